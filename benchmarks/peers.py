@@ -1,0 +1,165 @@
+"""Train and run UDPipe, spaCy and MaltParser, each as a process from file to file.
+
+python benchmarks/peers.py train udpipe TRAIN DEV MODEL
+python benchmarks/peers.py parse udpipe MODEL INPUT OUTPUT
+"""
+
+import argparse
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+PEERS = ("udpipe", "spacy", "malt-liblinear", "malt-libsvm")
+UDPIPE_ITERATIONS = 4
+SPACY_STEPS = 3000
+
+# Table 2 of Nivre (2008) for arc-eager, in MaltParser's notation.
+TABLE_2 = [
+    *(
+        f"InputColumn({column}, {token})"
+        for token in ("Stack[0]", "Input[0]")
+        for column in ("FORM", "LEMMA", "CPOSTAG", "POSTAG")
+    ),
+    *(f"Split(InputColumn(FEATS, {token}),\\|)" for token in ("Stack[0]", "Input[0]")),
+    *(f"InputColumn(POSTAG, {t})" for t in ("Stack[1]", "Input[1]", "Input[2]", "Input[3]")),
+    *(f"InputColumn(FORM, {token})" for token in ("Input[1]", "head(Stack[0])")),
+    *(
+        f"OutputColumn(DEPREL, {token})"
+        for token in ("Stack[0]", "ldep(Stack[0])", "rdep(Stack[0])", "ldep(Input[0])")
+    ),
+]
+
+
+def word_rows(path: Path) -> Iterator[list[list[str]]]:
+    """The columns of each sentence's words, without comments, ranges and empty nodes."""
+    rows: list[list[str]] = []
+    with path.open(encoding="utf-8") as lines:
+        for line in lines:
+            row = line.rstrip("\n").split("\t")
+            if row[0].isdigit():
+                rows.append(row)
+            elif rows and not line.strip():
+                yield rows
+                rows = []
+
+
+def as_conllx(source: Path, target: Path) -> None:
+    with target.open("w", encoding="utf-8") as out:
+        for rows in word_rows(source):
+            out.writelines("\t".join([*row[:8], "_", "_"]) + "\n" for row in rows)
+            out.write("\n")
+
+
+def malt(jar: Path, model: Path, *options: str) -> None:
+    command = ["java", "-Xmx8g", "-jar", str(jar), "-w", str(model.parent), "-c", model.stem]
+    subprocess.run([*command, *options], check=True, capture_output=True)
+
+
+def train(peer: str, treebank: Path, dev: Path, model: Path, jar: Path) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        scratch = Path(folder)
+        if peer == "udpipe":
+            train_udpipe(treebank, model)
+        elif peer == "spacy":
+            train_spacy(treebank, dev, model, scratch)
+        else:
+            as_conllx(treebank, scratch / "train")
+            options = ["-m", "learn", "-i", str(scratch / "train"), "-a", "nivreeager"]
+            options += ["-pp", "head", "-grl", "root", "-l", peer.removeprefix("malt-")]
+            if peer == "malt-libsvm":
+                features = "".join(f"<feature>{feature}</feature>" for feature in TABLE_2)
+                (scratch / "f.xml").write_text(
+                    f'<featuremodels><featuremodel name="t">{features}</featuremodel>'
+                    "</featuremodels>"
+                )
+                options += ["-F", str(scratch / "f.xml"), "-d", "POSTAG", "-s", "Input[0]"]
+                options += ["-T", "1000", "-lo", "-s_0_-t_1_-d_2_-g_0.2_-c_0.5_-r_0_-e_1.0"]
+            malt(jar, model, *options)
+
+
+def train_udpipe(treebank: Path, model: Path) -> None:
+    from ufal import udpipe
+
+    reader = udpipe.InputFormat.newConlluInputFormat()
+    reader.setText(treebank.read_text(encoding="utf-8"))
+    sentences, sentence = udpipe.Sentences(), udpipe.Sentence()
+    while reader.nextSentence(sentence):
+        sentences.append(sentence)
+        sentence = udpipe.Sentence()
+    options = f"iterations={UDPIPE_ITERATIONS};use_gold_tags=1"
+    trained = udpipe.Trainer.train(
+        "morphodita_parsito", sentences, udpipe.Sentences(), "none", "none", options
+    )
+    if isinstance(trained, str):
+        trained = trained.encode("utf-8", "surrogateescape")
+    model.write_bytes(trained)
+
+
+def train_spacy(treebank: Path, dev: Path, model: Path, scratch: Path) -> None:
+    def spacy(*arguments: object) -> None:
+        subprocess.run([sys.executable, "-m", "spacy", *map(str, arguments)], check=True)
+
+    for name, source in (("train", treebank), ("dev", dev)):
+        as_conllx(source, scratch / f"{name}.conllu")
+        spacy("convert", scratch / f"{name}.conllu", scratch)
+    config = scratch / "parser.cfg"
+    spacy("init", "config", config, "-l", "en", "-p", "parser", "-o", "efficiency")
+    spacy(
+        *("train", config, "-o", model, "--training.max_steps", SPACY_STEPS),
+        *("--paths.train", scratch / "train.spacy", "--paths.dev", scratch / "dev.spacy"),
+        *("--training.eval_frequency", 1000, "--corpora.train.gold_preproc", "true"),
+    )
+
+
+def parse(peer: str, model: Path, source: Path, target: Path, jar: Path) -> None:
+    if peer == "udpipe":
+        parse_udpipe(model, source, target)
+    elif peer == "spacy":
+        parse_spacy(model, source, target)
+    else:  # MaltParser's input has been through as_conllx, outside the timing
+        malt(jar, model, "-m", "parse", "-i", str(source), "-o", str(target))
+
+
+def parse_udpipe(model: Path, source: Path, target: Path) -> None:
+    from ufal import udpipe
+
+    loaded = udpipe.Model.load(str(model))
+    pipeline = udpipe.Pipeline(loaded, "conllu", udpipe.Pipeline.NONE, "beam_search=1", "conllu")
+    with source.open(encoding="utf-8") as lines, target.open("w", encoding="utf-8") as out:
+        while block := lines.read(1 << 20):
+            while not block.endswith("\n\n") and (line := lines.readline()):
+                block += line
+            out.write(pipeline.process(block))
+
+
+def parse_spacy(model: Path, source: Path, target: Path) -> None:
+    import spacy
+    from spacy.tokens import Doc
+
+    nlp = spacy.load(model / "model-best")
+
+    def one_sentence(rows: list[list[str]]) -> Doc:
+        starts = [True] + [False] * (len(rows) - 1)
+        return Doc(nlp.vocab, words=[row[1] for row in rows], sent_starts=starts)
+
+    docs = ((one_sentence(rows), rows) for rows in word_rows(source))
+    with target.open("w", encoding="utf-8") as out:
+        for doc, rows in nlp.pipe(docs, as_tuples=True, batch_size=256):
+            for token, row in zip(doc, rows, strict=True):
+                root = token.head.i == token.i
+                row[6:8] = ("0", "root") if root else (str(token.head.i + 1), token.dep_)
+                out.write("\t".join(row) + "\n")
+            out.write("\n")
+
+
+if __name__ == "__main__":
+    command_line = argparse.ArgumentParser(description=__doc__)
+    command_line.add_argument("action", choices=("train", "parse"))
+    command_line.add_argument("peer", choices=PEERS)
+    command_line.add_argument("paths", nargs=3, type=lambda path: Path(path).resolve())
+    command_line.add_argument("--malt-jar", type=Path, default=os.environ.get("MALT_JAR"))
+    given = command_line.parse_args()
+    {"train": train, "parse": parse}[given.action](given.peer, *given.paths, given.malt_jar)

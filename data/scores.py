@@ -1,0 +1,120 @@
+"""Attachment scores.
+
+`conll18` counts punctuation and ignores label subtypes. `conllx` leaves out words made only of
+punctuation and compares whole labels. Where tokenisation differs, each score is an F1.
+"""
+
+import unicodedata
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from statistics import fmean
+from typing import Any, NamedTuple
+
+from ..parser.errors import ArcwiseError, unknown
+from ..parser.tree import NONE, ROOT, nonprojective
+from .alignment import align
+from .sentence import Sentence
+from .vocabulary import canonical
+
+SCHEMES = ("conll18", "conllx")
+LENGTHS = ("1", "2", "3-6", "7+", "root")
+
+
+class Arc(NamedTuple):
+    head: int  # counted through the whole file; NONE for ROOT
+    label: str
+    upos: str
+    sentence: int
+    length: str
+    crossing: bool
+    counted: bool
+
+
+def _arcs(sentences: Sequence[Sentence], scheme: str) -> list[Arc]:
+    arcs: list[Arc] = []
+    for number, sentence in enumerate(sentences):
+        heads, labels = sentence.tree()
+        crossing, offset = set(nonprojective(heads)), len(arcs) - 1
+        for node, (form, upos) in enumerate(zip(sentence.forms, sentence.upos, strict=True), 1):
+            head, label, counted = heads[node], canonical(labels[node]), True
+            if scheme == "conll18":
+                label = label.partition(":")[0]
+            else:
+                counted = any(unicodedata.category(char)[0] != "P" for char in form)
+            span = abs(head - node)
+            length = LENGTHS[4 if head == ROOT else (span > 1) + (span > 2) + (span > 6)]
+            head = NONE if head == ROOT else offset + head
+            arcs.append(Arc(head, label, upos, number, length, node in crossing, counted))
+    return arcs
+
+
+def _percent(part: float, whole: float) -> float:
+    return 100 * part / whole if whole else 0.0
+
+
+class Evaluation:
+    """A comparison of predicted with gold sentences. All scores are in percent."""
+
+    def __init__(
+        self, gold: Iterable[Sentence], predicted: Iterable[Sentence], scheme: str = "conll18"
+    ) -> None:
+        if scheme not in SCHEMES:
+            raise ArcwiseError(unknown("scheme", scheme, SCHEMES))
+        gold, predicted = list(gold), list(predicted)
+        if not gold or not predicted:
+            raise ArcwiseError("there are no sentences to score")
+        self.scheme = scheme
+        self._gold, self._system = _arcs(gold, scheme), _arcs(predicted, scheme)
+        pairs = {**align(gold, predicted), NONE: NONE}
+        self._pairs = {g: s for g, s in pairs.items() if g != NONE and self._gold[g].counted}
+        self._right: dict[str, set[int]] = {name: set() for name in ("UAS", "LA", "UPOS")}
+        for g, s in self._pairs.items():
+            one, other = self._gold[g], self._system[s]
+            hits = (pairs.get(one.head) == other.head, one.label == other.label, one.upos == other.upos)
+            for right, hit in zip(self._right.values(), hits, strict=True):
+                if hit:
+                    right.add(g)
+        self._right["LAS"] = self._right["UAS"] & self._right["LA"]
+        self._right["Words"] = set(self._pairs)
+
+    def score(self, metric: str = "LAS") -> float:
+        """UAS, LAS, LA, UPOS or Words, per word."""
+        total = sum(arc.counted for arc in (*self._gold, *self._system))
+        return _percent(2 * len(self._right[metric]), total)
+
+    def by_word(self, metric: str = "LAS") -> list[bool]:
+        return [g in self._right[metric] for g, arc in enumerate(self._gold) if arc.counted]
+
+    def by_sentence(self, metric: str = "LAS") -> list[float]:
+        total = Counter(arc.sentence for arc in self._gold if arc.counted)
+        right = Counter(self._gold[g].sentence for g in self._right[metric])
+        return [_percent(right[sentence], count) for sentence, count in total.items()]
+
+    def _breakdown(self, key: Callable[[Arc], Hashable]) -> dict[Any, dict[str, float]]:
+        """Labelled precision and recall for each kind of arc."""
+        gold = Counter(key(arc) for arc in self._gold if arc.counted)
+        system = Counter(key(arc) for arc in self._system if arc.counted)
+        recalled = Counter(key(self._gold[g]) for g in self._right["LAS"])
+        precise = Counter(key(self._system[self._pairs[g]]) for g in self._right["LAS"])
+        return {
+            kind: {
+                "gold": gold[kind],
+                "predicted": system[kind],
+                "precision": _percent(precise[kind], system[kind]),
+                "recall": _percent(recalled[kind], gold[kind]),
+            }
+            for kind in sorted(gold | system, key=str)
+        }
+
+    def to_json(self) -> dict[str, Any]:
+        attachment = ("UAS", "LAS", "LA")
+        none = dict.fromkeys(("gold", "predicted", "precision", "recall"), 0)
+        return {
+            "scheme": self.scheme,
+            "gold_words": sum(arc.counted for arc in self._gold),
+            **{metric: self.score(metric) for metric in (*attachment, "UPOS", "Words")},
+            "per_sentence": {name: fmean(self.by_sentence(name) or [0]) for name in attachment},
+            "nonprojective": self._breakdown(lambda arc: arc.crossing).get(True, none),
+            "labels": self._breakdown(lambda arc: arc.label),
+            "lengths": self._breakdown(lambda arc: arc.length),
+        }

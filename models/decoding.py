@@ -1,0 +1,117 @@
+"""Greedy decoding: the best legal transition, until every sentence of the batch has ended."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ..parser.configuration import Configuration
+from ..parser.features import Address
+from ..parser.storage import POSTPONED
+from ..parser.system import ArcTransition
+from ..parser.tree import NONE
+from .batch import Arcs, Batch
+from .guide import Guide, Scorer
+from .lockstep import Lockstep
+
+FOCUS = (Address.parse("s0"), Address.parse("b0"))
+Observer = Callable[[np.ndarray, np.ndarray], None]  # sees each step's scores and choices
+
+
+class Decoded(NamedTuple):
+    """All by node."""
+
+    arcs: Arcs
+    confidences: np.ndarray
+    tags: dict[str, np.ndarray]
+
+
+def best(scores: np.ndarray, allowed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's best allowed column, and the masked scores. Not even NaN beats the mask."""
+    masked = np.where(allowed, np.fmax(scores, -1e30), -np.inf)
+    return masked.argmax(1), masked
+
+
+def top_probability(masked: np.ndarray) -> np.ndarray:
+    masked = np.minimum(masked, 1e30)
+    return 1 / np.exp(masked - masked.max(1, keepdims=True)).sum(1)
+
+
+def decode(
+    guide: Guide,
+    batch: Batch,
+    given: Arcs | None = None,
+    confidence: bool = False,
+    observer: Observer | None = None,
+) -> Decoded:
+    """One pass. A word's confidence is the product of the probabilities of its label and of the
+    transitions taken while it was headless on top of the stack or in front of the buffer."""
+    blueprint, scorer = guide.blueprint, guide.scorer(batch, given)
+    state = Lockstep.of(batch, guide.step, given, guide.addresses)
+    allowed_labels = blueprint.allowed_labels[guide.step]
+    confidences, unsettled = np.ones(batch.size), np.ones(batch.size, bool)
+    trail: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
+
+    def set_labels(words: np.ndarray, scores: np.ndarray, at_root: np.ndarray) -> None:
+        labels, masked = best(scores, allowed_labels[at_root.astype(int)])
+        state.label[words] = np.where(state.label[words] == NONE, labels, state.label[words])
+        if confidence:
+            confidences[words] *= top_probability(masked)
+
+    labels_now = type(scorer).labels_now is not Scorer.labels_now
+    while len(state.active):
+        legal = state.legal()
+        scores = scorer.transitions(state, legal)
+        actions, masked = best(scores, _steer(state, legal, given) if given else legal)
+        if observer:
+            observer(scores, actions)
+        focus = state.nodes(FOCUS) if confidence else None
+        attached = state.apply(actions)
+        if focus is not None:
+            trail.append((focus, unsettled[focus], masked))
+            unsettled[attached] = False
+        if labels_now and len(rows := np.flatnonzero(attached != NONE)):
+            scores = scorer.labels_now(rows, actions[rows])
+            assert scores is not None
+            set_labels(attached[rows], scores, state.at_root(attached[rows]))
+    if trail:
+        focus, counted, masked = (np.concatenate(column) for column in zip(*trail, strict=True))
+        np.multiply.at(confidences, focus, np.where(counted, top_probability(masked)[:, None], 1))
+
+    heads, words, last = state.heads(), batch.words, guide.step == blueprint.passes - 1
+    if last:  # the spare roots of a forest go to ROOT
+        heads[words] = np.where(heads[words] == NONE, batch.root_of[words], heads[words])
+    words = words[heads[words] != NONE]
+    if (scores := scorer.labels_after(heads[words], words)) is not None:
+        set_labels(words, scores, heads[words] == batch.root_of[words])
+    state.label[words[state.label[words] == NONE]] = blueprint.root_labels[guide.step][0]
+    if not last and POSTPONED in blueprint.label_numbers:
+        postponed = state.label == blueprint.label_numbers[POSTPONED]
+        state.label[postponed] = NONE
+        heads[postponed] = given.heads[postponed] if given else NONE
+    return Decoded(Arcs(heads, state.label), confidences, scorer.tags())
+
+
+def _steer(state: Lockstep, legal: np.ndarray, given: Arcs) -> np.ndarray:
+    """Narrow the legal transitions to those that fit the given arcs, where any do.
+
+    The arcs are kept whatever the guide picks. This only keeps its stack in step with them:
+    a word waits for a given head that is still unread, and takes one that is at hand unless
+    that would remove it before its own dependents.
+    """
+
+    def end(transition: ArcTransition, which: int, c: Configuration) -> int:
+        return transition.arc(c)[which]
+
+    fitting, due = legal.copy(), np.zeros_like(legal)
+    front = state.nodes(FOCUS)[:, 1]
+    for action, transition in enumerate(state.system.transitions):
+        if isinstance(transition, ArcTransition):
+            head, word = state.nodes([partial(end, transition, 0), partial(end, transition, 1)]).T
+            wanted = given.heads[word]
+            due[:, action] = legal[:, action] & (wanted == head) & state.system.eager
+            fitting[:, action] &= (wanted == head) | (wanted <= front)
+    for narrower in (fitting, due):
+        legal = np.where(narrower.any(1, keepdims=True), narrower, legal)
+    return legal

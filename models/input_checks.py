@@ -1,0 +1,48 @@
+"""Noticing input that a model should refuse, or will do badly on."""
+
+from collections.abc import Sequence
+
+from ..data.sentence import Sentence
+from ..data.vocabulary import canonical
+from ..parser.errors import located
+from ..parser.system import TransitionSystem
+from .batch import windows
+from .blueprint import TAG_COLUMNS, Blueprint
+
+SAMPLE = 500  # words
+
+
+def check_length(sentence: Sentence, system: TransitionSystem, max_words: int | None) -> None:
+    if len(sentence) > (limit := max_words or system.max_words):
+        raise sentence.error(
+            f"the sentence has {len(sentence):,} words, over the limit of {limit:,} for "
+            f"{system.name}; split it, or raise the limit with --max-words"
+        )
+
+
+def tag_warning(blueprint: Blueprint, sentences: Sequence[Sentence]) -> str | None:
+    """What is wrong, if a sample lacks tags that the model reads or has others."""
+    spread = sentences[:: max(len(sentences) // 40, 1)]
+    sample = next(windows(spread, len, SAMPLE), [])
+    for name, column in TAG_COLUMNS.items():
+        known = blueprint.vocabulary.numbers.get(name)
+        if known is None or blueprint.filled[name] < 0.3:
+            continue
+        cells = [cell for sentence in sample for cell in sentence.column(column)]
+        values = [canonical(cell) for cell in cells if cell != "_"]
+        if name == "feats":
+            if len(cells) < 20:  # many words rightly have no features
+                continue
+            values = [value for cell in values for value in cell.split("|")]
+        if len(values) < len(cells) * blueprint.filled[name] / (10 if name == "feats" else 2):
+            problem = "lacks it"
+        elif len(strange := [value for value in values if value not in known]) > len(values) / 2:
+            problem = f"has another tag set ({strange[0]!r}, for one)"
+        else:
+            continue
+        cause = (
+            f"the model reads {name.upper()}, but the input {problem}, so the trees will be "
+            "worse; tag the input as in training, or use a model trained with --tagger"
+        )
+        return located(sample[0].source, 0, cause)
+    return None

@@ -1,0 +1,160 @@
+"""The default network (after Kiperwasser and Goldberg 2016).
+
+Each token is projected once for every address, so a state's hidden layer is a sum of a few
+rows. No feature reads labels, so all arcs are labelled at once when the tree is complete.
+"""
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from ...data.sentence import Sentence
+from ...data.vocabulary import canonical
+from ...parser.features import Address
+from ...parser.tree import NONE
+from ..batch import Arcs, Batch
+from ..blueprint import TAG_COLUMNS, Blueprint
+from ..decoding import best
+from ..guide import Scorer
+from ..lockstep import Lockstep
+from .encoder import BiLstm, Embedder, Padding
+from .network import LabelOutput, Lesson, Network, embedding_table, to_numpy
+
+MAX_HEAD_SELECTION = 300  # words; that loss is quadratic, so longer sentences go without
+
+
+class BiLstmNetwork(Network):
+    def __init__(self, blueprint: Blueprint, step: int) -> None:
+        super().__init__(blueprint, step)
+        config, system = self.config, blueprint.system
+        self.addresses = [Address.parse(a) for a in dict.fromkeys((*system.addresses, *config.addresses))]
+        self.width, hidden = 2 * config.lstm, config.hidden
+        self.embedder = Embedder(blueprint, step, self.dropout_rates(list(blueprint.vocabulary.values)))
+        self.lstm = BiLstm(config.embedding, config.lstm, config.layers, config.dropout)
+        self.no_token = embedding_table(1, self.width, 0.1)
+        self.slots = nn.Linear(self.width, len(self.addresses) * hidden)
+        out = hidden // 2 if "glu" in config.x else hidden
+        self.transition_output = nn.Linear(out, len(system.transitions))
+        self.arc_ends = nn.Linear(self.width, 2 * hidden)  # a token as head, and as dependent
+        self.label_output = LabelOutput(out, blueprint.labels)
+        self.taggers = nn.ModuleDict(
+            {name: nn.Linear(self.width, len(values)) for name, values in blueprint.tags.items()}
+        )
+        selects_heads = blueprint.config.training.head_loss > 0
+        self.head_selection = nn.Linear(self.width, 2 * hidden) if selects_heads else None
+        self._tag_numbers = {
+            name: {value: k for k, value in enumerate(values)} for name, values in blueprint.tags.items()
+        }
+
+    def forward(self, sentences: list[Sentence]) -> Tensor:
+        """A vector for each word in its context: (sentence, word, width), padded with zeros."""
+        batch = Batch(sentences, self.blueprint)
+        padding = Padding(batch, self.device)
+        grid = padding.pad(self.encode(batch, None)) * padding.real[:, :, None]
+        return grid[1:].transpose(0, 1)
+
+    def encode(self, batch: Batch, given: Arcs | None) -> Tensor:
+        """(nodes, width)"""
+        tokens = self.lstm(self.embedder(batch, given), Padding(batch, self.device))
+        return torch.cat([tokens, self.no_token.tanh().to(tokens.dtype)])
+
+    def combine(self, projected: Tensor, nodes: np.ndarray) -> Tensor:
+        """The hidden layer of each row of `nodes`, from tokens projected once for each column."""
+        count = nodes.shape[1]
+        rows = self.tensor(nodes % len(projected) * count + np.arange(count))
+        table = projected.reshape(len(projected) * count, -1)
+        hidden = table.index_select(0, rows.flatten()).unflatten(0, rows.shape).sum(1)
+        if "glu" in self.config.x:
+            a, b = hidden.chunk(2, 1)
+            hidden = a.relu() * b
+        else:
+            hidden = hidden.relu()
+        return nn.functional.dropout(hidden, self.config.dropout, self.training and "hd" in self.config.x)
+
+    def score_transitions(self, slots: Tensor, nodes: np.ndarray) -> Tensor:
+        return self.transition_output(self.combine(slots, nodes))
+
+    def score_labels(self, tokens: Tensor, heads: np.ndarray, words: np.ndarray) -> Tensor:
+        return self.label_output(self.combine(self.arc_ends(tokens), np.stack([heads, words], 1)))
+
+    def observe(self, state: Lockstep) -> np.ndarray:
+        return state.nodes(self.addresses)
+
+    def rebase(self, observed: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+        return np.where(observed == NONE, NONE, observed + offsets[:, None])
+
+    def loss(self, batch: Batch, lesson: Lesson, explore: bool = False) -> Tensor:
+        tokens, words = self.encode(batch, lesson.given), batch.words
+        slots = self.slots(tokens)
+        if explore:
+            nodes, legal, correct = self._explore(batch, slots.detach(), lesson.gold.heads)
+        else:
+            nodes, legal = lesson.observed, lesson.legal
+            correct = lesson.actions[:, None] == np.arange(legal.shape[1])
+        total = self.transition_loss(self.score_transitions(slots, nodes), legal, correct)
+
+        heads = np.maximum(lesson.gold.heads, batch.root_of)[words]  # postponed words: ROOT
+        total += self.class_loss(self.score_labels(tokens, heads, words), lesson.gold.labels[words])
+        for name, tagger in self.taggers.items():
+            values = (v for each in batch.sentences for v in each.column(TAG_COLUMNS[name]))
+            classes = np.array([self._tag_numbers[name][canonical(value)] for value in values])
+            total += self.class_loss(tagger(tokens[self.tensor(words)]), classes)
+        if self.head_selection is not None:
+            weight = self.blueprint.config.training.head_loss
+            total += weight * self._head_loss(batch, self.head_selection(tokens), heads)
+        return total / len(words)
+
+    def _head_loss(self, batch: Batch, projected: Tensor, heads: np.ndarray) -> Tensor:
+        """An auxiliary task: each word picks its head among all words (Zhang et al. 2017)."""
+        if batch.lengths.max() > MAX_HEAD_SELECTION:
+            return 0 * projected.sum()  # every rank must touch every parameter
+        padding = Padding(batch, self.device)
+        as_head, as_dependent = padding.pad(projected).transpose(0, 1).chunk(2, 2)
+        scores = as_dependent @ as_head.transpose(1, 2) * as_head.shape[2] ** -0.5
+        scores = scores.float().masked_fill(~padding.real.T[:, None], -torch.inf)
+        scores = padding.unpad(scores.transpose(0, 1))[self.tensor(batch.words)]
+        return self.class_loss(scores, heads - batch.root_of[batch.words])
+
+    @torch.no_grad()
+    def _explore(self, batch: Batch, slots: Tensor, heads: np.ndarray) -> list[np.ndarray]:
+        """The states that the network's own choices lead to, with the dynamic oracle's verdicts
+        (Goldberg and Nivre 2012). A wrong choice is followed with probability `exploration`."""
+        state = Lockstep.of(batch, self.step, None, self.addresses)
+        costs, steps = state.oracle(heads), []
+        random = np.random.default_rng(int(torch.randint(1 << 31, ())))
+        while len(state.active):
+            nodes, legal = self.observe(state), state.legal()
+            cost = np.where(legal, costs(), np.inf)
+            correct = cost == cost.min(1, keepdims=True)
+            follow = random.random((len(nodes), 1)) < self.blueprint.config.training.exploration
+            scores = to_numpy(self.score_transitions(slots, nodes))
+            if "sample" in self.config.x:
+                scores = scores + random.gumbel(size=scores.shape)
+            state.apply(best(scores, np.where(follow, legal, correct))[0])
+            steps.append((nodes, legal, correct))
+        return [np.concatenate(column) for column in zip(*steps, strict=True)]
+
+    def scorer(self, batch: Batch, given: Arcs | None) -> Scorer:
+        return BiLstmScorer(self, self.encode(batch, given))
+
+
+class BiLstmScorer(Scorer):
+    """Runs on the network's device. Each step moves one small array there and one back, for
+    the whole batch."""
+
+    def __init__(self, network: BiLstmNetwork, tokens: Tensor) -> None:
+        self.network, self.slots = network, network.slots(tokens).float()
+        self.tokens = tokens.float()
+
+    @torch.no_grad()
+    def transitions(self, state: Lockstep, legal: np.ndarray) -> np.ndarray:
+        return to_numpy(self.network.score_transitions(self.slots, self.network.observe(state)))
+
+    @torch.no_grad()
+    def labels_after(self, heads: np.ndarray, words: np.ndarray) -> np.ndarray:
+        return to_numpy(self.network.score_labels(self.tokens, heads, words))
+
+    @torch.no_grad()
+    def tags(self) -> dict[str, np.ndarray]:
+        taggers = self.network.taggers.items()
+        return {name: tagger(self.tokens).argmax(1).cpu().numpy() for name, tagger in taggers}

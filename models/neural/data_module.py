@@ -1,0 +1,141 @@
+"""Training batches: gold derivations, computed once and bucketed by length."""
+
+import random
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pytorch_lightning as pl
+import torch
+from torch.utils.data import DataLoader, Sampler
+
+from ...data.sentence import Sentence
+from ...parser.errors import ArcwiseError
+from ..batch import Batch, by_length
+from ..blueprint import Blueprint, log
+from ..config import Config
+from ..derivations import given_arcs, replays
+from .guide import make_network
+from .network import Lesson
+from .pretrained import fetch_pretrained
+
+
+class Lessons:
+    """A batch, and what each pass should do with it. Networks move it to their own device."""
+
+    def __init__(self, batch: Batch, lessons: list[Lesson]) -> None:
+        self.batch, self.lessons = batch, lessons
+
+
+class DevShard:
+    """One rank's share of the dev sentences."""
+
+    def __init__(self, sentences: Sequence[Sentence]) -> None:
+        self.sentences = sentences
+
+
+class LengthBuckets(Sampler[list[int]]):
+    """Batches of similar length, drawn anew each epoch from the seed alone. Every rank takes the
+    same number: where they do not divide evenly, a few are seen twice."""
+
+    def __init__(self, lengths: list[int], words: int, seed: int, rank: int = 0, ranks: int = 1) -> None:
+        self.lengths, self.seed, self.rank, self.ranks = np.array(lengths), seed, rank, ranks
+        self.sizes = [len(group) for group in by_length(lengths, words, words)]
+        self.epoch = 0
+
+    def set_epoch(self, epoch: int) -> None:
+        self.epoch = epoch
+
+    def __len__(self) -> int:
+        return -(-len(self.sizes) // self.ranks)
+
+    def __iter__(self) -> Iterator[list[int]]:
+        generator = np.random.default_rng([self.seed, self.epoch])
+        order = np.argsort(-self.lengths * generator.uniform(0.92, 1.08, len(self.lengths)))
+        batches = np.split(order, np.cumsum(self.sizes)[:-1])
+        turns = np.resize(generator.permutation(len(batches)), len(self) * self.ranks)
+        for turn in turns[self.rank :: self.ranks]:
+            yield batches[turn].tolist()
+
+
+class TreebankDataModule(pl.LightningDataModule):
+    """Builds the `blueprint` for a treebank and serves it to a `ParserModule`.
+
+    Without `dev`, the share `training.held_out` of `train` is held out. It shards its own
+    batches, so give a distributed Trainer `use_distributed_sampler=False`.
+    """
+
+    def __init__(
+        self,
+        train: Iterable[Sentence],
+        dev: Iterable[Sentence] | None = None,
+        config: Config | None = None,
+        *,
+        base: Blueprint | None = None,
+    ) -> None:
+        super().__init__()
+        config = config or Config()
+        self.train, self.dev = list(train), list(dev or ())
+        if not self.dev and (count := int(len(self.train) * config.training.held_out)):
+            held = set(random.Random(0).sample(range(len(self.train)), count))
+            self.dev = [each for k, each in enumerate(self.train) if k in held]
+            self.train = [each for k, each in enumerate(self.train) if k not in held]
+            log.info(f"no dev file: {count:,} training sentences are held out")
+        self.blueprint, self.graphs = Blueprint.build(config, self.train, base)
+        self.pretrained_weights: dict[str, torch.Tensor] = {}
+        if config.network.encoder != "bilstm" and (config.network.vectors or config.network.transformer):
+            raise ArcwiseError("pretrained vectors and transformers need the BiLSTM encoder")
+        if base is None:
+            self.blueprint.pretrained, self.pretrained_weights = fetch_pretrained(config.network)
+        with torch.device("meta"):  # only to say what a network observes
+            self._networks = [make_network(self.blueprint, k) for k in range(self.blueprint.passes)]
+        self._derivations = [self._derive(step) for step in range(self.blueprint.passes)]
+
+    def _derive(self, step: int) -> list[list[np.ndarray]]:
+        """For each sentence: observations, legal transitions, actions and labels, by state."""
+        network, found = self._networks[step], [[] for _ in self.train]
+        for group, replay in replays(self.blueprint, step, self.train, self.graphs):
+            steps = [
+                (gold.state.active, network.observe(gold.state), gold.legal, gold.actions, gold.labels)
+                for gold in replay.steps(network.addresses)
+            ]
+            owner, observed, *rest = (np.concatenate(column) for column in zip(*steps, strict=True))
+            observed = network.rebase(observed, -replay.batch.roots[owner]).astype(np.int32)
+            order, cuts = np.argsort(owner, kind="stable"), np.cumsum(np.bincount(owner))[:-1]
+            columns = [np.split(column[order], cuts) for column in (observed, *rest)]
+            for k, *arrays in zip(group, *columns, strict=True):
+                found[k] = arrays
+        return found
+
+    def collate(self, indices: list[int]) -> Lessons:
+        batch = Batch([self.train[k] for k in indices], self.blueprint)
+        graphs, lessons = [self.graphs[k] for k in indices], []
+        for step, network in enumerate(self._networks):
+            derivations = [self._derivations[step][k] for k in indices]
+            observed, *rest = (np.concatenate(column) for column in zip(*derivations, strict=True))
+            offsets = np.repeat(batch.roots, [len(each[0]) for each in derivations])
+            gold, given = batch.arcs([each[step] for each in graphs]), given_arcs(batch, graphs, step)
+            lessons.append(Lesson(gold, given, network.rebase(observed, offsets), *rest))
+        return Lessons(batch, lessons)
+
+    def _rank(self) -> tuple[int, int]:
+        return (self.trainer.global_rank, self.trainer.world_size) if self.trainer else (0, 1)
+
+    def train_dataloader(self) -> DataLoader[Any]:
+        config, (rank, ranks) = self.blueprint.config, self._rank()
+        words = max(config.training.batch_words // (ranks * config.training.accumulate), 1)
+        buckets = LengthBuckets([len(each) for each in self.train], words, config.seed, rank, ranks)
+        if self.trainer:  # on resuming, Lightning draws batches before it tells the epoch
+            buckets.set_epoch(self.trainer.fit_loop.epoch_progress.current.processed)
+        indices: Any = _Identity()
+        return DataLoader(indices, None, sampler=buckets, collate_fn=self.collate, generator=torch.Generator())
+
+    def val_dataloader(self) -> DataLoader[Any]:
+        rank, ranks = self._rank()
+        shards: Any = [DevShard(self.dev[rank::ranks])]
+        return DataLoader(shards, None, generator=torch.Generator())
+
+
+class _Identity:
+    def __getitem__(self, indices: list[int]) -> list[int]:
+        return indices

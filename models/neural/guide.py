@@ -1,0 +1,65 @@
+"""A network as a guide: choosing its device and precision, and moving its weights to and from files."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import torch
+
+from ...parser.errors import ArcwiseError, unknown
+from ..batch import Arcs, Batch
+from ..blueprint import Blueprint
+from ..guide import Guide, Scorer
+from .bilstm import BiLstmNetwork
+from .incremental import IncrementalNetwork
+from .network import Network
+
+PRECISIONS = ("auto", "fp32", "bf16", "int8")
+
+
+def make_network(blueprint: Blueprint, step: int) -> Network:
+    bilstm = blueprint.config.network.encoder == "bilstm"
+    return (BiLstmNetwork if bilstm else IncrementalNetwork)(blueprint, step)
+
+
+def choose_device(name: str) -> torch.device:
+    if name == "auto":
+        return torch.device("cuda" if torch.cuda.is_available() else "cpu")
+    try:
+        return torch.zeros(1, device=name).device
+    except (RuntimeError, AssertionError, ImportError) as error:
+        cause = str(error).partition("\n")[0][:200]
+        raise ArcwiseError(f"cannot use the device {name!r}: {cause}") from None
+
+
+class NeuralGuide(Guide):
+    def __init__(self, network: Network, precision: str = "fp32") -> None:
+        super().__init__(network.blueprint, network.step)
+        self.network, self.addresses, self.precision = network, network.addresses, precision
+
+    def scorer(self, batch: Batch, given: Arcs | None) -> Scorer:
+        halved = self.precision == "bf16"
+        with torch.no_grad(), torch.autocast(self.network.device.type, torch.bfloat16, halved):
+            return self.network.scorer(batch, given)
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        storage = getattr(torch, self.blueprint.config.training.storage)
+        return {
+            name: (value.to(storage) if value.is_floating_point() else value).cpu().numpy()
+            for name, value in self.network.state_dict().items()
+        }
+
+
+def load_guide(
+    blueprint: Blueprint, step: int, arrays: Mapping[str, np.ndarray], device: str, precision: str
+) -> Guide:
+    if precision not in PRECISIONS:
+        raise ArcwiseError(unknown("precision", precision, PRECISIONS))
+    with torch.device("meta"):  # allocates nothing, and leaves the random generator alone
+        network = make_network(blueprint, step)
+    weights = {
+        name: torch.from_numpy(array).float() if array.dtype.kind == "f" else torch.from_numpy(array)
+        for name, array in arrays.items()
+    }
+    network.load_state_dict(weights, assign=True)
+    network.to(choose_device(device)).eval()
+    return NeuralGuide(network, precision)

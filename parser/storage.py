@@ -1,0 +1,111 @@
+"""Postponing hard decisions (Nivre, "Storage in Deterministic Dependency Parsing", §4)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from .pseudo_projective import MARK, lift, plain
+from .tree import NONE, ROOT, Tree, Word
+
+POSTPONED = MARK  # the label of a word that a later pass attaches
+
+
+def word_matches(word: Word, condition: str) -> bool:
+    """Whether all parts of a condition such as `upos=VERB VerbForm=Fin` hold.
+
+    A part tests a column, or is one of the word's features, or is its form or either tag.
+    """
+    for part in condition.split():
+        column, equals, value = part.partition("=")
+        if equals and column in Word._fields:
+            if getattr(word, column) != value:
+                return False
+        elif part not in (word.form, word.upos, word.xpos, *word.feats.split("|")):
+            return False
+    return True
+
+
+@dataclass(frozen=True)
+class ArcRule:
+    """Picks the arcs that meet every field that is set. A list offers alternatives."""
+
+    labels: tuple[str, ...] = ()  # `obl` also picks `obl:tmod`
+    dependent: tuple[str, ...] = ()  # word conditions
+    head: tuple[str, ...] = ()
+    side: Literal["any", "left", "right"] = "any"  # of its head that the dependent is on
+    initial: bool = False  # the dependent's phrase opens the sentence
+
+    def pick(self, tree: Tree, words: Sequence[Word]) -> list[int]:
+        """The dependents of the arcs picked. `words` starts at word 1."""
+        opening, node = set(), 1
+        while node > ROOT:
+            opening.add(node)
+            node = tree.heads[node]
+
+        def picks(node: int, head: int, label: str) -> bool:
+            return (
+                (not self.labels or label in self.labels or label.split(":")[0] in self.labels)
+                and (self.side == "any" or (self.side == "left") == (node < head))
+                and (not self.initial or node in opening)
+                and _meets(words, node, self.dependent)
+                and _meets(words, head, self.head)
+            )
+
+        nodes = range(1, len(tree.heads))
+        return [node for node in nodes if picks(node, tree.heads[node], plain(tree.labels[node]))]
+
+
+@dataclass(frozen=True)
+class LiftRule(ArcRule):
+    """Generalized pseudo-projective parsing (§4.2): where the arcs picked hang for the time being.
+
+    `to` holds word conditions: the temporary head is the nearest word that meets one, from the
+    real head upwards. Without `to` it is the real head's own head.
+    """
+
+    to: tuple[str, ...] = ()
+
+
+def _meets(words: Sequence[Word], node: int, conditions: Sequence[str]) -> bool:
+    if not conditions:
+        return True
+    return node > ROOT and any(word_matches(words[node - 1], each) for each in conditions)
+
+
+def store(tree: Tree, words: Sequence[Word], rules: Sequence[LiftRule]) -> Tree:
+    """Give hard arcs their temporary heads and labels; `deprojectivize` restores them."""
+    stored = tree.copy()
+    for rule in rules:
+        for node in rule.pick(stored, words):
+            head = stored.heads[node]
+            ancestor = head if rule.to else stored.heads[head]
+            while ancestor > ROOT and not _meets(words, ancestor, rule.to):
+                ancestor = stored.heads[ancestor]
+            if ancestor > ROOT and ancestor != head:
+                lift(stored, node, ancestor, mark=True)
+    return stored
+
+
+def partition(tree: Tree, words: Sequence[Word], later: Sequence[ArcRule]) -> list[Tree]:
+    """The graphs G1..Gm of multi-pass parsing (§4.1); the last is `tree`.
+
+    Rule k picks arcs for pass k + 1, and the first pass takes the rest. A postponed word would
+    block an arc that spans it, so such an arc is postponed with it.
+    """
+    graphs = [tree]
+    for rule in reversed(later):
+        heads, labels = graphs[0].copy()
+        blockers = rule.pick(tree, words)
+        while blockers:
+            for node in blockers:
+                heads[node], labels[node] = NONE, POSTPONED
+            before = [0]  # how many postponed words precede each node
+            for node in range(len(heads)):
+                before.append(before[-1] + (node > ROOT and heads[node] == NONE))
+            blockers = [
+                node
+                for node, head in enumerate(heads)
+                if head != NONE and before[max(node, head)] > before[min(node, head) + 1]
+            ]
+        graphs.insert(0, Tree(heads, labels))
+    return graphs
