@@ -1,0 +1,5 @@
+"""The `arcwise` command."""
+
+from .program import main
+
+__all__ = ["main"]

@@ -34,6 +34,14 @@ def model_path(model: PathLike) -> PathLike:
     return BUNDLED[str(model)] if named else model
 
 
+def read_model(path: PathLike) -> tuple[Blueprint, dict[str, np.ndarray]]:
+    header, arrays = read_file(model_path(path), "model")
+    try:
+        return Blueprint.from_json(header["blueprint"]), arrays
+    except (ArcwiseError, KeyError, TypeError, AttributeError) as error:
+        raise ArcwiseError(f"{path}: cannot use this model: {error}") from None
+
+
 class Parser:
     """A blueprint and one guide for each pass. Threads may share one."""
 
@@ -49,11 +57,7 @@ class Parser:
         `device` is a torch device or `auto`. Precision `auto` is int8 on a CPU that has
         instructions for it, and otherwise fp32. Classical guides ignore both.
         """
-        header, arrays = read_file(path := model_path(path), "model")
-        try:
-            blueprint = Blueprint.from_json(header["blueprint"])
-        except (ArcwiseError, KeyError, TypeError, AttributeError) as error:
-            raise ArcwiseError(f"{path}: cannot use this model: {error}") from None
+        blueprint, arrays = read_model(path)
         if blueprint.config.guide == "neural":
             from .neural.guide import load_guide
         else:
@@ -99,8 +103,6 @@ class Parser:
         `labels` and `confidences`. `keep_arcs` keeps the heads and labels that are filled in.
         A model that tags fills in words that have no UPOS, or with `retag` all words.
         """
-        if keep_arcs and not self.blueprint.system.keeps_arcs:
-            raise ArcwiseError(f"{self.blueprint.system.name} cannot guarantee to keep given arcs")
         if isinstance(sentences, str):
             from ..data.text import split_text
 
@@ -132,6 +134,8 @@ class Parser:
         """Raise the error, if any, that stops this sentence from being parsed."""
         check_length(sentence, self.blueprint.system, max_words)
         if keep_arcs:
+            if not self.blueprint.system.keeps_arcs:
+                raise ArcwiseError(f"{self.blueprint.system.name} cannot guarantee given arcs")
             roots = [k for k, head in enumerate(sentence.tree(partial=True).heads) if head == ROOT]
             if self.blueprint.single_root and len(roots) > 1:
                 raise sentence.error("a second root is given, but the model is single-root", roots[1])

@@ -1,0 +1,40 @@
+"""arcwise info"""
+
+import argparse
+import json
+
+from ..models.model_file import FORMAT
+from ..models.parser import read_model
+from ..parser.pseudo_projective import plain
+from . import options
+
+
+def add_arguments(command: argparse.ArgumentParser) -> None:
+    command.add_argument("model", nargs="?", default="en", metavar="MODEL")
+    command.add_argument("--json", action="store_true", help="print every setting too")
+    command.add_argument("--rules", action="store_true", help="print a grammar model's rules")
+
+
+def run(arguments: argparse.Namespace) -> None:
+    blueprint, arrays = read_model(arguments.model)
+    config = blueprint.config
+    if arguments.rules:
+        stored = (json.loads(array.tobytes()) for name, array in arrays.items() if name.endswith(".rules"))
+        return options.say("\n".join(" ".join(rule) for rules in stored for rule in rules))
+    facts = {
+        "format": FORMAT,
+        "guide": config.guide,
+        **({"encoder": config.network.encoder} if config.guide == "neural" else {}),
+        "system": config.system,
+        "root": "single" if blueprint.single_root else "multi",
+        "passes": blueprint.passes,
+        "reads": [*blueprint.vocabulary.values, *blueprint.pretrained],
+        "predicts": ["head", "deprel", *blueprint.tags],
+        "labels": sorted({plain(label) for label in blueprint.labels} - {""}),
+        "parameters": sum(array.size for array in arrays.values()),
+        **blueprint.training,
+    }
+    if arguments.json:
+        return options.say_json({**facts, "config": config.to_json()})
+    for name, value in facts.items():
+        options.say(f"{name:18}{' '.join(value) if isinstance(value, list) else value}")

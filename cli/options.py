@@ -1,0 +1,115 @@
+"""Flags that several commands share."""
+
+import argparse
+import json
+import os
+import tomllib
+from typing import Any
+
+from ..data.files import STANDARD_STREAM, check_writable, write_text
+from ..models.config import Config, preset_names
+from ..parser.errors import ArcwiseError
+from ..parser.systems import SYSTEMS
+
+
+def positive(text: str) -> int:
+    if not (text.isascii() and text.isdigit() and int(text)):
+        raise argparse.ArgumentTypeError(f"expected a whole number above 0, not {text!r}")
+    return int(text)
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def add_encoding(command: argparse.ArgumentParser) -> None:
+    command.add_argument("--encoding", metavar="E", help="of the input, if not UTF-8 or UTF-16")
+
+
+def add_threads(command: argparse.ArgumentParser) -> None:
+    command.add_argument("--threads", type=positive, metavar="N", help="use at most N cores")
+
+
+def add_max_words(command: argparse.ArgumentParser) -> None:
+    command.add_argument("--max-words", type=positive, metavar="N", help="the limit on sentence length")
+
+
+def add_system(command: argparse.ArgumentParser) -> None:
+    command.add_argument("--system", metavar="NAME", help=", ".join(SYSTEMS))
+    command.add_argument("--degree", type=int, choices=(1, 2, 3), help="of attardi's arcs")
+    command.add_argument(
+        "--extract", action=argparse.BooleanOptionalAction, help="attardi's Extract and Insert"
+    )
+    command.add_argument("--root", choices=("auto", "single", "multi"), help="dependents of ROOT")
+    command.add_argument("--pseudo-projective", choices=("auto", "head", "baseline"))
+
+
+def add_settings(command: argparse.ArgumentParser) -> None:
+    command.add_argument("--preset", metavar="NAME", help=", ".join(preset_names()))
+    command.add_argument("--config", metavar="FILE", help="TOML settings that override the preset")
+    command.add_argument(
+        "--set", action="append", default=[], metavar="KEY=VALUE", help="one setting, such as network.lstm=200"
+    )
+    command.add_argument("--epochs", type=positive, metavar="N")
+    command.add_argument("--seed", type=int, metavar="N")
+
+
+def flag_settings(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The settings that flags give; they override a preset and a file."""
+    given = {name: value for name, value in vars(arguments).items() if value is not None}
+    names = ("guide", "system", "degree", "extract", "root", "pseudo_projective", "seed", "features")
+    settings = {name: given[name] for name in names if name in given}
+    for flag, keys in {
+        "epochs": ("training.epochs", "classifier.epochs"),
+        "held_out": ("training.held_out",),
+        "accumulate": ("training.accumulate",),
+        "vectors": ("network.vectors",),
+        "transformer": ("network.transformer",),
+        "rules": ("grammar.rules",),
+    }.items():
+        settings |= {key: given[flag] for key in keys if flag in given}
+    if given.get("tagger"):
+        settings["network.predict"] = ["upos", "feats"]
+    for assignment in given.get("set", ()):
+        key, equals, text = assignment.partition("=")
+        if not equals:
+            raise ArcwiseError(f"--set takes KEY=VALUE, not {assignment!r}")
+        try:
+            settings[key.strip()] = tomllib.loads(f"value = {text}")["value"]
+        except tomllib.TOMLDecodeError:
+            settings[key.strip()] = text
+    return settings
+
+
+def make_config(arguments: argparse.Namespace, base: Config | None = None) -> Config:
+    """A preset (by default the guide's own) or `base`, then the file, then the flags."""
+
+    def layered(config: Config) -> Config:
+        if arguments.config:
+            config = config.with_file(arguments.config)
+        return config.updated(flag_settings(arguments))
+
+    if arguments.preset:
+        config = layered(preset := Config.preset(arguments.preset))
+        if config.guide != preset.guide:
+            raise ArcwiseError(f"the preset {arguments.preset} is for the guide {preset.guide}, not {config.guide}")
+        return config
+    config = layered(base or Config())
+    return config if base or config.guide == "neural" else layered(Config.preset(config.guide))
+
+
+def check_output(output: str, *inputs: str | None) -> None:
+    """Refuse an output that cannot be written, or that would replace one of these inputs."""
+    check_writable(output)
+    for path in inputs:
+        if path and os.path.isfile(path) and os.path.isfile(output) and os.path.samefile(path, output):
+            raise ArcwiseError(f"{output}: the output would overwrite an input")
+
+
+def say(text: str) -> None:
+    """Print as UTF-8, whatever the locale."""
+    write_text(STANDARD_STREAM, text + "\n")
+
+
+def say_json(value: Any) -> None:
+    say(json.dumps(value, indent=2, ensure_ascii=False))

@@ -1,0 +1,100 @@
+"""A guide made of classifiers: one for action and label together, or one for each."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...data.sentence import Sentence
+from ...parser.errors import ArcwiseError
+from ...parser.tree import NONE, Tree
+from ..batch import Arcs, Batch
+from ..blueprint import Blueprint
+from ..derivations import replays
+from ..extraction import Extractor
+from ..guide import Guide, Scorer
+from ..lockstep import Lockstep
+from ..model_file import prefixed, under
+from .classifier import Classifier, fit_classifier
+from .learner import UNSEEN, Arrays, Binarizer, Context
+
+LAST_RESORT = {"Reduce": 2, "No-Arc": 2, "Shift": 1}  # when a classifier has no evidence at all
+
+
+class Instances:
+    """Turns states into rows of keys, and into the groups that the classifier is split by."""
+
+    def __init__(self, blueprint: Blueprint) -> None:
+        features, split = blueprint.features, blueprint.config.classifier.split
+        self.extractor = Extractor(blueprint, [*features, split] if split else features)
+        self.binarizer = Binarizer(self.extractor, len(features))
+        self.context = Context(blueprint.config, [features[k] for k in self.binarizer.feature_of])
+        columns = self.extractor.combinations(self.extractor.features[-1])
+        if split and (len(columns) > 1 or len(columns[0]) > 1):
+            raise ArcwiseError(f"classifier.split needs one single-valued feature, not {split}")
+        self.split = columns[0][0] if split else None
+
+    def __call__(self, state: Lockstep) -> tuple[np.ndarray, np.ndarray]:
+        values = self.extractor(state)
+        groups = np.zeros(len(values), np.int32) if self.split is None else values[:, self.split]
+        return self.binarizer(values), groups
+
+
+def fit_classifiers(
+    blueprint: Blueprint, step: int, sentences: Sequence[Sentence], graphs: list[list[Tree]], threads: int
+) -> Arrays:
+    instances, settings = Instances(blueprint), blueprint.config.classifier
+    steps = [
+        (*instances(gold.state), gold.actions, gold.labels)
+        for _, replay in replays(blueprint, step, sentences, graphs)
+        for gold in replay.steps(instances.extractor.addresses)
+    ]
+    keys, groups, actions, labels = (np.concatenate(column) for column in zip(*steps, strict=True))
+    del steps
+    arcs, context = labels != NONE, instances.context
+    joint = actions * len(blueprint.labels) + np.maximum(labels, 0)
+    classes = actions if settings.separate else joint
+    arrays = prefixed("action", fit_classifier(context, keys, classes, groups, settings.split_min, threads))
+    if settings.separate:
+        arrays |= prefixed("label", fit_classifier(context, keys[arcs], labels[arcs], actions[arcs], 1, threads))
+    return arrays
+
+
+class ClassifierGuide(Guide):
+    batch_words, batch_sentences = 64_000, 2048
+
+    def __init__(self, blueprint: Blueprint, step: int, arrays: Arrays) -> None:
+        super().__init__(blueprint, step)
+        self.stored, self.instances = arrays, Instances(blueprint)
+        self.addresses, context = self.instances.extractor.addresses, self.instances.context
+        self.action = Classifier(context, under("action", arrays))
+        separate = blueprint.config.classifier.separate
+        self.label = Classifier(context, under("label", arrays)) if separate else None
+        self.last_resort = [LAST_RESORT.get(each.name, 0) for each in blueprint.system.transitions]
+
+    def scorer(self, batch: Batch, given: Arcs | None) -> Scorer:
+        return ClassifierScorer(self)
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        return dict(self.stored)
+
+
+class ClassifierScorer(Scorer):
+    def __init__(self, guide: ClassifierGuide) -> None:
+        self.guide, self.label_count = guide, len(guide.blueprint.labels)
+
+    def transitions(self, state: Lockstep, legal: np.ndarray) -> np.ndarray:
+        guide = self.guide
+        self.keys, groups = guide.instances(state)
+        if guide.label:
+            scores = guide.action.scores(self.keys, groups, legal)
+        else:
+            joint = guide.action.scores(self.keys, groups, np.repeat(legal, self.label_count, 1))
+            self.joint = joint.reshape(*legal.shape, self.label_count)
+            scores = self.joint.max(2)
+        return scores + (scores == UNSEEN) * guide.last_resort
+
+    def labels_now(self, rows: np.ndarray, actions: np.ndarray) -> np.ndarray:
+        if not self.guide.label:
+            return self.joint[rows, actions]
+        allowed = np.ones((len(rows), self.label_count), bool)
+        return self.guide.label.scores(self.keys[rows], actions, allowed)

@@ -1,0 +1,119 @@
+"""Linear learners. They differ in how they fit, and share how they score."""
+
+import warnings
+from abc import abstractmethod
+from typing import Any
+
+import numpy as np
+
+from ...data.extras import require
+from ..config import Config
+from .learner import Arrays, Context, Learner, binary_matrix, frequent_keys
+
+
+class Linear(Learner):
+    @staticmethod
+    @abstractmethod
+    def solve(config: Config, matrix: Any, classes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Weights (classes, features) and biases (classes,)."""
+
+    @classmethod
+    def fit(cls, context: Context, keys: np.ndarray, classes: np.ndarray) -> Arrays:  # type: ignore[override]
+        known = frequent_keys(keys, context.config.min_count)
+        matrix = binary_matrix(known, keys, np.float64)
+        matrix.sort_indices()
+        weights, bias = cls.solve(context.config, matrix, classes)
+        used = weights.any(0)
+        table = require("scipy.sparse", "baselines").csr_matrix(weights.T[used].astype(np.float32))
+        parts = {"data": table.data, "indices": table.indices, "indptr": table.indptr}
+        return {"known": known[used], "bias": bias.astype(np.float32), **parts}
+
+    def __init__(self, context: Context, arrays: Arrays) -> None:
+        self.known, self.bias = arrays["known"], arrays["bias"]
+        parts, shape = (arrays["data"], arrays["indices"], arrays["indptr"]), (len(self.known), len(self.bias))
+        self.table = require("scipy.sparse", "baselines").csr_matrix(parts, shape=shape)
+        self.table.check_format(full_check=True)
+
+    def scores(self, keys: np.ndarray, allowed: np.ndarray) -> np.ndarray:
+        return (binary_matrix(self.known, keys, np.float32) @ self.table).toarray() + self.bias
+
+
+def _fitted(model: Any, matrix: Any, classes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    # The number of passes is a setting, so stopping there is no news. The filter is left in
+    # place because `catch_warnings` is not safe in the threads that fit a split.
+    category = require("sklearn.exceptions", "baselines").ConvergenceWarning
+    warnings.filterwarnings("ignore", category=category)
+    model.fit(matrix, classes)
+    weights, bias = model.coef_, model.intercept_ + np.zeros(len(model.coef_))
+    if len(weights) == 1:  # two classes share one row
+        return np.vstack([-weights, weights]) / 2, np.append(-bias, bias) / 2
+    return weights, bias
+
+
+class LinearSvm(Linear):
+    """The multi-class SVM of Crammer and Singer (2001), as in MaltParser's LIBLINEAR setting."""
+
+    @staticmethod
+    def solve(config: Config, matrix: Any, classes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        model = require("sklearn.svm", "baselines").LinearSVC(
+            multi_class="crammer_singer",
+            C=config.classifier.cost,
+            tol=config.classifier.tolerance,
+            fit_intercept=False,
+            random_state=config.seed,
+        )
+        return _fitted(model, matrix, classes)
+
+
+class MaxEnt(Linear):
+    @staticmethod
+    def solve(config: Config, matrix: Any, classes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        model = require("sklearn.linear_model", "baselines").LogisticRegression(
+            C=config.classifier.cost, solver="saga", max_iter=config.classifier.epochs, random_state=config.seed
+        )
+        return _fitted(model, matrix.astype(np.float32), classes)
+
+
+class Perceptron(Linear):
+    """Averaged, which approximates the voted perceptron (Freund and Schapire 1999)."""
+
+    @staticmethod
+    def solve(config: Config, matrix: Any, classes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        model = require("sklearn.linear_model", "baselines").SGDClassifier(
+            loss="perceptron",
+            penalty=None,
+            learning_rate="constant",
+            eta0=1,
+            average=True,
+            max_iter=config.classifier.epochs,
+            tol=None,
+            random_state=config.seed,
+        )
+        return _fitted(model, matrix, classes)
+
+
+class Winnow(Linear):
+    """Balanced Winnow (Littlestone 1988) with a margin, averaged over the ends of its passes.
+
+    A weight is a positive part minus a negative one. A mistake multiplies one by PROMOTION and
+    divides the other, so their difference is the sinh of a count of mistakes.
+    """
+
+    PROMOTION, MARGIN = 1.05, 1.0
+
+    @staticmethod
+    def solve(config: Config, matrix: Any, classes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        exponents = np.zeros((matrix.shape[1], classes.max() + 1), np.float32)
+        weights, total, step = exponents.copy(), exponents.copy(), np.log(Winnow.PROMOTION)
+        rows, generator = np.split(matrix.indices, matrix.indptr[1:-1]), np.random.default_rng(config.seed)
+        for _ in range(config.classifier.epochs):
+            for k in generator.permutation(len(rows)):
+                active, right = rows[k], classes[k]
+                scores = weights[active].sum(0)
+                scores[right] -= Winnow.MARGIN
+                if (guess := scores.argmax()) != right:
+                    for column, change in ((right, step), (guess, -step)):
+                        exponents[active, column] += change
+                        weights[active, column] = 2 * np.sinh(exponents[active, column])
+            total += weights
+        return total.T / config.classifier.epochs, np.zeros(total.shape[1])
