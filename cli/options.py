@@ -7,7 +7,7 @@ import tomllib
 from typing import Any
 
 from ..data.files import STANDARD_STREAM, check_writable, write_text
-from ..models.config import Config, preset_names
+from ..models.config import Config
 from ..parser.errors import ArcwiseError
 from ..parser.systems import SYSTEMS
 
@@ -45,8 +45,6 @@ def add_system(command: argparse.ArgumentParser) -> None:
 
 
 def add_settings(command: argparse.ArgumentParser) -> None:
-    command.add_argument("--preset", metavar="NAME", help=", ".join(preset_names()))
-    command.add_argument("--config", metavar="FILE", help="TOML settings that override the preset")
     command.add_argument(
         "--set", action="append", default=[], metavar="KEY=VALUE", help="one setting, such as network.lstm=200"
     )

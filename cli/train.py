@@ -3,7 +3,7 @@
 import argparse
 
 from ..data.conll import read_treebank
-from ..models.config import GUIDES
+from ..models.config import GUIDES, preset_names
 from ..models.parser import model_path, read_model
 from ..models.training import Hardware, train
 from ..parser.errors import ArcwiseError
@@ -19,6 +19,8 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
     add("--held-out", type=float, metavar="SHARE", help="that share; 0 keeps the last epoch")
     add("--guide", choices=GUIDES, metavar="NAME", help=", ".join(GUIDES))
     options.add_system(command)
+    add("--preset", metavar="NAME", help=", ".join(preset_names()))
+    add("--config", metavar="FILE", help="TOML settings that override the preset")
     options.add_settings(command)
     add("--tagger", action="store_true", help="read words only, and predict UPOS and FEATS")
     add("--features", metavar="NAME|FILE", help="the feature model")

@@ -27,7 +27,7 @@ class Sentence:
         cells: list[str],
         extras: Sequence[tuple[int, str]] = (),
         source: str = "<input>",
-        line: int = 0,
+        line: int | None = None,
     ) -> None:
         self.cells, self.extras, self.source, self.line = cells, extras, source, line
         self.confidences: list[float] | None = None  # of each word's arc, once parsed
@@ -128,8 +128,8 @@ class Sentence:
 
     def error(self, cause: str, word: int = 1) -> ArcwiseError:
         """An error at the line of one of the words."""
-        line = self.line + word - 1 + sum(before < word for before, _ in self.extras)
-        return ArcwiseError(located(self.source, line if self.line else 0, cause))
+        offset = word - 1 + sum(before < word for before, _ in self.extras)
+        return ArcwiseError(located(self.source, 0 if self.line is None else self.line + offset, cause))
 
     def tree(self, partial: bool = False) -> Tree:
         """The annotated tree, checked. With `partial`, words may have `_` for a head."""

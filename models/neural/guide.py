@@ -10,6 +10,7 @@ from ..batch import Arcs, Batch
 from ..blueprint import Blueprint
 from ..guide import Guide, Scorer
 from .bilstm import BiLstmNetwork
+from .cpu import CpuNetwork, CpuScorer, has_int8
 from .incremental import IncrementalNetwork
 from .network import Network
 
@@ -49,6 +50,17 @@ class NeuralGuide(Guide):
         }
 
 
+class CpuGuide(NeuralGuide):
+    """Parses with a snapshot of the network, taken when the guide is made."""
+
+    def __init__(self, network: BiLstmNetwork, int8: bool) -> None:
+        super().__init__(network)
+        self.cpu = CpuNetwork(network, int8)
+
+    def scorer(self, batch: Batch, given: Arcs | None) -> Scorer:
+        return CpuScorer(self.cpu, batch, given)
+
+
 def load_guide(
     blueprint: Blueprint, step: int, arrays: Mapping[str, np.ndarray], device: str, precision: str
 ) -> Guide:
@@ -62,4 +74,8 @@ def load_guide(
     }
     network.load_state_dict(weights, assign=True)
     network.to(choose_device(device)).eval()
+    if isinstance(network, BiLstmNetwork) and network.device.type == "cpu" and precision != "bf16" and "glu" in blueprint.config.network.x:
+        return CpuGuide(network, precision == "int8" or (precision == "auto" and has_int8()))
+    if precision == "int8":
+        raise ArcwiseError("int8 is for the BiLSTM encoder on a CPU; choose auto, fp32 or bf16")
     return NeuralGuide(network, precision)

@@ -1,0 +1,78 @@
+"""Self-contained HTML pages. All content is escaped markup; the one script only hides and shows it."""
+
+from collections.abc import Iterable, Sequence
+from html import escape
+from pathlib import Path
+
+from ...parser.tree import NONE, Tree
+from ..sentence import Sentence
+from .derivation import Derivation
+from .layout import right_to_left, visible
+from .svg import CROSSING, GOLD, WRONG, draw_svg
+
+ASSETS = Path(__file__).parent
+
+
+def _page(title: str, body: str) -> str:
+    style = (ASSETS / "page.css").read_text(encoding="utf-8")
+    return (
+        f'<!DOCTYPE html>\n<html><head><meta charset="utf-8"><title>{title}</title>'
+        f"<style>{style}</style></head><body>{body}</body></html>\n"
+    )
+
+
+def _heading(sentence: Sentence) -> str:
+    text = sentence.comment("text") or " ".join(sentence.forms)
+    return f'<h2 dir="{"rtl" if right_to_left([text]) else "ltr"}">{escape(visible(text))}</h2>'
+
+
+def trees_page(pairs: Sequence[tuple[Sentence, Sentence | None]]) -> str:
+    legend = f'<span style="color:{CROSSING}">Dashed</span> arcs are non-projective.'
+    if any(gold for _, gold in pairs):
+        legend += (
+            f' <span style="color:{WRONG}">Red</span> arcs differ from the gold ones, which are'
+            f' <span style="color:{GOLD}">green</span>, below the words.'
+        )
+    sections = (
+        f'<section>{_heading(sentence)}<div class="tree" dir="{"rtl" if right_to_left(sentence.forms) else "ltr"}">'
+        f"{draw_svg(sentence, gold)}</div></section>"
+        for sentence, gold in pairs
+    )
+    return _page("Dependency trees", f"<p>{legend}</p>{''.join(sections)}")
+
+
+def _derivation_section(derivation: Derivation) -> str:
+    sentence, system = derivation.sentence, derivation.system
+    forms, moments = ["ROOT", *map(visible, sentence.forms)], list(derivation.moments())
+    piles = {"Stack": "stack", "Set aside": "aside", "Buffer": "buffer"}
+    if not any(moment.aside for moment in moments):
+        del piles["Set aside"]
+    heads, steps = [NONE] * len(forms), []
+    for k, moment in enumerate(moments):
+        if moment.word != NONE:
+            heads[moment.word] = moment.head
+        rows = [
+            f'<tr><th>{title}</th><td class="{name}">'
+            + "".join(f"<bdi>{escape(forms[node])}</bdi>" for node in getattr(moment, name))
+            + "</td></tr>"
+            for title, name in piles.items()
+        ]
+        choices = []
+        for number, transition in enumerate(system.transitions if moment.legal else ()):
+            kind = "taken" if transition is derivation.transitions[k] else "legal"
+            score = f"<small>{derivation.scores[k][number]:.3g}</small>" if derivation.scores else ""
+            choices.append(f'<span class="{kind if transition in moment.legal else "masked"}">{escape(transition.name)}{score}</span>')
+        rows.append(f'<tr><th>Next</th><td class="choices">{"".join(choices) or "done"}</td></tr>')
+        steps.append(f'<table class="step" data-word="{moment.word}">{"".join(rows)}</table>')
+    tree = Tree(heads, [derivation.label(node) for node in range(len(forms))])
+    return (
+        f'<section class="derivation">{_heading(sentence)}<nav><button class="back">Back</button>'
+        f'<button class="next">Next</button><input type="range" aria-label="Step" value="0" max="{len(steps) - 1}">'
+        f'<output></output></nav><div class="tree">{draw_svg(sentence, tree=tree)}</div>{"".join(steps)}</section>'
+    )
+
+
+def derivations_page(derivations: Iterable[Derivation]) -> str:
+    script = (ASSETS / "steps.js").read_text(encoding="utf-8")
+    legend = "<p>Step with the buttons or the arrow keys. Greyed transitions are masked.</p>"
+    return _page("Derivations", f"{legend}{''.join(map(_derivation_section, derivations))}<script>{script}</script>")

@@ -1,0 +1,1 @@
+"""Training and scoring a grid of parsers, and reporting on it."""
