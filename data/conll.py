@@ -9,9 +9,11 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
+import numpy as np
+
 from ..parser.errors import ArcwiseError, ArcwiseWarning, located
 from .files import PathLike, output_writer, source_name, text_blocks
-from .sentence import FORM, WIDTH, Sentence
+from .sentence import FORM, HEAD, WIDTH, Sentence
 
 CHUNK = 3_000_000  # characters: about 45,000 words of a fully annotated treebank
 MAX_SENTENCE = 20_000_000  # characters
@@ -76,8 +78,7 @@ def scan(chunk: Chunk, on_warning: Warn = warn) -> Iterator[Sentence | Unreadabl
     extras: list[tuple[int, str]] = []
     words = start = covered = 0  # `covered` is the last word of the latest multiword token
     failure: ArcwiseError | None = None
-    tidy = " \t" not in chunk.text and "\t " not in chunk.text and "\t\t" not in chunk.text
-    tidy = tidy and '""' not in chunk.text
+    untidy = _untidy_lines(chunk.text)
 
     def error(index: int, cause: str) -> ArcwiseError:
         return ArcwiseError(located(chunk.source, chunk.line + index, cause))
@@ -96,7 +97,7 @@ def scan(chunk: Chunk, on_warning: Warn = warn) -> Iterator[Sentence | Unreadabl
     for index, line in enumerate(lines):
         row = line.split("\t")
         expected = _IDS[words] if words < 256 else str(words + 1)
-        if row[0] == expected and len(row) == WIDTH and (tidy or _is_tidy(line)):
+        if row[0] == expected and len(row) == WIDTH and index not in untidy:
             cells += row
             words += 1
         elif not line or line.isspace() or line == "\x1a":
@@ -111,7 +112,8 @@ def scan(chunk: Chunk, on_warning: Warn = warn) -> Iterator[Sentence | Unreadabl
             try:
                 row = _columns(row)
                 if words and (row[0] == "1" or row[0].startswith("1-") or row[0] == "0.1"):
-                    if row[0] == "1" and words == 1 and not _restarts(lines, index):
+                    whole = cells[HEAD] in ("0", "_") and row[HEAD] != "1"
+                    if row[0] == "1" and words == 1 and not whole:
                         raise ArcwiseError("word ID '1' occurs twice")
                     on_warning(str(error(index, "no blank line before this sentence")))
                     moved = []
@@ -131,14 +133,16 @@ def scan(chunk: Chunk, on_warning: Warn = warn) -> Iterator[Sentence | Unreadabl
         yield finish(len(lines) - 1)
 
 
-def _is_tidy(line: str) -> bool:
-    return not (" \t" in line or "\t " in line or "\t\t" in line or '""' in line)
-
-
-def _restarts(lines: list[str], index: int) -> bool:
-    """Whether a second word 1 opens a sentence, and is no slip: the first was a whole tree."""
-    previous = next(lines[k] for k in range(index - 1, -1, -1) if lines[k].startswith("1\t"))
-    return previous != lines[index - 1] or previous.split("\t")[6:7] in (["0"], ["_"])
+def _untidy_lines(text: str) -> set[int]:
+    """The lines that may have padded, empty or quoted columns. Most files have none, and NumPy
+    finds that out several times faster than a test on each line."""
+    codes = np.frombuffer(f"{text}\n".encode(errors="replace"), np.uint8)
+    before, after = codes[:-1], codes[1:]
+    suspects = np.flatnonzero((before <= ord('"')) & (after <= ord('"')))
+    pairs = before[suspects].astype(int) * 256 + after[suspects]
+    wanted = [int.from_bytes(pair) for pair in (b" \t", b"\t ", b"\t\t", b" \n", b"\t\n", b'""')]
+    found = suspects[np.isin(pairs, wanted)]
+    return set(np.searchsorted(np.flatnonzero(codes == 10), found).tolist()) if len(found) else set()
 
 
 def _comment(line: str) -> str | None:

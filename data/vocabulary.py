@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from ..parser.errors import ArcwiseError, unknown
 from ..parser.tree import Word
 from .extras import require
 from .sentence import FEATS, FORM, LEMMA, UPOS, WIDTH, XPOS, Sentence
@@ -59,6 +60,8 @@ class Vocabulary:
         base: "Vocabulary | None" = None,
     ) -> "Vocabulary":
         """The values seen `min_count` times, after those of `base`. Tags need one occurrence."""
+        if stemmer and stemmer not in (languages := require("snowballstemmer", "baselines").algorithms()):
+            raise ArcwiseError(unknown("stemmer", stemmer, languages))
         reader = cls({attribute: [] for attribute in attributes}, 1, stemmer)
         counts: dict[str, Counter[str]] = {attribute: Counter() for attribute in attributes}
         width = base.feats_width if base else 1

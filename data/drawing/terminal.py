@@ -11,6 +11,7 @@ def draw_text(sentence: Sentence, gold: Sentence | None = None, colour: bool = F
     arcs, wrong = arrange(sentence.tree(partial=True)), differences(sentence, gold)
     columns = 2 * max((arc.level for arc in arcs), default=0) + 2
     sides = [bytearray(columns) for _ in range(len(sentence) + 1)]
+    ends = {(row, arc.level) for arc in arcs for row in (arc.head, arc.word)}
     for arc in arcs:
         column = columns - 2 * arc.level if arc.level else 0
         for row in (arc.head, arc.word):
@@ -19,6 +20,10 @@ def draw_text(sentence: Sentence, gold: Sentence | None = None, colour: bool = F
         for row in range(*sorted((arc.head, arc.word))) if arc.level else ():
             sides[row][column] |= DOWN
             sides[row + 1][column] |= UP
+    for arc in arcs:  # where an arc only passes a word's line, it runs over it
+        for row in range(min(arc.head, arc.word) + 1, max(arc.head, arc.word)) if arc.level else ():
+            if (row, arc.level) not in ends:
+                sides[row][columns - 2 * arc.level] = UP | DOWN
 
     forms, tags = ([visible(cell) for cell in cells] for cells in (sentence.forms, sentence.upos))
     tags = [tag.strip("_") for tag in tags]

@@ -6,9 +6,7 @@ and exact integer sums: a word's vector does not depend on the rest of its batch
 A test holds this to the scores of `BiLstmNetwork`.
 """
 
-from collections.abc import Iterator
-from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -16,13 +14,12 @@ from torch import Tensor
 
 from ..batch import Arcs, Batch
 from ..guide import Scorer
-from ..lockstep import Lockstep
+from ..lockstep import FEW, Lockstep
 from .bilstm import BiLstmNetwork
 from .encoder import BOUND
 
 LEVELS = 127
 TILE = 128  # rows worked on at a time, so that they stay in the cache
-SMALL = 3  # up to this many rows, NumPy's product costs less than a call into torch
 
 
 def has_int8() -> bool:
@@ -31,174 +28,150 @@ def has_int8() -> bool:
     return bool(supported and supported() and torch.backends.mkldnn.is_available())
 
 
-class Dense:
-    """`x @ weight.T` for inputs in [-1, 1]. In int8 they come multiplied by LEVELS, and the
-    product must still be multiplied by `scale`."""
+class Affine:
+    """Linear layers, (..., outputs, inputs), for inputs in [-1, 1], which int8 holds times LEVELS."""
 
-    def __init__(self, weight: Tensor, int8: bool, scale: Tensor | None = None) -> None:
-        self.int8 = int8
+    def __init__(self, weight: Tensor, bias: Tensor, int8: bool) -> None:
+        self.int8, self.bias = int8, bias.unsqueeze(-2)
+        self.multiply: Any = torch._int_mm if int8 else torch.mm
+        self.sum_type = torch.int32 if int8 else torch.float32
         if int8:
-            scale = row_scale(weight) if scale is None else scale
-            self.weight = (weight / scale[:, None]).round().to(torch.int8).T
-            self.scale = (scale / LEVELS).numpy()
-        else:
-            self.weight = weight.T.contiguous()
-        self.floats = self.weight.float().contiguous().numpy()
+            scale = weight.abs().amax(-1, keepdim=True).clamp(min=1e-12) / LEVELS
+            weight, self.scale = (weight / scale).round().to(torch.int8), scale.mT / LEVELS
+        self.weight = weight.mT
 
-    def product(self, x: np.ndarray, out: np.ndarray) -> np.ndarray:
-        if len(x) <= SMALL and x.shape[1] * LEVELS**2 < 1 << 24:  # sums that fp32 holds exactly
-            out[:] = x.astype(np.float32, copy=False) @ self.floats
+    def finish(self, sums: Tensor, out: Tensor) -> None:
+        if self.int8:
+            torch.addcmul(self.bias, out.copy_(sums), self.scale, out=out)
         else:
-            multiply = torch._int_mm if self.int8 else torch.mm
-            multiply(torch.from_numpy(x), self.weight, out=torch.from_numpy(out))
-        return out
+            torch.add(sums, self.bias, out=out)
 
-    def __call__(self, x: np.ndarray, bias: np.ndarray) -> np.ndarray:
-        out = np.empty((len(x), len(bias)), np.float32)
-        sums = np.empty((TILE, len(bias)), np.int32 if self.int8 else np.float32)
-        for start in range(0, len(x), TILE):
-            part = out[start : start + TILE]
-            part[:] = self.product(x[start : start + TILE], sums[: len(part)])
-            if self.int8:
-                part *= self.scale
-            part += bias
+    def __call__(self, x: Tensor) -> Tensor:
+        out = torch.empty(len(x), self.weight.shape[1], dtype=torch.float32)
+        for rows, part in zip(x.split(2 * TILE), out.split(2 * TILE), strict=True):
+            self.finish(self.multiply(rows, self.weight), part)
         return out
 
 
-def row_scale(weight: Tensor) -> Tensor:
-    return weight.abs().amax(1).clamp(min=1e-12) / LEVELS
+class Plan(NamedTuple):
+    """The order in which some sentences are read."""
+
+    nodes: Tensor  # (direction, rows): those of the first step, then of the second, ...
+    counts: list[int]  # the rows of each step
 
 
 class Layer:
-    """Both directions of one LSTM layer. Gates are ordered input, forget, output, candidate,
-    and the first three are halved, since sigmoid(x) = (1 + tanh(x / 2)) / 2."""
+    """Both directions of one LSTM layer, with the three sigmoid gates side by side."""
 
     def __init__(self, directions: tuple[Any, Any], input_scale: float, int8: bool) -> None:
-        self.width, self.int8, self.inputs, self.recurrent = directions[0].hidden_size, int8, [], []
-
         def arranged(rows: Tensor) -> Tensor:
-            i, f, g, o = rows.detach().chunk(4)
-            return torch.cat([i / 2, f / 2, o / 2, g])
+            i, f, g, o = rows.chunk(4)
+            return torch.cat([i, f, o, g])
 
-        for lstm in directions:
-            inputs, recurrent = arranged(lstm.weight_ih_l0) * input_scale, arranged(lstm.weight_hh_l0)
-            scale = row_scale(torch.cat([inputs, recurrent], 1))
-            self.inputs.append(Dense(inputs, int8, scale))
-            self.recurrent.append(Dense(recurrent, int8, scale))
-        self.bias = np.stack([arranged(d.bias_ih_l0 + d.bias_hh_l0).numpy() for d in directions])[:, None]
-        self.scale = np.stack([dense.scale for dense in self.inputs])[:, None] if int8 else None
+        weights = [torch.cat([d.weight_ih_l0 * input_scale, d.weight_hh_l0], 1) for d in directions]
+        biases = [d.bias_ih_l0 + d.bias_hh_l0 for d in directions]
+        self.gates = Affine(*(torch.stack([*map(arranged, each)]) for each in (weights, biases)), int8)
+        self.weights, self.width = self.gates.weight.unbind(), directions[0].hidden_size
+        self.zero = torch.zeros((), dtype=torch.float32)
 
-    def _input_sums(self, x: np.ndarray, nodes: np.ndarray, edges: list[int]) -> Iterator[np.ndarray]:
-        """Each step's share of the gates that comes from below, for several steps at a time."""
-        sums = np.empty((2, max(TILE, edges[1]), 4 * self.width), np.int32 if self.int8 else np.float32)
-        first = last = 0
-        for start, end in pairwise(edges):
-            if end > last:
-                first, last = start, min(start + sums.shape[1], edges[-1])
-                for d, dense in enumerate(self.inputs):
-                    dense.product(x[nodes[d, first:last]], sums[d, : last - first])
-            yield sums[:, start - first : end - first]
-
-    def run(self, x: np.ndarray, out: np.ndarray, nodes: np.ndarray, edges: list[int]) -> None:
-        """Step t reads `nodes[direction, edges[t]:edges[t + 1]]`. `out` is (nodes, 2, width)."""
-        width, rows = self.width, edges[1]
-        states = np.empty((2, edges[-1], width), x.dtype)
-        cell, all_gates = np.zeros((2, rows, width), np.float32), np.empty((2, rows, 4 * width), np.float32)
-        recurrent = np.empty(all_gates.shape, np.int32 if self.int8 else np.float32)
-        for t, sums in enumerate(self._input_sums(x, nodes, edges)):
-            count = sums.shape[1]
-            if t:
-                for d, dense in enumerate(self.recurrent):
-                    dense.product(states[d, edges[t - 1] : edges[t - 1] + count], recurrent[d, :count])
-                sums += recurrent[:, :count]
-            gates, cell = all_gates[:, :count], cell[:, :count]
-            gates[:] = sums
-            if self.int8:
-                gates *= self.scale
-            gates += self.bias
-            np.tanh(gates, out=gates)
-            gates[:, :, : 3 * width] += 1  # now twice the sigmoid
-            cell *= gates[:, :, width : 2 * width]
-            cell += gates[:, :, :width] * gates[:, :, 3 * width :]
-            cell *= 0.5
-            state = np.tanh(cell)
-            state *= gates[:, :, 2 * width : 3 * width]
-            state *= LEVELS / 2 if self.int8 else 0.5
-            states[:, edges[t] : edges[t + 1]] = np.rint(state, out=state) if self.int8 else state
-        for d in (0, 1):
-            out[nodes[d], d] = states[d]
+    def run(self, x: Tensor, out: Tensor, plan: Plan) -> None:
+        """Fill the plan's rows of `out`, which is (nodes, direction, width)."""
+        width, affine, (nodes, counts) = self.width, self.gates, plan
+        inputs = x.new_empty(*nodes.shape, x.shape[1] + width)  # from below, then the last state
+        inputs[:, :, :-width] = x.index_select(0, nodes.flatten()).unflatten(0, nodes.shape)
+        states = x.new_empty(*nodes.shape, width)
+        all_sums = torch.empty(2, counts[0], 4 * width, dtype=affine.sum_type)
+        all_gates = torch.empty_like(all_sums, dtype=torch.float32)
+        memory = all_gates.new_zeros(2, 2, counts[0], width)
+        views = (inputs[0].split(counts), inputs[1].split(counts), inputs[:, :, -width:].split(counts, 1))
+        rows, last = 0, x.new_zeros(2, counts[0], width)
+        for count, rightward, leftward, previous, state in zip(counts, *views, states.split(counts, 1), strict=True):
+            if count != rows:  # some sentences have ended
+                rows, last = count, last[:, :count]
+                sums, gates, (cell, hidden) = all_sums[:, :rows], all_gates[:, :rows], memory[:, :, :rows]
+                (i, f, o, g), sigmoids, (right, left) = gates.chunk(4, 2), gates[:, :, :-width], sums
+            previous.copy_(last)
+            affine.multiply(rightward, self.weights[0], out=right)
+            affine.multiply(leftward, self.weights[1], out=left)
+            affine.finish(sums, gates)
+            sigmoids.sigmoid_()
+            cell.mul_(f).addcmul_(i, hidden.copy_(g).tanh_())
+            torch.tanh(cell, out=hidden)
+            if affine.int8:
+                last = state.copy_(torch.addcmul(self.zero, hidden, o, value=LEVELS, out=hidden).round_())
+            else:
+                last = torch.mul(hidden, o, out=state)
+        for direction in (0, 1):
+            out.numpy()[nodes[direction].numpy(), direction] = states[direction].numpy()
 
 
 class CpuNetwork:
     """A snapshot of a network's weights."""
 
-    @torch.no_grad()
+    @torch.inference_mode()
     def __init__(self, network: BiLstmNetwork, int8: bool) -> None:
         self.network, self.int8 = network, int8
         pairs = zip(network.lstm.rightward, network.lstm.leftward, strict=True)
         self.layers = [Layer(pair, 1 if k else BOUND, int8) for k, pair in enumerate(pairs)]
-        self.no_token = self.stored(network.no_token.tanh().numpy())
-        linears = {"slots": network.slots, "arc_ends": network.arc_ends, **network.taggers}
-        self.linears: dict[str, tuple[Dense, np.ndarray]] = {
-            name: (Dense(linear.weight.detach(), int8), linear.bias.detach().numpy())
-            for name, linear in linears.items()
-        }
+        self.no_token = self.stored(network.no_token.tanh()[0], 1)
+        linears: dict[str, Any] = {"slots": network.slots, "arc_ends": network.arc_ends, **network.taggers}
+        self.linears = {name: Affine(each.weight.clone(), each.bias.clone(), int8) for name, each in linears.items()}
         self.transition_output = [p.detach().numpy().T.copy() for p in network.transition_output.parameters()]
         self.label_output = [p.numpy().T.copy() for p in network.label_output.weights()]
 
-    def stored(self, values: np.ndarray) -> np.ndarray:
-        return np.rint(values * LEVELS).astype(np.int8) if self.int8 else values
+    def stored(self, values: Tensor, bound: float) -> Tensor:
+        return values.mul_(LEVELS / bound).round_().to(torch.int8) if self.int8 else values.div_(bound)
 
-    def encode(self, batch: Batch, given: Arcs | None) -> np.ndarray:
-        with torch.no_grad():
-            x = self.stored(self.network.embedder(batch, given).div_(BOUND).numpy())
+    @torch.inference_mode()
+    def encode(self, batch: Batch, given: Arcs | None) -> Tensor:
+        x = self.stored(self.network.embedder(batch, given), BOUND)
         order, plans = np.argsort(-batch.lengths, kind="stable"), []
         for start in range(0, len(order), TILE):
             roots, lengths = (a[order[start : start + TILE]] for a in (batch.roots, batch.lengths))
             position = np.arange(lengths[0] + 1)[:, None]
             real = position <= lengths
-            nodes = np.stack([(roots + position)[real], (roots + lengths - position)[real]])
-            plans.append((nodes, [0, *np.cumsum(real.sum(1)).tolist()]))
+            nodes = np.array([(roots + position)[real], (roots + lengths - position)[real]])
+            plans.append(Plan(torch.from_numpy(nodes), real.sum(1).tolist()))
         for layer in self.layers:
-            out = np.empty((batch.size, 2, layer.width), x.dtype)
-            for nodes, edges in plans:
-                layer.run(x, out, nodes, edges)
-            x = out.reshape(batch.size, -1)
+            out = x.new_empty(batch.size, 2, layer.width)
+            for plan in plans:
+                layer.run(x, out, plan)
+            x = out.flatten(1)
         x[-1] = self.no_token
         return x
 
-    def linear(self, name: str, x: np.ndarray) -> np.ndarray:
-        dense, bias = self.linears[name]
-        return dense(x, bias)
+    @torch.inference_mode()
+    def linear(self, name: str, x: Tensor) -> np.ndarray:
+        return self.linears[name](x).numpy()
 
 
 class CpuScorer(Scorer):
     def __init__(self, cpu: CpuNetwork, batch: Batch, given: Arcs | None) -> None:
-        self.cpu, self.tokens = cpu, cpu.encode(batch, given)
-        self.slots = self._table("slots")
+        self.cpu, self.tokens, self.hidden = cpu, cpu.encode(batch, given), cpu.network.config.hidden
+        self.slots = cpu.linear("slots", self.tokens).reshape(batch.size, -1, self.hidden)
+        self.columns = np.arange(self.slots.shape[1])
 
-    def _table(self, name: str) -> np.ndarray:
-        return self.cpu.linear(name, self.tokens).reshape(-1, self.cpu.network.config.hidden)
-
-    def _scores(self, table: np.ndarray, nodes: np.ndarray, output: list[np.ndarray]) -> np.ndarray:
-        count = nodes.shape[1]
-        rows = nodes % len(self.tokens) * count + np.arange(count)
-        if len(rows) <= SMALL:
-            hidden = table.take(rows, 0).sum(1)
-        else:
-            bags = torch.from_numpy(np.ascontiguousarray(rows))
-            hidden = torch.nn.functional.embedding_bag(bags, torch.from_numpy(table), mode="sum").numpy()
-        half = hidden.shape[1] // 2
+    def _scores(self, hidden: np.ndarray, output: list[np.ndarray]) -> np.ndarray:
+        half = self.hidden // 2
         gated = np.maximum(hidden[:, :half], 0)
         gated *= hidden[:, half:]
         return gated @ output[0] + output[1]
 
     def transitions(self, state: Lockstep, legal: np.ndarray) -> np.ndarray:
-        return self._scores(self.slots, self.cpu.network.observe(state), self.cpu.transition_output)
+        nodes = self.cpu.network.observe(state)
+        if len(nodes) < FEW:
+            hidden = np.add.reduce(self.slots[nodes, self.columns], 1)
+        else:  # the same sum, without the copy
+            rows = np.ascontiguousarray(nodes % len(self.slots) * len(self.columns) + self.columns)
+            table = torch.from_numpy(self.slots).flatten(0, 1)
+            hidden = torch.nn.functional.embedding_bag(torch.from_numpy(rows), table, mode="sum").numpy()
+        return self._scores(hidden, self.cpu.transition_output)
 
     def labels_after(self, heads: np.ndarray, words: np.ndarray) -> np.ndarray:
-        del self.slots
-        return self._scores(self._table("arc_ends"), np.stack([heads, words], 1), self.cpu.label_output)
+        ends = self.cpu.linear("arc_ends", self.tokens).reshape(-1, 2, self.hidden)
+        parts = (slice(k, k + 4 * TILE) for k in range(0, max(len(words), 1), 4 * TILE))
+        hiddens = (ends[heads[part], 0] + ends[words[part], 1] for part in parts)
+        return np.concatenate([self._scores(hidden, self.cpu.label_output) for hidden in hiddens])
 
     def tags(self) -> dict[str, np.ndarray]:
         return {name: self.cpu.linear(name, self.tokens).argmax(1) for name in self.cpu.network.taggers}

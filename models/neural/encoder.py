@@ -35,7 +35,7 @@ class Embedder(nn.Module):
     def forward(self, batch: Batch, given: Arcs | None) -> Tensor:
         device = self.table.device
         values = torch.as_tensor(batch.values, device=device)  # (nodes, columns)
-        present = values != ABSENT
+        present = torch.as_tensor(batch.values != ABSENT, device=device)
         if self.training:  # drop whole attributes
             draws = torch.rand(len(values), len(self.rates), device=device)
             present &= (draws >= torch.tensor(self.rates, device=device))[:, self.attribute_of]

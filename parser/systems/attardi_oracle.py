@@ -1,8 +1,11 @@
 """An oracle for Attardi's system, for which the paper gives none.
 
 Reduce whenever a gold arc is available and its dependent is complete. Otherwise search over
-Shift, Extract and Insert, fewest Extracts first. The search branches, so it works on immutable
-stacks instead of a configuration; `TransitionSystem.derive` checks each plan on the real one.
+Shift, Extract and Insert, fewest Extracts first. A few trees need a reduction to wait, so where
+that search fails, a second one may also pass reductions by.
+
+The search branches, so it works on immutable stacks instead of a configuration;
+`TransitionSystem.derive` checks each plan on the real one.
 """
 
 from collections import deque
@@ -34,6 +37,11 @@ class _Stacks:
 @lru_cache(maxsize=4)  # a tree is first tested, then derived
 def search(heads: tuple[int, ...], degree: int, extract: bool) -> tuple[str, ...] | None:
     """The names of actions that build every arc of `heads`, or None."""
+    plan = _search(heads, degree, extract, patient=False)
+    return _search(heads, degree, extract, patient=True) if plan is None and extract else plan
+
+
+def _search(heads: tuple[int, ...], degree: int, extract: bool, patient: bool) -> tuple[str, ...] | None:
     stacks = _Stacks()
     top, rest, push = stacks.top, stacks.rest, stacks.push
     dependents = [0] * len(heads)  # sets of words, as bits
@@ -51,14 +59,12 @@ def search(heads: tuple[int, ...], degree: int, extract: bool) -> tuple[str, ...
             if (word := top[cell]) == NONE:
                 break
             if heads[word] == n and not dependents[word] & unattached:
-                s = rest[cell]
+                without = rest[cell]
                 for kept in reversed(above):
-                    s = push(kept, s)
-                yield "Right" + suffix, (s, i, t), unattached ^ (1 << word)
-                return
+                    without = push(kept, without)
+                yield "Right" + suffix, (without, i, t), unattached ^ (1 << word)
             if heads[n] == word and not dependents[n] & unattached:
                 yield "Left" + suffix, (rest[s], push(top[s], rest[i]), t), unattached ^ (1 << n)
-                return
             above.append(word)
             cell = rest[cell]
         if rest[i]:  # with I empty no further arc could be built
@@ -83,6 +89,11 @@ def search(heads: tuple[int, ...], degree: int, extract: bool) -> tuple[str, ...
                 action, state = reached[state]
                 plan.append(action)
             return tuple(reversed(plan))
+        reduced = False
         for move in moves(state, unattached):
-            (agenda.append if move[0] == "Extract" else agenda.appendleft)((*move, state))
+            costly = reduced or move[0] == "Extract"
+            (agenda.append if costly else agenda.appendleft)((*move, state))
+            reduced |= move[2] != unattached
+            if reduced and not patient:
+                break
     return None

@@ -1,0 +1,89 @@
+"""What the benchmarks share: the treebanks, the work folder, and measuring a whole process."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+ARCWISE = [sys.executable, "-m", "arcwise.cli"]
+HERE = Path(__file__).parent
+WORK = Path(os.environ.get("ARCWISE_WORK", "runs/benchmarks")).resolve()
+TEST_WORDS = 25_094  # in the English test file
+
+
+def treebanks() -> Path:
+    if "ARCWISE_DATA" not in os.environ:
+        sys.exit("set ARCWISE_DATA to a folder whose treebanks/ holds the UD files")
+    WORK.mkdir(parents=True, exist_ok=True)
+    return Path(os.environ["ARCWISE_DATA"]).resolve() / "treebanks"
+
+
+def english(part: str) -> Path:
+    return treebanks() / f"en_ewt-ud-{part}.conllu"
+
+
+def repeated(source: Path, copies: int) -> Path:
+    if not (target := WORK / f"{source.stem}-x{copies}.conllu").exists():
+        with target.open("wb") as file:
+            file.writelines([source.read_bytes()] * copies)
+    return target
+
+
+def arcwise(*arguments: object) -> str:
+    command = [*ARCWISE, *map(str, arguments)]
+    return subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout
+
+
+def compare(name: str, *arguments: object) -> list[dict[str, Any]]:
+    """Run `arcwise compare` on one core. All experiments share their finished cells."""
+    (folder := WORK / name).mkdir(parents=True, exist_ok=True)
+    (WORK / "cells").mkdir(exist_ok=True)
+    if not (folder / "cells").exists():
+        (folder / "cells").symlink_to(WORK / "cells")
+    arcwise("compare", *arguments, "--threads", 1, "-o", folder)
+    return json.loads((folder / "results.json").read_text())["results"]
+
+
+def english_model(guide: str, *arguments: object) -> dict[str, Any]:
+    name = "-".join(["english", guide, *map(str, arguments)])
+    return compare(name, treebanks() / "en_ewt", "--guides", guide, *arguments)[0]
+
+
+class Usage(NamedTuple):
+    seconds: float
+    megabytes: float
+
+
+def _resident(pid: int) -> int:
+    """Kilobytes of a process and its children, with shared pages counted once."""
+    try:
+        lines = Path(f"/proc/{pid}/smaps_rollup").read_text().splitlines()
+        children = Path(f"/proc/{pid}/task/{pid}/children").read_text().split()
+    except OSError:
+        return 0
+    own = sum(int(line.split()[1]) for line in lines if line.startswith("Pss:"))
+    return own + sum(_resident(int(child)) for child in children)
+
+
+def measure(command: Sequence[object], cores: int = 1) -> Usage:
+    """Wall time and peak memory of a command that is pinned to its cores (Linux only)."""
+    allowed, started, peak = sorted(os.sched_getaffinity(0))[:cores], time.perf_counter(), 0
+    process = subprocess.Popen(list(map(str, command)), preexec_fn=lambda: os.sched_setaffinity(0, allowed))
+    polls = 0
+    while not (ended := os.wait4(process.pid, os.WNOHANG))[0]:
+        time.sleep(0.01)
+        if cores > 1 and (polls := polls + 1) % 100 == 0:  # the kernel's peak is per process
+            peak = max(peak, _resident(process.pid))
+    process.returncode = ended[1]
+    if process.returncode:
+        sys.exit(f"failed: {command}")
+    return Usage(time.perf_counter() - started, max(peak, ended[2].ru_maxrss) / 1024)
+
+
+def parse_usage(model: object, source: Path, *flags: object, cores: int = 1) -> Usage:
+    command = [*ARCWISE, "parse", source, "-m", model, "-o", WORK / "parsed.conllu", "-q"]
+    return measure([*command, "--threads", cores, *flags], cores)

@@ -1,0 +1,90 @@
+"""The batched path against the pure-Python machines, and systems that users write."""
+
+import random
+
+import numpy as np
+import pytest
+from helpers import SYSTEMS, TINY, is_tree, random_sentence
+
+from arcwise.data import Evaluation
+from arcwise.models import Config, Parser, train
+from arcwise.models.batch import Batch
+from arcwise.models.blueprint import Blueprint
+from arcwise.models.lockstep import ArrayLockstep, Lockstep
+from arcwise.parser import NONE, ArcStandard, ArcwiseError, Transition, register_system
+from arcwise.parser.features import Address
+
+ADDRESSES = [Address.parse(text) for text in "s0 s2 b0 b1 t0 tlast hd(s0) ld(b0) ld2(s0) rd(s0) rd2(hd(s0))".split()]
+
+
+@pytest.mark.parametrize("with_given", [False, True])
+@pytest.mark.parametrize("root", ["single", "multi"])
+@pytest.mark.parametrize("system", SYSTEMS)
+def test_arrays_and_plain_python_take_the_same_transitions(system, root, with_given):
+    rng, generator = random.Random(6), np.random.default_rng(6)
+    sentences = [random_sentence(rng, rng.randint(1, 10), root == "single") for _ in range(40)]
+    blueprint, graphs = Blueprint.build(Config(system=system, root=root), sentences)
+    batch = Batch(sentences, blueprint)
+    gold, given = batch.arcs([each[0] for each in graphs]), None
+    if with_given:
+        given = batch.arcs([each.tree() for each in sentences])
+        given.heads[generator.random(batch.size) < 0.6] = NONE
+    plain, fast = (kind(batch, 0, given, True) for kind in (Lockstep, ArrayLockstep))
+    costs = [state.oracle(gold.heads) for state in (plain, fast)]
+    while len(plain.active):
+        assert np.array_equal(plain.active, fast.active)
+        assert np.array_equal(legal := plain.legal(), fast.legal())
+        assert np.array_equal(plain.nodes(ADDRESSES), fast.nodes(ADDRESSES))
+        if blueprint.system.has_dynamic_oracle:
+            assert np.array_equal(costs[0]() * legal, costs[1]() * legal)
+        actions = (generator.random(legal.shape) + legal).argmax(1)
+        assert np.array_equal(attached := plain.apply(actions), fast.apply(actions))
+        attached = attached[attached != NONE]
+        assert np.array_equal(plain.at_root(attached), fast.at_root(attached))
+    assert not len(fast.active)
+    assert np.array_equal(plain.heads(), fast.heads())
+
+
+def test_addresses_of_dependents_against_a_scan_of_the_arcs():
+    rng, system = random.Random(7), Config(system="list-nonprojective").make_system()
+    for _ in range(50):
+        c = system.start(12)
+        c.track_dependents()
+        while not system.terminal(c):
+            top = c.stack[0]
+            below = [k for k, head in enumerate(c.head[:-1]) if head == top != NONE]
+            left, right = [k for k in below if k < top], [k for k in below if k > top][::-1]
+            found = [Address.parse(f"{step}(s0)")(c) for step in ("ld", "ld2", "rd", "rd2")]
+            assert found == (left + [NONE] * 2)[:2] + (right + [NONE] * 2)[:2]
+            rng.choice(system.legal(c)).apply(c)
+
+
+class PlainShift(Transition):
+    name, short = "Shift", "SH"
+
+    def allowed(self, c):
+        if c.single_root and len(c.buffer.nodes()) == 1:
+            return c.buffer[0] == 0
+        return True
+
+    def move(self, c):
+        c.stack.push(c.buffer.pop())
+
+
+@register_system
+class Plain(ArcStandard):
+    name = "plain"
+    transitions = (*ArcStandard.transitions[:2], PlainShift())
+    vectorised = keeps_arcs = False
+
+
+@pytest.mark.parametrize("preset", ["default", "svm"])
+def test_a_system_in_plain_python_trains_and_parses(sample, tmp_path, preset):
+    config = Config.preset(preset).updated({**TINY, "system": "plain", "training.epochs": 15})
+    train(sample, config, output=tmp_path / "m")
+    parser = Parser.load(tmp_path / "m")
+    parsed = list(parser.parse(sample))
+    assert all(is_tree([NONE, *each.heads]) for each in parsed)
+    assert Evaluation(sample, parsed).score() > 70
+    with pytest.raises(ArcwiseError, match="plain cannot guarantee"):
+        list(parser.parse(sample, keep_arcs=True))

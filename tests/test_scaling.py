@@ -1,0 +1,62 @@
+import subprocess
+import sys
+import time
+
+import pytest
+from distributed import Client, LocalCluster
+from helpers import ARCWISE, SAMPLE_TRAIN
+
+
+@pytest.fixture
+def corpus(tmp_path):
+    (path := tmp_path / "corpus.conllu").write_text(SAMPLE_TRAIN.read_text() * 500)
+    return path
+
+
+def test_two_processes_write_what_one_does(cli, model, corpus):
+    two = subprocess.run([*ARCWISE, "parse", corpus, "-m", model, "--threads", "2"], capture_output=True, check=True)
+    assert two.stdout.decode() == cli("parse", corpus, "-m", model, "--threads", 1).out
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    """A real scheduler and two worker processes, on loopback."""
+    local = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"}}
+    with LocalCluster(n_workers=0, **local) as cluster, Client(cluster, set_as_default=False) as client:
+        command = [sys.executable, "-m", "distributed.cli.dask_worker", cluster.scheduler_address]
+        flags = ["--host", "127.0.0.1", "--nthreads", "1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0", "--no-nanny", "--local-directory", tmp_path]
+        workers = [subprocess.Popen([*command, *flags], stderr=subprocess.DEVNULL) for _ in range(2)]
+        try:
+            client.wait_for_workers(2, timeout=90)
+            yield cluster.scheduler_address, workers
+        finally:
+            for worker in workers:
+                worker.kill()
+                worker.wait()
+
+
+def test_a_cluster_survives_a_lost_worker_and_skips_finished_parts(cli, model, corpus, cluster, tmp_path, monkeypatch):
+    from concurrent.futures import ThreadPoolExecutor
+
+    monkeypatch.setattr("arcwise.data.conll.read_chunks.__defaults__", (None, 200_000))
+    (address, workers), out = cluster, tmp_path / "out"
+    expected, parts = cli("parse", corpus, "-m", model, "--threads", 1).out, tmp_path / "out.parts"
+    (tail := tmp_path / "tail.conllu").write_text("broken\n")
+
+    def kill_midway():
+        deadline = time.monotonic() + 120
+        while len(done := list(parts.glob("*.json"))) < 3 and time.monotonic() < deadline:
+            time.sleep(0.005)
+        workers[0].kill()
+        return len(done)
+
+    command = ("parse", corpus, tail, "-m", model, "--scheduler", address, "-o", out)
+    with ThreadPoolExecutor(1) as pool:
+        killed_at = pool.submit(kill_midway)
+        assert "tail.conllu:1:" in cli(*command, status=2).err
+    finished = len(list(parts.glob("*.json")))
+    assert killed_at.result() < finished and not out.exists()
+
+    tail.write_text("")
+    assert f"{finished} of {finished} parts were finished already" in cli(*command).err
+    assert out.read_text() == expected and not parts.exists()

@@ -1,0 +1,84 @@
+import random
+
+import pytest
+from helpers import ancestors, crossing, is_tree, random_tree
+
+from arcwise.parser import NONE, Attardi, Tree, deprojectivize, nonprojective, projectivize
+from arcwise.parser.pseudo_projective import lift_until_derivable
+from arcwise.parser.storage import POSTPONED, ArcRule, LiftRule, partition, store
+from arcwise.parser.tree import Word
+
+CZECH = Tree.of([5, 1, 0, 5, 3, 3, 6, 0], ["AuxP", "Atr", "Pred", "AuxZ", "Sb", "AuxP", "Adv", "AuxK"])
+# "Vem har bjudit dig" with Vem as the object of the main verb, in Talbanken's style.
+WORDS = [Word("Vem", upos="PO"), Word("har", upos="V", feats="VerbForm=Fin"), Word("du"), Word("bjudit", upos="V")]
+OBJECT = Tree.of([4, 0, 2, 2], ["OBJ", "ROOT", "SUB", "VG"])
+
+
+def random_trees():
+    rng = random.Random(3)
+    for _ in range(400):
+        heads = random_tree(rng, rng.randint(1, 12), rng.random() < 0.7)
+        yield Tree(heads, ["", *(f"l{k}" for k in range(1, len(heads)))])
+
+
+def test_nonprojective_against_the_definition():
+    for tree in random_trees():
+        assert sorted(nonprojective(tree.heads)) == crossing(tree.heads)
+
+
+def test_the_czech_sentence_is_lifted_and_restored():
+    lifted = projectivize(CZECH)
+    assert (lifted.heads[1], lifted.labels[1]) == (3, "AuxP\tSb")
+    assert deprojectivize(lifted) == CZECH
+    assert projectivize(CZECH, mark=False).labels == CZECH.labels
+
+
+def test_lifting_gives_projective_trees_by_moving_arcs_up():
+    for tree in random_trees():
+        lifted = projectivize(tree)
+        assert not crossing(lifted.heads)
+        assert lifted.heads.count(0) == 1 or tree.heads.count(0) > 1
+        assert all(lifted.heads[k] in ancestors(tree.heads, k) for k in range(1, len(tree.heads)))
+        lowered = deprojectivize(lifted)
+        assert is_tree(lowered.heads, single_root=False)
+        assert lowered.labels == tree.labels
+        if sum(map(int.__ne__, tree.heads, lifted.heads)) == 1:  # labels are unique here
+            assert lowered == tree
+
+
+def test_a_mark_without_a_match_goes_and_never_matches_its_own_subtree():
+    tree = Tree.of([2, 0, 1], ["a\tb", "root", "b"])
+    assert deprojectivize(tree) == Tree.of([2, 0, 1], ["a", "root", "b"])
+
+
+@pytest.mark.parametrize("label", ["a|b", "a↑b", "a%b", "a:b"])
+def test_no_label_is_mistaken_for_a_mark(label):
+    tree = Tree.of([2, 0, 2], [label, "root", "b"])
+    assert deprojectivize(projectivize(tree)) == tree
+
+
+def test_attardi_lifts_only_what_it_must():
+    system = Attardi(2, extract=False)
+    for tree in random_trees():
+        lifted = lift_until_derivable(tree, system, mark=False)
+        assert system.derive(lifted.heads, single_root=False)
+        assert (lifted == tree) == system.derives(tree.heads)
+
+
+def test_the_fronted_word_hangs_on_the_finite_verb():
+    stored = store(OBJECT, WORDS, [LiftRule(initial=True, side="left", to=("VerbForm=Fin",))])
+    assert (stored.heads[1], stored.labels[1]) == (2, "OBJ\tVG")
+    assert deprojectivize(stored) == OBJECT
+
+
+def test_storing_a_projective_arc_composes_with_lifting():
+    stored = store(CZECH, [Word("w")] * 8, [LiftRule(labels=("Adv",))])
+    assert stored.heads[7] == 3
+    assert deprojectivize(projectivize(stored)) == CZECH
+
+
+def test_an_arc_that_spans_a_postponed_word_is_postponed_too():
+    subject = Tree.of([2, 0, 4, 2], ["SUB", "ROOT", "OBJ", "VG"])
+    first, last = partition(subject, WORDS, [ArcRule(initial=True, side="left", head=("VerbForm=Fin",))])
+    assert first == Tree.of([NONE, NONE, 4, 2], [POSTPONED, POSTPONED, "OBJ", "VG"])
+    assert last == subject
