@@ -14,7 +14,7 @@ STORAGE = [f"{HERE / 'storage' / name}.toml" for name in ("fronted-pass", "label
 
 # name: treebanks, guides, other flags
 EXPERIMENTS: dict[str, list[tuple[tuple[str, ...], list[str], list[str]]]] = {
-    "presets": [(FIVE, ["default", "accurate"], []), (FIVE[:2], ["fast", "incremental"], [])],
+    "presets": [(FIVE, ["default", "accurate"], []), (FIVE[:1], ["fast"], []), (FIVE[1:2], ["incremental"], [])],
     "baselines": [(FIVE, ["svm", "svm-linear"], [])],
     "systems": [(("hu_szeged", "la_perseus"), ["neural"], ["--nivre2008", "--systems", *SYSTEMS, "--epochs", "20"])],
     "nivre2008": [(("hu_szeged", "la_perseus", SWEDISH), ["svm"], ["--nivre2008", "--systems", *SYSTEMS])],

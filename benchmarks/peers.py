@@ -14,7 +14,7 @@ from pathlib import Path
 
 PEERS = ("udpipe", "spacy", "malt-liblinear", "malt-libsvm")
 UDPIPE_ITERATIONS = 4
-SPACY_STEPS = 3000
+SPACY_STEPS = 2000
 
 # Table 2 of Nivre (2008) for arc-eager, in MaltParser's notation.
 TABLE_2 = [

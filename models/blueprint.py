@@ -83,6 +83,7 @@ class Blueprint:
         """A blueprint for this treebank, extending `base`, and each sentence's graph per pass."""
         if not sentences:
             raise ArcwiseError("there are no sentences to train on")
+        config = (config.updated({"system": base.config.system}) if base else config).for_treebank(sentences)
         system, single_root = config.make_system(), is_single_root(config, sentences)
         if config.later and not system.keeps_arcs:
             raise ArcwiseError(f"{system.name} cannot keep given arcs, so it cannot parse in passes")

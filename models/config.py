@@ -5,23 +5,26 @@ import math
 import re
 import tomllib
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal, get_args, get_origin, get_type_hints
 
 from ..data.files import PathLike, read_text
+from ..data.sentence import Sentence
 from ..parser.errors import ArcwiseError, located, unknown
-from ..parser.features import WORD_ATTRIBUTES, Address
+from ..parser.features import WORD_ATTRIBUTES
 from ..parser.storage import ArcRule, LiftRule
 from ..parser.system import TransitionSystem
 from ..parser.systems import SYSTEMS, make_system
+from ..parser.tree import nonprojective
 
 PRESETS = Path(__file__).parent / "presets"
 GuideName = Literal[
     "neural", "svm", "svm-linear", "mbl", "mcle", "maxent", "perceptron", "winnow", "grammar"
 ]
 GUIDES: tuple[str, ...] = get_args(GuideName)
+COMMON_CROSSING = 0.01  # of all arcs
 TAG_ATTRIBUTES = ("lemma", "upos", "xpos", "feats", "morph")
 
 
@@ -37,35 +40,32 @@ class NetworkConfig:
         *("prefix1", "prefix3", "suffix1", "suffix2", "suffix3", "suffix4"),
     )
     predict: tuple[Literal["upos", "xpos", "feats"], ...] = ()
-    addresses: tuple[str, ...] = ()  # beyond the system's own
     embedding: int = within(128, 1)
     layers: int = within(2, 1, 100)
     lstm: int = within(128, 1)
-    hidden: int = within(128, 1)
+    hidden: int = within(192, 2)
     dropout: float = within(0.3, 0, 0.99)
     word_dropout: float = within(0.3, 0, 1)
     attribute_dropout: float = within(0.1, 0, 1)
     vectors: str = ""
     max_vectors: int = within(200_000, 1)
     transformer: str = ""
-    x: str = ""
 
 
 @dataclass(frozen=True)
 class TrainingConfig:
     epochs: int = within(0, 0)  # 0 chooses them from `words` and `max_epochs`
-    words: int = within(2_400_000, 1)
+    words: int = within(2_000_000, 1)
     max_epochs: int = within(40, 1)
     patience: int = within(15, 1)
     held_out: float = within(0.05, 0, 0.9)
     batch_words: int = within(600, 1)
     accumulate: int = within(1, 1)
-    learning_rate: float = within(5e-3, 0)
+    learning_rate: float = within(1e-2, 0)
     transformer_learning_rate: float = within(1e-4, 0)
-    weight_decay: float = within(0.01, 0)
-    exploration: float = within(0.0, 0, 1)
-    head_loss: float = within(0.0, 0)
-    average: float = within(0.0, 0, 1)
+    weight_decay: float = within(0.15, 0)
+    exploration: float = within(0.9, 0, 1)
+    head_loss: float = within(1.0, 0)
     storage: Literal["float32", "float16"] = "float32"
 
 
@@ -148,14 +148,19 @@ class Config:
         for attribute in config.network.attributes:
             if attribute not in WORD_ATTRIBUTES:
                 raise SettingError("network.attributes", unknown("attribute", attribute, WORD_ATTRIBUTES))
-        for address in config.network.addresses:
-            try:
-                Address.parse(address)
-            except ArcwiseError as error:
-                raise SettingError("network.addresses", str(error)) from None
-        if config.system not in SYSTEMS:
+        if config.network.hidden % 2:
+            raise SettingError("network.hidden", "network.hidden must be even: half gates the rest")
+        if config.system not in (*SYSTEMS, "auto"):
             raise SettingError("system", unknown("transition system", config.system, SYSTEMS))
         return config
+
+    def for_treebank(self, sentences: Sequence[Sentence]) -> "Config":
+        """With the system `auto` settled: swap where crossing arcs are common, else arc-eager."""
+        if self.system != "auto":
+            return self
+        crossing = sum(len(nonprojective(each.tree().heads)) for each in sentences)
+        common = crossing > COMMON_CROSSING * sum(map(len, sentences))
+        return dataclasses.replace(self, system="swap" if common else "arc-eager")
 
     def make_system(self) -> TransitionSystem:
         return make_system(self.system, self.degree, self.extract)

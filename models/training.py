@@ -44,7 +44,7 @@ def train(
     dev = [sentence for sentence in dev or () if len(sentence)]
     if output is not None:
         check_writable(output)
-    system = config.make_system()
+    system = config.for_treebank(sentences).make_system()
     for sentence in (*sentences, *dev):
         check_length(sentence, system, max_words)
         sentence.tree()

@@ -17,7 +17,6 @@ TINY = {
     "network.lstm": 32,
     "network.layers": 1,
     "network.hidden": 64,
-    "network.x": "glu",
     "network.dropout": 0.1,
     "training.batch_words": 100,
     "training.held_out": 0,

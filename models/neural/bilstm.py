@@ -27,21 +27,20 @@ class BiLstmNetwork(Network):
     def __init__(self, blueprint: Blueprint, step: int) -> None:
         super().__init__(blueprint, step)
         config, system = self.config, blueprint.system
-        self.addresses = [Address.parse(a) for a in dict.fromkeys((*system.addresses, *config.addresses))]
+        self.addresses = [Address.parse(address) for address in system.addresses]
         self.width, hidden = 2 * config.lstm, config.hidden
         self.embedder = Embedder(blueprint, step, self.dropout_rates(list(blueprint.vocabulary.values)))
         self.lstm = BiLstm(config.embedding, config.lstm, config.layers, config.dropout)
         self.no_token = embedding_table(1, self.width, 0.1)
         self.slots = nn.Linear(self.width, len(self.addresses) * hidden)
-        out = hidden // 2 if "glu" in config.x else hidden
-        self.transition_output = nn.Linear(out, len(system.transitions))
+        self.transition_output = nn.Linear(hidden // 2, len(system.transitions))
         self.arc_ends = nn.Linear(self.width, 2 * hidden)  # a token as head, and as dependent
-        self.label_output = LabelOutput(out, blueprint.labels)
+        self.label_output = LabelOutput(hidden // 2, blueprint.labels)
         self.taggers = nn.ModuleDict(
             {name: nn.Linear(self.width, len(values)) for name, values in blueprint.tags.items()}
         )
         selects_heads = blueprint.config.training.head_loss > 0
-        self.head_selection = nn.Linear(self.width, 2 * hidden) if selects_heads else None
+        self.head_selection = nn.Linear(self.width, hidden) if selects_heads else None
         self._tag_numbers = {
             name: {value: k for k, value in enumerate(values)} for name, values in blueprint.tags.items()
         }
@@ -64,12 +63,8 @@ class BiLstmNetwork(Network):
         rows = self.tensor(nodes % len(projected) * count + np.arange(count))
         table = projected.reshape(len(projected) * count, -1)
         hidden = table.index_select(0, rows.flatten()).unflatten(0, rows.shape).sum(1)
-        if "glu" in self.config.x:
-            a, b = hidden.chunk(2, 1)
-            hidden = a.relu() * b
-        else:
-            hidden = hidden.relu()
-        return nn.functional.dropout(hidden, self.config.dropout, self.training and "hd" in self.config.x)
+        gate, value = hidden.chunk(2, 1)
+        return gate.relu() * value  # a product, so that tokens can agree or clash
 
     def score_transitions(self, slots: Tensor, nodes: np.ndarray) -> Tensor:
         return self.transition_output(self.combine(slots, nodes))
@@ -118,7 +113,8 @@ class BiLstmNetwork(Network):
     @torch.no_grad()
     def _explore(self, batch: Batch, slots: Tensor, heads: np.ndarray) -> list[np.ndarray]:
         """The states that the network's own choices lead to, with the dynamic oracle's verdicts
-        (Goldberg and Nivre 2012). A wrong choice is followed with probability `exploration`."""
+        (Goldberg and Nivre 2012). Choices are sampled, and a wrong one is followed with
+        probability `exploration`."""
         state = Lockstep.of(batch, self.step, None, self.addresses)
         costs, steps = state.oracle(heads), []
         random = np.random.default_rng(int(torch.randint(1 << 31, ())))
@@ -128,8 +124,7 @@ class BiLstmNetwork(Network):
             correct = cost == cost.min(1, keepdims=True)
             follow = random.random((len(nodes), 1)) < self.blueprint.config.training.exploration
             scores = to_numpy(self.score_transitions(slots, nodes))
-            if "sample" in self.config.x:
-                scores = scores + random.gumbel(size=scores.shape)
+            scores = scores + random.gumbel(size=scores.shape)  # makes argmax a sample
             state.apply(best(scores, np.where(follow, legal, correct))[0])
             steps.append((nodes, legal, correct))
         return [np.concatenate(column) for column in zip(*steps, strict=True)]

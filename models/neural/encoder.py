@@ -27,10 +27,6 @@ class Embedder(nn.Module):
         self.rates = rates
         spans = vocabulary.columns.values()
         self.attribute_of = [k for k, span in enumerate(spans) for _ in span]
-        self.x = blueprint.config.network.x
-        if "char" in self.x:
-            self.chars = embedding_table(512, 32, 1.0)
-            self.conv = nn.Linear(96, width)
 
     def forward(self, batch: Batch, given: Arcs | None) -> Tensor:
         device = self.table.device
@@ -43,11 +39,6 @@ class Embedder(nn.Module):
         total = nn.functional.embedding_bag(values, self.table, mode="sum", per_sample_weights=weights)
         for module in self.pretrained.values():
             total = total + module(batch)
-        if "char" in self.x:
-            forms = [f for s in batch.sentences for f in ("", *s.forms)] + [""]
-            ids = torch.tensor([[ord(c) % 512 for c in ("<" + (f if len(f) < 13 else f[:5] + f[-7:]) + ">").ljust(14)] for f in forms])
-            e = nn.functional.embedding(ids, self.chars)
-            total = total + 0.3 * self.conv(torch.cat([e[:, :-2], e[:, 1:-1], e[:, 2:]], 2)).amax(1) * ((torch.rand(len(forms), 1) > 0.2) if self.training else 1)
         if self.given is not None:
             kinds = np.zeros(batch.size, int)
             if given:

@@ -24,7 +24,7 @@ def check_same_shape(config: Config, base: Parser, name: str) -> None:
         if key not in ADJUSTABLE:
             pairs[f"network.{key}"] = value, getattr(config.network, key)
     for key, (was, now) in pairs.items():
-        if was != now:
+        if was != now and now != "auto":
             raise ArcwiseError(f"{name}: fine-tuning cannot change {key} from {was!r} to {now!r}")
 
 

@@ -74,7 +74,7 @@ def load_guide(
     }
     network.load_state_dict(weights, assign=True)
     network.to(choose_device(device)).eval()
-    if isinstance(network, BiLstmNetwork) and network.device.type == "cpu" and precision != "bf16" and "glu" in blueprint.config.network.x:
+    if isinstance(network, BiLstmNetwork) and network.device.type == "cpu" and precision != "bf16":
         return CpuGuide(network, precision == "int8" or (precision == "auto" and has_int8()))
     if precision == "int8":
         raise ArcwiseError("int8 is for the BiLSTM encoder on a CPU; choose auto, fp32 or bf16")

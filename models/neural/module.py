@@ -16,31 +16,6 @@ from .network import Network
 WARM_UP = 0.05  # of all steps
 
 
-class Muon(torch.optim.AdamW):
-    def __init__(self, groups, **kw):
-        super().__init__(groups, **kw)
-
-    def step(self, closure=None):
-        loss = closure()
-        with torch.no_grad():
-            for group in self.param_groups:
-                if group.get("muon"):
-                    for p in group["params"]:
-                        m = self.state[p].setdefault("m", torch.zeros_like(p))
-                        m.lerp_(p.grad, 0.1)
-                        x = p.grad.lerp(m, 0.9)
-                        x = x.T if p.shape[0] > p.shape[1] else x
-                        x = x / (x.norm() + 1e-7)
-                        for _ in range(4):
-                            a = x @ x.T
-                            x = torch.addmm(x, torch.addmm(a, a, a, beta=-4.775, alpha=2.0315), x, beta=3.4445)
-                        x = x.T if p.shape[0] > p.shape[1] else x
-                        p.mul_(1 - group["lr"] * group["weight_decay"]).add_(x, alpha=-group["lr"] * 0.2 * max(p.shape) ** 0.5)
-                        p.grad = None
-        super().step()
-        return loss
-
-
 class ParserModule(pl.LightningModule):
     """One network for each pass, trained together. Logs `loss`, `dev_LAS` and `dev_UAS`."""
 
@@ -58,7 +33,6 @@ class ParserModule(pl.LightningModule):
         self.explores = (
             self.settings.exploration > 0 and blueprint.system.has_dynamic_oracle and blueprint.passes == 1
         )
-        self.averaged = copy.deepcopy(self.networks, {id(blueprint): blueprint}).requires_grad_(False) if self.settings.average else None
 
     def forward(self, batch: Lessons) -> Tensor:
         """The loss per word."""
@@ -72,16 +46,12 @@ class ParserModule(pl.LightningModule):
         self.log("loss", loss, prog_bar=True, on_step=False, on_epoch=True, batch_size=words, sync_dist=True)
         return loss
 
-    def on_train_batch_end(self, *_: Any) -> None:
-        if self.averaged is not None:
-            torch._foreach_lerp_(list(self.averaged.parameters()), [p.detach() for p in self.networks.parameters()], max(1 - self.settings.average, 9 / (10 + self.global_step)))
-
     def validation_step(self, batch: DevShard, batch_idx: int) -> None:
         """Scores are exact across ranks: each parses its own shard, and counts are summed."""
         counts = [0, 0, 0]
         if batch.sentences:
             parsed = [sentence.copy() for sentence in batch.sentences]
-            Parser(self.blueprint, [NeuralGuide(each) for each in (self.averaged or self.networks)]).annotate(parsed, keep_arcs=False, retag=True, confidence=False)
+            Parser(self.blueprint, [NeuralGuide(each) for each in self.networks]).annotate(parsed, keep_arcs=False, retag=True, confidence=False)
             scores = Evaluation(batch.sentences, parsed)
             counts = [sum(scores.by_word("LAS")), sum(scores.by_word("UAS")), len(scores.by_word())]
         las, uas, words = self.trainer.strategy.reduce(torch.tensor(counts, device=self.device), reduce_op="sum")
@@ -90,16 +60,12 @@ class ParserModule(pl.LightningModule):
                 self.log(name, 100 * right / words, prog_bar=True, batch_size=1, sync_dist=True)
 
     def configure_optimizers(self) -> Any:
-        settings, x = self.settings, self.blueprint.config.network.x
-        own, borrowed, matrices = [], [], []
+        settings, own, borrowed = self.settings, [], []
         for name, parameter in self.networks.named_parameters():
             if parameter.requires_grad:
-                if "muon" in x and parameter.ndim == 2 and any(k in name for k in ("lstm", "slots", "arc_ends", "head_sel", "layers")):
-                    matrices.append(parameter)
-                    continue
                 (borrowed if ".transformer.model." in name else own).append(parameter)
-        groups = [{"params": own}, {"params": borrowed, "lr": settings.transformer_learning_rate}, {"params": matrices, "muon": True}]
-        optimizer = (Muon if matrices else torch.optim.AdamW)(
+        groups = [{"params": own}, {"params": borrowed, "lr": settings.transformer_learning_rate}]
+        optimizer = torch.optim.AdamW(
             groups, lr=settings.learning_rate, betas=(0.9, 0.95), weight_decay=settings.weight_decay, fused=True
         )
         steps = max(self.trainer.estimated_stepping_batches, 1)
@@ -112,5 +78,5 @@ class ParserModule(pl.LightningModule):
 
     def to_parser(self) -> Parser:
         """A parser with a copy of the present weights."""
-        networks: list[Network] = copy.deepcopy(list(self.averaged or self.networks), {id(self.blueprint): self.blueprint})
+        networks: list[Network] = copy.deepcopy(list(self.networks), {id(self.blueprint): self.blueprint})
         return Parser(self.blueprint, [NeuralGuide(network.float().eval()) for network in networks])
