@@ -12,7 +12,7 @@ from ..parser.storage import POSTPONED
 from ..parser.system import ArcTransition
 from ..parser.tree import NONE
 from .batch import Arcs, Batch
-from .guide import Guide, Scorer
+from .guide import Guide, Labeller, LateLabeller
 from .lockstep import Lockstep
 
 FOCUS = (Address.parse("s0"), Address.parse("b0"))
@@ -29,12 +29,15 @@ class Decoded(NamedTuple):
 
 def best(scores: np.ndarray, allowed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each row's best allowed column, and the masked scores. Not even NaN beats the mask."""
-    masked = np.where(allowed, np.fmax(scores, -1e30), -np.inf)
-    return masked.argmax(1), masked
+    masked = np.where(allowed, scores, -np.inf)
+    chosen = masked.argmax(1)
+    if not np.isfinite(masked[np.arange(len(chosen)), chosen].sum()):
+        masked = np.where(allowed, np.nan_to_num(scores, nan=0, posinf=1e30, neginf=-1e30), -np.inf)
+        chosen = masked.argmax(1)
+    return chosen, masked
 
 
 def top_probability(masked: np.ndarray) -> np.ndarray:
-    masked = np.minimum(masked, 1e30)
     return 1 / np.exp(masked - masked.max(1, keepdims=True)).sum(1)
 
 
@@ -59,7 +62,6 @@ def decode(
         if confidence:
             confidences[words] *= top_probability(masked)
 
-    labels_now = type(scorer).labels_now is not Scorer.labels_now
     while len(state.active):
         legal = state.legal()
         scores = scorer.transitions(state, legal)
@@ -71,9 +73,8 @@ def decode(
         if focus is not None:
             trail.append((focus, unsettled[focus], masked))
             unsettled[attached] = False
-        if labels_now and len(rows := np.flatnonzero(attached != NONE)):
+        if isinstance(scorer, Labeller) and len(rows := np.flatnonzero(attached != NONE)):
             scores = scorer.labels_now(rows, actions[rows])
-            assert scores is not None
             set_labels(attached[rows], scores, state.at_root(attached[rows]))
     if trail:
         focus, counted, masked = (np.concatenate(column) for column in zip(*trail, strict=True))
@@ -83,8 +84,11 @@ def decode(
     if last:  # the spare roots of a forest go to ROOT
         heads[words] = np.where(heads[words] == NONE, batch.root_of[words], heads[words])
     words = words[heads[words] != NONE]
-    if (scores := scorer.labels_after(heads[words], words)) is not None:
-        set_labels(words, scores, heads[words] == batch.root_of[words])
+    if isinstance(scorer, LateLabeller):
+        for start in range(0, len(words), scorer.arcs_at_once):
+            part = words[start : start + scorer.arcs_at_once]
+            scores = scorer.labels_after(heads[part], part)
+            set_labels(part, scores, heads[part] == batch.root_of[part])
     state.label[words[state.label[words] == NONE]] = blueprint.root_labels[guide.step][0]
     if not last and POSTPONED in blueprint.label_numbers:
         postponed = state.label == blueprint.label_numbers[POSTPONED]

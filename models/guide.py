@@ -12,30 +12,40 @@ from .lockstep import Lockstep
 
 
 class Scorer(ABC):
-    """A guide at work on one batch. It labels arcs either as they are built or at the end."""
+    """A guide at work on one batch."""
 
     @abstractmethod
     def transitions(self, state: Lockstep, legal: np.ndarray) -> np.ndarray:
         """Scores, (sentences, transitions). A softmax turns them into confidences."""
-
-    def labels_now(self, rows: np.ndarray, actions: np.ndarray) -> np.ndarray | None:
-        """Label scores for arcs just built in these rows of the last `transitions` call."""
-        return None
-
-    def labels_after(self, heads: np.ndarray, words: np.ndarray) -> np.ndarray | None:
-        """Label scores for the finished arcs from `heads` to `words`."""
-        return None
 
     def tags(self) -> dict[str, np.ndarray]:
         """By node, the index of the best value for each column that the guide predicts."""
         return {}
 
 
+class Labeller(Scorer):
+    """Labels each arc as it is built, so that later features can read the label."""
+
+    @abstractmethod
+    def labels_now(self, rows: np.ndarray, actions: np.ndarray) -> np.ndarray:
+        """Label scores for arcs just built in these rows of the last `transitions` call."""
+
+
+class LateLabeller(Scorer):
+    """Labels all arcs when the trees are complete."""
+
+    arcs_at_once = 1 << 20
+
+    @abstractmethod
+    def labels_after(self, heads: np.ndarray, words: np.ndarray) -> np.ndarray:
+        """Label scores for the arcs from `heads` to `words`."""
+
+
 class Guide(ABC):
     """The learned part of one pass."""
 
     addresses: Sequence[Address]
-    batch_words, batch_sentences = 16_000, 512
+    batch_words, batch_sentences = 24_000, 2048
 
     def __init__(self, blueprint: Blueprint, step: int) -> None:
         self.blueprint, self.step = blueprint, step

@@ -13,7 +13,7 @@ from ...parser.grammar import Grammar, Rule, Symbols, induce_rules, read_rules
 from ...parser.tree import Tree
 from ..batch import Arcs, Batch
 from ..blueprint import Blueprint
-from ..guide import Guide, Scorer
+from ..guide import Guide, Labeller, Scorer
 from ..lockstep import Lockstep
 from .learner import Arrays
 
@@ -58,7 +58,7 @@ class GrammarGuide(Guide):
         return dict(self.stored)
 
 
-class GrammarScorer(Scorer):
+class GrammarScorer(Labeller):
     def __init__(self, guide: GrammarGuide, batch: Batch) -> None:
         self.guide, self.grammar = guide, guide.grammar
         self.names = [transition.name for transition in guide.blueprint.system.transitions]

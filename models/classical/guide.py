@@ -11,7 +11,7 @@ from ..batch import Arcs, Batch
 from ..blueprint import Blueprint
 from ..derivations import replays
 from ..extraction import Extractor
-from ..guide import Guide, Scorer
+from ..guide import Guide, Labeller, Scorer
 from ..lockstep import Lockstep
 from ..model_file import prefixed, under
 from .classifier import Classifier, fit_classifier
@@ -78,7 +78,7 @@ class ClassifierGuide(Guide):
         return dict(self.stored)
 
 
-class ClassifierScorer(Scorer):
+class ClassifierScorer(Labeller):
     def __init__(self, guide: ClassifierGuide) -> None:
         self.guide, self.label_count = guide, len(guide.blueprint.labels)
 

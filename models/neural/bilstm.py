@@ -15,7 +15,7 @@ from ...parser.tree import NONE
 from ..batch import Arcs, Batch
 from ..blueprint import TAG_COLUMNS, Blueprint
 from ..decoding import best
-from ..guide import Scorer
+from ..guide import LateLabeller, Scorer
 from ..lockstep import Lockstep
 from .encoder import BiLstm, Embedder, Padding
 from .network import LabelOutput, Lesson, Network, embedding_table, to_numpy
@@ -133,7 +133,7 @@ class BiLstmNetwork(Network):
         return BiLstmScorer(self, self.encode(batch, given))
 
 
-class BiLstmScorer(Scorer):
+class BiLstmScorer(LateLabeller):
     """Runs on the network's device. Each step moves one small array there and one back, for
     the whole batch."""
 

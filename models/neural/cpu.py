@@ -6,6 +6,7 @@ and exact integer sums: a word's vector does not depend on the rest of its batch
 A test holds this to the scores of `BiLstmNetwork`.
 """
 
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,13 +14,13 @@ import torch
 from torch import Tensor
 
 from ..batch import Arcs, Batch
-from ..guide import Scorer
+from ..guide import LateLabeller
 from ..lockstep import FEW, Lockstep
 from .bilstm import BiLstmNetwork
 from .encoder import BOUND
 
 LEVELS = 127
-TILE = 128  # rows worked on at a time, so that they stay in the cache
+TILE = 1 << 14  # rows times width of what is worked on at a time, so that it stays in the cache
 
 
 def has_int8() -> bool:
@@ -48,7 +49,8 @@ class Affine:
 
     def __call__(self, x: Tensor) -> Tensor:
         out = torch.empty(len(x), self.weight.shape[1], dtype=torch.float32)
-        for rows, part in zip(x.split(2 * TILE), out.split(2 * TILE), strict=True):
+        count = max(8 * TILE // out.shape[1], 64)
+        for rows, part in zip(x.split(count), out.split(count), strict=True):
             self.finish(self.multiply(rows, self.weight), part)
         return out
 
@@ -126,8 +128,9 @@ class CpuNetwork:
     def encode(self, batch: Batch, given: Arcs | None) -> Tensor:
         x = self.stored(self.network.embedder(batch, given), BOUND)
         order, plans = np.argsort(-batch.lengths, kind="stable"), []
-        for start in range(0, len(order), TILE):
-            roots, lengths = (a[order[start : start + TILE]] for a in (batch.roots, batch.lengths))
+        count = max(TILE // self.layers[0].width, 64)
+        for start in range(0, len(order), count):
+            roots, lengths = (a[order[start : start + count]] for a in (batch.roots, batch.lengths))
             position = np.arange(lengths[0] + 1)[:, None]
             real = position <= lengths
             nodes = np.array([(roots + position)[real], (roots + lengths - position)[real]])
@@ -145,7 +148,9 @@ class CpuNetwork:
         return self.linears[name](x).numpy()
 
 
-class CpuScorer(Scorer):
+class CpuScorer(LateLabeller):
+    arcs_at_once = 512
+
     def __init__(self, cpu: CpuNetwork, batch: Batch, given: Arcs | None) -> None:
         self.cpu, self.tokens, self.hidden = cpu, cpu.encode(batch, given), cpu.network.config.hidden
         self.slots = cpu.linear("slots", self.tokens).reshape(batch.size, -1, self.hidden)
@@ -155,7 +160,9 @@ class CpuScorer(Scorer):
         half = self.hidden // 2
         gated = np.maximum(hidden[:, :half], 0)
         gated *= hidden[:, half:]
-        return gated @ output[0] + output[1]
+        scores = gated @ output[0]
+        scores += output[1]
+        return scores
 
     def transitions(self, state: Lockstep, legal: np.ndarray) -> np.ndarray:
         nodes = self.cpu.network.observe(state)
@@ -167,11 +174,13 @@ class CpuScorer(Scorer):
             hidden = torch.nn.functional.embedding_bag(torch.from_numpy(rows), table, mode="sum").numpy()
         return self._scores(hidden, self.cpu.transition_output)
 
+    @cached_property
+    def ends(self) -> np.ndarray:
+        del self.slots  # the trees are complete
+        return self.cpu.linear("arc_ends", self.tokens).reshape(-1, 2, self.hidden)
+
     def labels_after(self, heads: np.ndarray, words: np.ndarray) -> np.ndarray:
-        ends = self.cpu.linear("arc_ends", self.tokens).reshape(-1, 2, self.hidden)
-        parts = (slice(k, k + 4 * TILE) for k in range(0, max(len(words), 1), 4 * TILE))
-        hiddens = (ends[heads[part], 0] + ends[words[part], 1] for part in parts)
-        return np.concatenate([self._scores(hidden, self.cpu.label_output) for hidden in hiddens])
+        return self._scores(self.ends[heads, 0] + self.ends[words, 1], self.cpu.label_output)
 
     def tags(self) -> dict[str, np.ndarray]:
         return {name: self.cpu.linear(name, self.tokens).argmax(1) for name in self.cpu.network.taggers}

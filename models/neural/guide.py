@@ -14,6 +14,7 @@ from .cpu import CpuNetwork, CpuScorer, has_int8
 from .incremental import IncrementalNetwork
 from .network import Network
 
+PROJECTIONS = 16 << 20  # numbers held for one batch on a CPU
 PRECISIONS = ("auto", "fp32", "bf16", "int8")
 
 
@@ -56,6 +57,7 @@ class CpuGuide(NeuralGuide):
     def __init__(self, network: BiLstmNetwork, int8: bool) -> None:
         super().__init__(network)
         self.cpu = CpuNetwork(network, int8)
+        self.batch_words = PROJECTIONS // network.slots.out_features
 
     def scorer(self, batch: Batch, given: Arcs | None) -> Scorer:
         return CpuScorer(self.cpu, batch, given)

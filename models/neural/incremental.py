@@ -12,7 +12,7 @@ from ...parser.tree import NONE
 from ..batch import Arcs, Batch
 from ..blueprint import Blueprint
 from ..extraction import Extractor
-from ..guide import Scorer
+from ..guide import Labeller, Scorer
 from ..lockstep import Lockstep
 from .network import LabelOutput, Lesson, Network, embedding_table, to_numpy
 
@@ -71,7 +71,7 @@ class IncrementalNetwork(Network):
         return IncrementalScorer(self)
 
 
-class IncrementalScorer(Scorer):
+class IncrementalScorer(Labeller):
     def __init__(self, network: IncrementalNetwork) -> None:
         self.network = network
 
