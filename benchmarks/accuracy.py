@@ -14,23 +14,53 @@ STORAGE = [f"{HERE / 'storage' / name}.toml" for name in ("fronted-pass", "label
 
 # name: treebanks, guides, other flags
 EXPERIMENTS: dict[str, list[tuple[tuple[str, ...], list[str], list[str]]]] = {
-    "presets": [(FIVE, ["default", "accurate"], []), (FIVE[:1], ["fast"], []), (FIVE[1:2], ["incremental"], [])],
+    "presets": [
+        (FIVE, ["default", "accurate"], []),
+        (FIVE[:1], ["fast"], []),
+        (FIVE[1:2], ["incremental"], []),
+    ],
     "baselines": [(FIVE, ["svm", "svm-linear"], [])],
-    "systems": [(("hu_szeged", "la_perseus"), ["neural"], ["--nivre2008", "--systems", *SYSTEMS, "--epochs", "20"])],
-    "nivre2008": [(("hu_szeged", "la_perseus", SWEDISH), ["svm"], ["--nivre2008", "--systems", *SYSTEMS])],
+    "systems": [
+        (
+            ("hu_szeged", "la_perseus"),
+            ["neural"],
+            ["--nivre2008", "--systems", *SYSTEMS, "--epochs", "20"],
+        )
+    ],
+    "nivre2008": [
+        (("hu_szeged", "la_perseus", SWEDISH), ["svm"], ["--nivre2008", "--systems", *SYSTEMS])
+    ],
     "findings": [
         (
             (SWEDISH,),
             [
-                *("mbl", "mbl,features=nonlexical2004", "mbl-overlap", "mbl-overlap,features=nonlexical2004", "mcle"),
+                *(
+                    "mbl",
+                    "mbl,features=nonlexical2004",
+                    "mbl-overlap",
+                    "mbl-overlap,features=nonlexical2004",
+                    "mcle",
+                ),
                 *(f"grammar,grammar.policy={policy}" for policy in ("s/ra", "s/r", "baseline")),
             ],
             [],
         ),
-        ((SWEDISH,), [f"{g},classifier.separate={s}" for g in ("maxent", "perceptron", "winnow") for s in ("false", "true")], ["--systems", "attardi"]),
+        (
+            (SWEDISH,),
+            [
+                f"{g},classifier.separate={s}"
+                for g in ("maxent", "perceptron", "winnow")
+                for s in ("false", "true")
+            ],
+            ["--systems", "attardi"],
+        ),
     ],
     "storage": [
-        ((SWEDISH, "hu_szeged"), [guide, *(f"{file},guide={guide}" for file in STORAGE)], ["--epochs", "20"] if guide == "neural" else [])
+        (
+            (SWEDISH, "hu_szeged"),
+            [guide, *(f"{file},guide={guide}" for file in STORAGE)],
+            ["--epochs", "20"] if guide == "neural" else [],
+        )
         for guide in ("svm", "neural")
     ],
 }
@@ -50,5 +80,11 @@ if __name__ == "__main__":
         for number, (names, guides, flags) in enumerate(EXPERIMENTS[experiment]):
             for name in names:
                 if not given.only or name in given.only:
-                    compare(folder := f"{experiment}-{number}-{name}", spec(name), "--guides", *guides, *flags)
+                    compare(
+                        folder := f"{experiment}-{number}-{name}",
+                        spec(name),
+                        "--guides",
+                        *guides,
+                        *flags,
+                    )
                     print((WORK / folder / "results.md").read_text(), flush=True)

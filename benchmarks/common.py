@@ -72,7 +72,9 @@ def _resident(pid: int) -> int:
 def measure(command: Sequence[object], cores: int = 1) -> Usage:
     """Wall time and peak memory of a command that is pinned to its cores (Linux only)."""
     allowed, started, peak = sorted(os.sched_getaffinity(0))[:cores], time.perf_counter(), 0
-    process = subprocess.Popen(list(map(str, command)), preexec_fn=lambda: os.sched_setaffinity(0, allowed))
+    process = subprocess.Popen(
+        list(map(str, command)), preexec_fn=lambda: os.sched_setaffinity(0, allowed)
+    )
     polls = 0
     while not (ended := os.wait4(process.pid, os.WNOHANG))[0]:
         time.sleep(0.01)

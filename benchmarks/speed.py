@@ -12,12 +12,27 @@ import time
 from pathlib import Path
 from typing import Any
 
-from common import HERE, TEST_WORDS, WORK, arcwise, english, english_model, measure, parse_usage, repeated
+from common import (
+    HERE,
+    TEST_WORDS,
+    WORK,
+    arcwise,
+    english,
+    english_model,
+    measure,
+    parse_usage,
+    repeated,
+)
 from peers import as_conllx
 
 PARTS = ("udpipe", "presets", "fp32", "cores", "latency", "systems", "spacy", "malt")
 SYSTEMS = ("arc-eager", "arc-standard", "list-projective", "list-nonprojective", "attardi", "swap")
-MODELS = {"udpipe": "udpipe.model", "spacy": "spacy.model", "malt-liblinear": "malt-liblinear.mco", "malt-libsvm": "malt-libsvm.mco"}
+MODELS = {
+    "udpipe": "udpipe.model",
+    "spacy": "spacy.model",
+    "malt-liblinear": "malt-liblinear.mco",
+    "malt-libsvm": "malt-libsvm.mco",
+}
 PLOTTED = {
     "fast": "arcwise fast",
     "default": "arcwise default",
@@ -40,21 +55,39 @@ def report(name: str, **figures: float) -> None:
 def report_run(name: str, copies: int, seconds: float, megabytes: float) -> None:
     """Scores the first copy of the test file in the output."""
     sentences = english("test").read_text(encoding="utf-8").count("\n\n")
-    with (WORK / "parsed.conllu").open(encoding="utf-8") as lines, (WORK / "first.conllu").open("w", encoding="utf-8") as first:
+    with (
+        (WORK / "parsed.conllu").open(encoding="utf-8") as lines,
+        (WORK / "first.conllu").open("w", encoding="utf-8") as first,
+    ):
         while sentences:
             sentences -= first.write(next(lines)) == 1
     score = json.loads(arcwise("eval", english("test"), WORK / "first.conllu", "--json"))["LAS"]
     words = copies * TEST_WORDS
-    report(name, words=words, seconds=seconds, speed=words / seconds, megabytes=megabytes, LAS=score)
+    report(
+        name, words=words, seconds=seconds, speed=words / seconds, megabytes=megabytes, LAS=score
+    )
 
 
 def ours(name: str, model: str, copies: int, *flags: str, cores: int = 1) -> None:
-    report_run(name, copies, *parse_usage(model, repeated(english("test"), copies), *flags, cores=cores))
+    report_run(
+        name, copies, *parse_usage(model, repeated(english("test"), copies), *flags, cores=cores)
+    )
 
 
 def peer_model(name: str) -> Path:
     if not (model := WORK / MODELS[name]).exists():
-        subprocess.run([sys.executable, HERE / "peers.py", "train", name, english("train"), english("dev"), model], check=True)
+        subprocess.run(
+            [
+                sys.executable,
+                HERE / "peers.py",
+                "train",
+                name,
+                english("train"),
+                english("dev"),
+                model,
+            ],
+            check=True,
+        )
     return model
 
 
@@ -62,7 +95,21 @@ def peer(name: str, copies: int) -> None:
     model, source = peer_model(name), repeated(english("test"), copies)
     if name.startswith("malt"):
         as_conllx(source, source := WORK / "input.conllx")
-    report_run(name, copies, *measure([sys.executable, HERE / "peers.py", "parse", name, model, source, WORK / "parsed.conllu"]))
+    report_run(
+        name,
+        copies,
+        *measure(
+            [
+                sys.executable,
+                HERE / "peers.py",
+                "parse",
+                name,
+                model,
+                source,
+                WORK / "parsed.conllu",
+            ]
+        ),
+    )
 
 
 def latency() -> None:
@@ -74,7 +121,10 @@ def latency() -> None:
     from arcwise.models import Parser
 
     torch.set_num_threads(1)
-    parser, sentences = Parser.load(english_model("default")["model"]), list(read_conllu(english("test")))
+    parser, sentences = (
+        Parser.load(english_model("default")["model"]),
+        list(read_conllu(english("test"))),
+    )
     model = udpipe.Model.load(str(peer_model("udpipe")))
     pipeline = udpipe.Pipeline(model, "conllu", udpipe.Pipeline.NONE, "beam_search=1", "conllu")
 
@@ -85,7 +135,13 @@ def latency() -> None:
         return 1000 * (time.perf_counter() - started) / len(inputs)
 
     texts = [each.to_conllu() for each in sentences]
-    rounds = [(milliseconds(lambda s: next(parser.parse([s])), sentences), milliseconds(pipeline.process, texts)) for _ in range(3)]
+    rounds = [
+        (
+            milliseconds(lambda s: next(parser.parse([s])), sentences),
+            milliseconds(pipeline.process, texts),
+        )
+        for _ in range(3)
+    ]
     mine, theirs = map(min, zip(*rounds, strict=True))
     report("latency", arcwise_ms=mine, udpipe_ms=theirs, ratio=mine / theirs)
 
@@ -100,7 +156,9 @@ def plot(path: Path) -> None:
         if name in results:
             point = results[name]["speed"], results[name]["LAS"]
             axes.semilogx(*point, "o", color="#1565c0" if "arcwise" in label else "#777")
-            axes.annotate(label, point, xytext=(0, 6), textcoords="offset points", ha="center", fontsize=8)
+            axes.annotate(
+                label, point, xytext=(0, 6), textcoords="offset points", ha="center", fontsize=8
+            )
     axes.set(xlabel="words a second, whole process, one core", ylabel="LAS on English EWT")
     axes.xaxis.set_major_formatter("{x:,.0f}")
     axes.margins(0.12)
@@ -112,8 +170,12 @@ def plot(path: Path) -> None:
 if __name__ == "__main__":
     command_line = argparse.ArgumentParser(description=__doc__)
     command_line.add_argument("--parts", nargs="*", choices=PARTS, default=PARTS)
-    command_line.add_argument("--copies", type=int, default=80, help="of the test file: 2 million words")
-    command_line.add_argument("--few-copies", type=int, default=20, help="for the slow peers, fp32 and each system")
+    command_line.add_argument(
+        "--copies", type=int, default=80, help="of the test file: 2 million words"
+    )
+    command_line.add_argument(
+        "--few-copies", type=int, default=20, help="for the slow peers, fp32 and each system"
+    )
     command_line.add_argument("--malt-jar", type=Path)
     command_line.add_argument("--plot", type=Path, default=WORK / "speed.svg")
     given = command_line.parse_args()
@@ -126,14 +188,24 @@ if __name__ == "__main__":
                 ours(preset, english_model(preset)["model"], given.copies)
         elif part == "fp32":
             for preset in presets:
-                ours(f"{preset} fp32", english_model(preset)["model"], given.few_copies, "--precision", "fp32")
+                ours(
+                    f"{preset} fp32",
+                    english_model(preset)["model"],
+                    given.few_copies,
+                    "--precision",
+                    "fp32",
+                )
         elif part == "cores":
             ours("default, two cores", english_model("default")["model"], given.copies, cores=2)
         elif part == "latency":
             latency()
         elif part == "systems":  # speed hardly depends on how long a model was trained
             for system in SYSTEMS:
-                ours(system, english_model("default", "--systems", system, "--epochs", 1)["model"], given.few_copies)
+                ours(
+                    system,
+                    english_model("default", "--systems", system, "--epochs", 1)["model"],
+                    given.few_copies,
+                )
         elif part == "spacy":
             peer("spacy", given.few_copies)
         elif given.malt_jar:

@@ -26,11 +26,22 @@ NIVRE_2008 = (
 
 def add_arguments(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
-    add("treebanks", nargs="+", metavar="TREEBANK", help="a UD folder or file prefix, or TRAIN[,DEV],TEST")
+    add(
+        "treebanks",
+        nargs="+",
+        metavar="TREEBANK",
+        help="a UD folder or file prefix, or TRAIN[,DEV],TEST",
+    )
     add("-o", "--output", type=Path, default=Path("comparison"), metavar="FOLDER")
     add("--systems", nargs="+", default=[], metavar="NAME[:baseline|head]")
     add("--nivre2008", action="store_true", help="add the seven parsers of Nivre (2008)")
-    add("--guides", nargs="+", default=["neural"], metavar="GUIDE", help="a guide, preset or TOML file, then any ,KEY=VALUE")
+    add(
+        "--guides",
+        nargs="+",
+        default=["neural"],
+        metavar="GUIDE",
+        help="a guide, preset or TOML file, then any ,KEY=VALUE",
+    )
     add("--scheme", choices=SCHEMES, default="conll18")
     add("--accelerator", default="auto", metavar="A")
     options.add_settings(command)
@@ -49,7 +60,11 @@ def _config(arguments: argparse.Namespace, system: str, guide: str) -> Config:
     else:
         raise ArcwiseError(unknown("guide, preset or file", name, {*GUIDES, *preset_names()}))
     system, _, encoding = system.partition(":")
-    chosen = {"system": system or None, "pseudo_projective": encoding or None, "set": arguments.set + assignments}
+    chosen = {
+        "system": system or None,
+        "pseudo_projective": encoding or None,
+        "set": arguments.set + assignments,
+    }
     return options.make_config(argparse.Namespace(**vars(arguments) | base | chosen))
 
 
@@ -72,7 +87,16 @@ def run(arguments: argparse.Namespace) -> None:
     options.check_output(str(arguments.output / "results.md"))
     hardware = Hardware(arguments.accelerator, threads=arguments.threads or min(options.cores(), 8))
     groups = [
-        [run_cell(Cell(treebank, *parser), arguments.output, arguments.scheme, hardware, not arguments.quiet) for parser in parsers]
+        [
+            run_cell(
+                Cell(treebank, *parser),
+                arguments.output,
+                arguments.scheme,
+                hardware,
+                not arguments.quiet,
+            )
+            for parser in parsers
+        ]
         for treebank in treebanks
     ]
     options.say(write_reports(groups, arguments.output, arguments.scheme))

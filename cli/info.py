@@ -19,7 +19,9 @@ def run(arguments: argparse.Namespace) -> None:
     blueprint, arrays = read_model(arguments.model)
     config = blueprint.config
     if arguments.rules:
-        stored = (json.loads(array.tobytes()) for name, array in arrays.items() if name.endswith(".rules"))
+        stored = (
+            json.loads(array.tobytes()) for name, array in arrays.items() if name.endswith(".rules")
+        )
         return options.say("\n".join(" ".join(rule) for rules in stored for rule in rules))
     facts = {
         "format": FORMAT,

@@ -31,7 +31,9 @@ def add_threads(command: argparse.ArgumentParser) -> None:
 
 
 def add_max_words(command: argparse.ArgumentParser) -> None:
-    command.add_argument("--max-words", type=positive, metavar="N", help="the limit on sentence length")
+    command.add_argument(
+        "--max-words", type=positive, metavar="N", help="the limit on sentence length"
+    )
 
 
 def add_system(command: argparse.ArgumentParser) -> None:
@@ -46,7 +48,11 @@ def add_system(command: argparse.ArgumentParser) -> None:
 
 def add_settings(command: argparse.ArgumentParser) -> None:
     command.add_argument(
-        "--set", action="append", default=[], metavar="KEY=VALUE", help="one setting, such as network.lstm=200"
+        "--set",
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="one setting, such as network.lstm=200",
     )
     command.add_argument("--epochs", type=positive, metavar="N")
     command.add_argument("--seed", type=int, metavar="N")
@@ -55,7 +61,16 @@ def add_settings(command: argparse.ArgumentParser) -> None:
 def flag_settings(arguments: argparse.Namespace) -> dict[str, Any]:
     """The settings that flags give; they override a preset and a file."""
     given = {name: value for name, value in vars(arguments).items() if value is not None}
-    names = ("guide", "system", "degree", "extract", "root", "pseudo_projective", "seed", "features")
+    names = (
+        "guide",
+        "system",
+        "degree",
+        "extract",
+        "root",
+        "pseudo_projective",
+        "seed",
+        "features",
+    )
     settings = {name: given[name] for name in names if name in given}
     for flag, keys in {
         "epochs": ("training.epochs", "classifier.epochs"),
@@ -90,7 +105,9 @@ def make_config(arguments: argparse.Namespace, base: Config | None = None) -> Co
     if arguments.preset:
         config = layered(preset := Config.preset(arguments.preset))
         if config.guide != preset.guide:
-            raise ArcwiseError(f"the preset {arguments.preset} is for the guide {preset.guide}, not {config.guide}")
+            raise ArcwiseError(
+                f"the preset {arguments.preset} is for the guide {preset.guide}, not {config.guide}"
+            )
         return config
     config = layered(base or Config())
     return config if base or config.guide == "neural" else layered(Config.preset(config.guide))
@@ -100,7 +117,12 @@ def check_output(output: str, *inputs: str | None) -> None:
     """Refuse an output that cannot be written, or that would replace one of these inputs."""
     check_writable(output)
     for path in inputs:
-        if path and os.path.isfile(path) and os.path.isfile(output) and os.path.samefile(path, output):
+        if (
+            path
+            and os.path.isfile(path)
+            and os.path.isfile(output)
+            and os.path.samefile(path, output)
+        ):
             raise ArcwiseError(f"{output}: the output would overwrite an input")
 
 

@@ -41,7 +41,9 @@ def run(arguments: argparse.Namespace) -> None:
         transitions = system.derive(target.heads, single_root)
         counts.update(each.name for each in transitions)
         if arguments.trace and not arguments.json:
-            options.say(Derivation(sentence, system, single_root, transitions, target.labels).to_text())
+            options.say(
+                Derivation(sentence, system, single_root, transitions, target.labels).to_text()
+            )
         traces.append([each.short for each in transitions])
         c = system.start(len(sentence), single_root)
         for transition in transitions:
@@ -61,11 +63,26 @@ def run(arguments: argparse.Namespace) -> None:
 
     root = "single" if single_root else "multi"
     if arguments.json:
-        report = {"system": system.name, "root": root, **totals, "transitions": counts.total(), "counts": counts}
+        report = {
+            "system": system.name,
+            "root": root,
+            **totals,
+            "transitions": counts.total(),
+            "counts": counts,
+        }
         options.say_json(report | ({"traces": traces} if arguments.trace else {}))
     elif arguments.output != "-":
-        lines = [f"{system.name}, {root}-root: {totals['sentences']:,} sentences, {totals['words']:,} words"]
-        meanings = {"projective": "projective", "derived": "derived without lifting", "recovered": "exact after lowering"}
-        lines += [f"  {text:26}{totals[key]:9,}{totals[key] / len(sentences):9.2%}" for key, text in meanings.items()]
+        lines = [
+            f"{system.name}, {root}-root: {totals['sentences']:,} sentences, {totals['words']:,} words"
+        ]
+        meanings = {
+            "projective": "projective",
+            "derived": "derived without lifting",
+            "recovered": "exact after lowering",
+        }
+        lines += [
+            f"  {text:26}{totals[key]:9,}{totals[key] / len(sentences):9.2%}"
+            for key, text in meanings.items()
+        ]
         lines += [f"{counts.total():,} transitions, {counts.total() / totals['words']:.2f} a word"]
         options.say("\n".join(lines + [f"  {name:26}{count:9,}" for name, count in counts.items()]))

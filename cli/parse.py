@@ -48,15 +48,21 @@ def _jobs(inputs: list[str], output: str) -> dict[str, list[str]]:
     """Each output file, with the inputs that go into it."""
     if not os.path.isdir(output):
         return {output: inputs}
-    jobs = {os.path.join(output, "stdin" if path == "-" else Path(path).name): [path] for path in inputs}
+    jobs = {
+        os.path.join(output, "stdin" if path == "-" else Path(path).name): [path] for path in inputs
+    }
     if len(jobs) < len(inputs):
         raise ArcwiseError(f"{output}: two inputs have the same name, so their outputs would too")
     return jobs
 
 
 @contextlib.contextmanager
-def _engine(arguments: argparse.Namespace, chosen: Options, several_chunks: bool) -> Iterator[Engine]:
-    load = partial(Parser.load, arguments.model, device=arguments.device, precision=arguments.precision)
+def _engine(
+    arguments: argparse.Namespace, chosen: Options, several_chunks: bool
+) -> Iterator[Engine]:
+    load = partial(
+        Parser.load, arguments.model, device=arguments.device, precision=arguments.precision
+    )
     workers = arguments.threads or min(options.cores(), MAX_DEFAULT_WORKERS)
     if arguments.scheduler:
         from ..models.cluster import Cluster
@@ -64,7 +70,14 @@ def _engine(arguments: argparse.Namespace, chosen: Options, several_chunks: bool
         if arguments.output == "-" and not arguments.parts:
             raise ArcwiseError("--scheduler needs -o or --parts, as a place for finished parts")
         parts = Path(arguments.parts or f"{Path(arguments.output).absolute()}.parts")
-        cluster = Cluster(arguments.scheduler, arguments.model, arguments.device, arguments.precision, chosen, parts)
+        cluster = Cluster(
+            arguments.scheduler,
+            arguments.model,
+            arguments.device,
+            arguments.precision,
+            chosen,
+            parts,
+        )
         with contextlib.closing(cluster):
             yield cluster.parse
         log.info(f"{cluster.reused:,} of {len(cluster.files):,} parts were finished already")
@@ -85,13 +98,17 @@ def _engine(arguments: argparse.Namespace, chosen: Options, several_chunks: bool
 
 
 def run(arguments: argparse.Namespace) -> None:
-    chosen = Options(**{each.name: getattr(arguments, each.name) for each in dataclasses.fields(Options)})
+    chosen = Options(
+        **{each.name: getattr(arguments, each.name) for each in dataclasses.fields(Options)}
+    )
     jobs = _jobs(arguments.input, arguments.output)
     for output in jobs:
         options.check_output(output, *arguments.input, str(model_path(arguments.model)))
 
     def chunks_of(paths: list[str]) -> Iterator[Chunk]:
-        return chain.from_iterable(input_chunks(p, chosen.input_format, arguments.encoding) for p in paths)
+        return chain.from_iterable(
+            input_chunks(p, chosen.input_format, arguments.encoding) for p in paths
+        )
 
     streams = [chunks_of(paths) for paths in jobs.values()]
     first = list(islice(streams[0], 2))

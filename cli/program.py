@@ -79,7 +79,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         log.addHandler(handler := logging.StreamHandler())
         cleanup.callback(log.removeHandler, handler)
         if threading.current_thread() is threading.main_thread():
-            cleanup.callback(signal.signal, signal.SIGTERM, signal.signal(signal.SIGTERM, _terminate))
+            cleanup.callback(
+                signal.signal, signal.SIGTERM, signal.signal(signal.SIGTERM, _terminate)
+            )
         try:
             arguments = _arguments(argv)
             follower = any(os.environ.get(name, "0") != "0" for name in ("RANK", "LOCAL_RANK"))

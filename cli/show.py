@@ -53,7 +53,9 @@ def _read(arguments: argparse.Namespace) -> Iterator[Sentence]:
             yield from sentences_of(chunk)
 
 
-def _oracle(arguments: argparse.Namespace, sentences: list[Sentence]) -> Callable[[Sentence], Derivation]:
+def _oracle(
+    arguments: argparse.Namespace, sentences: list[Sentence]
+) -> Callable[[Sentence], Derivation]:
     config = Config().updated(options.flag_settings(arguments))
     system, single_root = config.make_system(), is_single_root(config, sentences)
 
@@ -72,7 +74,9 @@ def run(arguments: argparse.Namespace) -> None:
     start, stop = arguments.first - 1, arguments.first - 1 + arguments.limit
     sentences = list(islice(_read(arguments), start, stop + 1))
     if not sentences:
-        raise ArcwiseError(f"{source_name(arguments.input)}: there is no sentence {arguments.first}")
+        raise ArcwiseError(
+            f"{source_name(arguments.input)}: there is no sentence {arguments.first}"
+        )
     if len(sentences) > arguments.limit:
         log.warning(f"warning: only {arguments.limit} sentences are drawn; see --limit and --first")
         sentences.pop()
@@ -86,13 +90,22 @@ def run(arguments: argparse.Namespace) -> None:
         parser = Parser.load(arguments.model or "en")
         sentences = list(parser.parse(sentences, max_words=limit))
     if arguments.steps:
-        derivations = map((lambda each: trace(parser, each)) if parser else _oracle(arguments, sentences), sentences)
-        text = derivations_page(derivations) if kind == "html" else "\n".join(d.to_text() for d in derivations)
+        derivations = map(
+            (lambda each: trace(parser, each)) if parser else _oracle(arguments, sentences),
+            sentences,
+        )
+        text = (
+            derivations_page(derivations)
+            if kind == "html"
+            else "\n".join(d.to_text() for d in derivations)
+        )
         return write_text(arguments.output, text)
 
     golds: list[Sentence | None] = [None] * len(sentences)
     if arguments.gold:
-        golds = list(islice(read_conllu(arguments.gold, arguments.encoding), start, start + len(sentences)))
+        golds = list(
+            islice(read_conllu(arguments.gold, arguments.encoding), start, start + len(sentences))
+        )
         if len(golds) < len(sentences):
             raise ArcwiseError(f"{arguments.gold}: it has fewer sentences than the input")
     pairs = list(zip(sentences, golds, strict=True))

@@ -42,9 +42,22 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     if arguments.output == "-":
         raise ArcwiseError("a model cannot go to standard output; name a file")
-    inputs = (arguments.dev, arguments.config, arguments.vectors, arguments.rules, arguments.features)
-    options.check_output(arguments.output, *arguments.train, *inputs, arguments.init and str(model_path(arguments.init)))
-    config = options.make_config(arguments, read_model(arguments.init)[0].config if arguments.init else None)
+    inputs = (
+        arguments.dev,
+        arguments.config,
+        arguments.vectors,
+        arguments.rules,
+        arguments.features,
+    )
+    options.check_output(
+        arguments.output,
+        *arguments.train,
+        *inputs,
+        arguments.init and str(model_path(arguments.init)),
+    )
+    config = options.make_config(
+        arguments, read_model(arguments.init)[0].config if arguments.init else None
+    )
     devices = int(arguments.devices) if arguments.devices.isdigit() else arguments.devices
     train(
         read_treebank(arguments.train, arguments.encoding),

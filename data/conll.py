@@ -65,7 +65,9 @@ def read_chunks(path: PathLike, encoding: str | None = None, size: int = CHUNK) 
             *_, last = (0, *(match.end() for match in _BLANK_LINE.finditer(text)))
             cause = f"no sentence ends within {MAX_SENTENCE:,} characters"
             hint = "for running text, use --input-format text"
-            raise ArcwiseError(located(source, line + text.count("\n", 0, last), f"{cause}; {hint}"))
+            raise ArcwiseError(
+                located(source, line + text.count("\n", 0, last), f"{cause}; {hint}")
+            )
     if length:
         yield Chunk("".join(pieces), source, line)
 
@@ -142,7 +144,9 @@ def _untidy_lines(text: str) -> set[int]:
     pairs = before[suspects].astype(int) * 256 + after[suspects]
     wanted = [int.from_bytes(pair) for pair in (b" \t", b"\t ", b"\t\t", b" \n", b"\t\n", b'""')]
     found = suspects[np.isin(pairs, wanted)]
-    return set(np.searchsorted(np.flatnonzero(codes == 10), found).tolist()) if len(found) else set()
+    return (
+        set(np.searchsorted(np.flatnonzero(codes == 10), found).tolist()) if len(found) else set()
+    )
 
 
 def _comment(line: str) -> str | None:

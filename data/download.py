@@ -32,7 +32,9 @@ def _fetch(url: str, target: Path, missing: str, progress: bool) -> None:
     try:
         with urllib.request.urlopen(url, timeout=TIMEOUT) as response, target.open("wb") as file:
             size = int(response.headers.get("Content-Length") or 0)
-            with tqdm(total=size or None, unit="B", unit_scale=True, file=sys.stderr, disable=not progress) as bar:
+            with tqdm(
+                total=size or None, unit="B", unit_scale=True, file=sys.stderr, disable=not progress
+            ) as bar:
                 while block := response.read(1 << 16):
                     bar.update(file.write(block))
             if file.tell() < size:
@@ -70,7 +72,11 @@ def _unpack(archive: Path, folder: Path) -> None:
 
 
 def download(
-    name: str, release: str = RELEASE, cache: Path | None = None, server: str = SERVER, progress: bool = False
+    name: str,
+    release: str = RELEASE,
+    cache: Path | None = None,
+    server: str = SERVER,
+    progress: bool = False,
 ) -> Path:
     """The folder that holds the treebank. It appears only once it is complete."""
     if not re.fullmatch(r"[a-z]{2,3}_[a-z0-9]+|UD_\w+-\w+", name, re.ASCII):

@@ -70,7 +70,11 @@ class Evaluation:
         self._right: dict[str, set[int]] = {name: set() for name in ("UAS", "LA", "UPOS")}
         for g, s in self._pairs.items():
             one, other = self._gold[g], self._system[s]
-            hits = (pairs.get(one.head) == other.head, one.label == other.label, one.upos == other.upos)
+            hits = (
+                pairs.get(one.head) == other.head,
+                one.label == other.label,
+                one.upos == other.upos,
+            )
             for right, hit in zip(self._right.values(), hits, strict=True):
                 if hit:
                     right.add(g)

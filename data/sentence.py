@@ -129,7 +129,9 @@ class Sentence:
     def error(self, cause: str, word: int = 1) -> ArcwiseError:
         """An error at the line of one of the words."""
         offset = word - 1 + sum(before < word for before, _ in self.extras)
-        return ArcwiseError(located(self.source, 0 if self.line is None else self.line + offset, cause))
+        return ArcwiseError(
+            located(self.source, 0 if self.line is None else self.line + offset, cause)
+        )
 
     def tree(self, partial: bool = False) -> Tree:
         """The annotated tree, checked. With `partial`, words may have `_` for a head."""

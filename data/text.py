@@ -45,7 +45,9 @@ def _split(paragraph: str) -> list[list[tuple[int, int]]]:
 def _sentence(forms: list[str], spaces: list[str], comments: list[str]) -> Sentence:
     sentence = Sentence.from_words(forms)
     misc = {"": "SpaceAfter=No", " ": "_"}
-    sentence.set_column(MISC, [misc.get(space) or f"SpacesAfter={_escaped(space)}" for space in spaces])
+    sentence.set_column(
+        MISC, [misc.get(space) or f"SpacesAfter={_escaped(space)}" for space in spaces]
+    )
     text = "".join(form + " " * bool(space) for form, space in zip(forms, spaces, strict=True))
     sentence.extras = [(0, f"# {comment}") for comment in (*comments, f"text = {text.rstrip(' ')}")]
     return sentence
@@ -55,7 +57,9 @@ def _paragraph_sentences(blocks: Iterable[str]) -> Iterator[tuple[list[str], lis
     """Each sentence's words, the space after each, and whether it opens a paragraph."""
     opening = True
 
-    def emit(text: str, sentences: list[list[tuple[int, int]]], stop: int | None) -> Iterator[tuple[list[str], list[str], bool]]:
+    def emit(
+        text: str, sentences: list[list[tuple[int, int]]], stop: int | None
+    ) -> Iterator[tuple[list[str], list[str], bool]]:
         nonlocal opening
         following = iter([*(start for spans in sentences for start, _ in spans), stop][1:])
         for spans in sentences:

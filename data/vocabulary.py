@@ -60,7 +60,9 @@ class Vocabulary:
         base: "Vocabulary | None" = None,
     ) -> "Vocabulary":
         """The values seen `min_count` times, after those of `base`. Tags need one occurrence."""
-        if stemmer and stemmer not in (languages := require("snowballstemmer", "baselines").algorithms()):
+        if stemmer and stemmer not in (
+            languages := require("snowballstemmer", "baselines").algorithms()
+        ):
             raise ArcwiseError(unknown("stemmer", stemmer, languages))
         reader = cls({attribute: [] for attribute in attributes}, 1, stemmer)
         counts: dict[str, Counter[str]] = {attribute: Counter() for attribute in attributes}
@@ -76,7 +78,9 @@ class Vocabulary:
         for attribute, counted in counts.items():
             least = 1 if attribute in ("upos", "xpos") else min_count
             frequent = sorted(value for value, count in counted.items() if count >= least)
-            known[attribute] = list(dict.fromkeys((base.values[attribute] if base else []) + frequent))
+            known[attribute] = list(
+                dict.fromkeys((base.values[attribute] if base else []) + frequent)
+            )
         return cls(known, width, stemmer)
 
     def to_json(self) -> dict[str, Any]:
@@ -128,7 +132,9 @@ class Vocabulary:
         return row
 
     def _special(self, number: int) -> bytes:
-        row = [number if k == 0 else ABSENT for span in self.columns.values() for k in range(len(span))]
+        row = [
+            number if k == 0 else ABSENT for span in self.columns.values() for k in range(len(span))
+        ]
         return array("i", row).tobytes()
 
     def encode(self, sentences: Sequence[Sentence]) -> np.ndarray:

@@ -52,7 +52,9 @@ def by_length(lengths: Sequence[int], max_words: int, max_sentences: int) -> Ite
         start += count
 
 
-def windows(items: Iterable[Item], weight: Callable[[Item], int], limit: int) -> Iterator[list[Item]]:
+def windows(
+    items: Iterable[Item], weight: Callable[[Item], int], limit: int
+) -> Iterator[list[Item]]:
     """Consecutive runs that each just reach `limit`."""
     window, total = [], 0
     for item in items:

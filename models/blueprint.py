@@ -53,10 +53,14 @@ def training_tree(
 
 
 def _feature_model(config: Config) -> list[str]:
-    if config.guide == "grammar" or (config.guide == "neural" and config.network.encoder == "bilstm"):
+    if config.guide == "grammar" or (
+        config.guide == "neural" and config.network.encoder == "bilstm"
+    ):
         return []
     if not config.features:
-        raise ArcwiseError("this guide needs a feature model: start from its preset, or set features")
+        raise ArcwiseError(
+            "this guide needs a feature model: start from its preset, or set features"
+        )
     preset = PRESETS / f"{config.features}.features"
     path = preset if preset.exists() else config.features
     return read_feature_model(read_text(path), str(path), config.system)
@@ -83,10 +87,14 @@ class Blueprint:
         """A blueprint for this treebank, extending `base`, and each sentence's graph per pass."""
         if not sentences:
             raise ArcwiseError("there are no sentences to train on")
-        config = (config.updated({"system": base.config.system}) if base else config).for_treebank(sentences)
+        config = (config.updated({"system": base.config.system}) if base else config).for_treebank(
+            sentences
+        )
         system, single_root = config.make_system(), is_single_root(config, sentences)
         if config.later and not system.keeps_arcs:
-            raise ArcwiseError(f"{system.name} cannot keep given arcs, so it cannot parse in passes")
+            raise ArcwiseError(
+                f"{system.name} cannot keep given arcs, so it cannot parse in passes"
+            )
         trees = [training_tree(each, config, system, single_root) for each in sentences]
         changed = sum(t.heads[1:] != s.heads for t, s in zip(trees, sentences, strict=True))
         log.info(
@@ -94,7 +102,9 @@ class Blueprint:
             f"{changed:,} had arcs lifted for {system.name}, none were dropped"
         )
         if single_root and (joined := sum(each.heads.count(ROOT) > 1 for each in sentences)):
-            warn(f"{joined:,} training sentences have several roots; the rest now hang on the first")
+            warn(
+                f"{joined:,} training sentences have several roots; the rest now hang on the first"
+            )
         graphs = [
             partition(tree, sentence.words, config.later) if config.later else [tree]
             for tree, sentence in zip(trees, sentences, strict=True)
@@ -112,7 +122,11 @@ class Blueprint:
             used -= set(TAG_ATTRIBUTES if predict else ())  # a tagger reads words alone
         attributes = [attribute for attribute in WORD_ATTRIBUTES if attribute in used] or ["shape"]
         vocabulary = Vocabulary.build(
-            sentences, attributes, config.min_count, config.stemmer, base.vocabulary if base else None
+            sentences,
+            attributes,
+            config.min_count,
+            config.stemmer,
+            base.vocabulary if base else None,
         )
         counts = {
             name: Counter(canonical(value) for each in sentences for value in each.column(column))
@@ -128,7 +142,9 @@ class Blueprint:
             word_labels,
             features,
             tags={
-                name: list(dict.fromkeys([*(base.tags[name] if base else ()), *sorted(counts[name])]))
+                name: list(
+                    dict.fromkeys([*(base.tags[name] if base else ()), *sorted(counts[name])])
+                )
                 for name in predict
             },
             filled={name: 1 - count["_"] / words for name, count in counts.items()},
@@ -185,7 +201,9 @@ def _label_sets(
                 (roots if head <= ROOT else words)[label] += 1
         if single_root and (real := [label for label in roots if label != POSTPONED]):
             if "root" in real:  # Universal Dependencies: `root` there, and nowhere else
-                roots = Counter({label: roots[label] for label in roots if label in ("root", POSTPONED)})
+                roots = Counter(
+                    {label: roots[label] for label in roots if label in ("root", POSTPONED)}
+                )
             if len(real) == 1 or "root" in real:
                 del words["root" if "root" in real else real[0]]
         for sets, counts, old in (

@@ -65,7 +65,13 @@ class Cluster:
     """Keeps each finished part in `parts`, named by a digest of its text, model and options."""
 
     def __init__(
-        self, address: str, model: PathLike, device: str, precision: Precision, options: Options, parts: Path
+        self,
+        address: str,
+        model: PathLike,
+        device: str,
+        precision: Precision,
+        options: Options,
+        parts: Path,
     ) -> None:
         read_file(model := model_path(model), "model")  # a bad model fails here, by name
         content = Path(model).read_bytes()

@@ -147,7 +147,9 @@ class Config:
             config = _merge(config, table, "")
         for attribute in config.network.attributes:
             if attribute not in WORD_ATTRIBUTES:
-                raise SettingError("network.attributes", unknown("attribute", attribute, WORD_ATTRIBUTES))
+                raise SettingError(
+                    "network.attributes", unknown("attribute", attribute, WORD_ATTRIBUTES)
+                )
         if config.network.hidden % 2:
             raise SettingError("network.hidden", "network.hidden must be even: half gates the rest")
         if config.system not in (*SYSTEMS, "auto"):
@@ -169,7 +171,12 @@ class Config:
         return dataclasses.asdict(self)
 
 
-_PATHS = (("", "features"), ("grammar", "rules"), ("network", "vectors"), ("network", "transformer"))
+_PATHS = (
+    ("", "features"),
+    ("grammar", "rules"),
+    ("network", "vectors"),
+    ("network", "transformer"),
+)
 
 
 def preset_names() -> list[str]:
@@ -221,5 +228,7 @@ def _convert(value: Any, kind: Any, current: Any, key: str) -> Any:
     else:
         if type(value) is kind or (kind is float and type(value) is int):
             return kind(value)
-        wanted = {int: "a whole number", float: "a number", bool: "true or false", str: "text"}[kind]
+        wanted = {int: "a whole number", float: "a number", bool: "true or false", str: "text"}[
+            kind
+        ]
     raise SettingError(key, f"{key} must be {wanted}, not {value!r}")

@@ -81,11 +81,17 @@ def parse_chunk(parser: Parser, chunk: Chunk, options: Options) -> Parsed:
     if options.clear_deps:
         for sentence in good:
             sentence.set_column(DEPS, ["_"] * len(sentence))
-            sentence.extras = [x for x in sentence.extras if x[1][0] == "#" or "." not in x[1].split("\t")[0]]
+            sentence.extras = [
+                x for x in sentence.extras if x[1][0] == "#" or "." not in x[1].split("\t")[0]
+            ]
     elif any(sentence.cells[DEPS] != "_" and ":" in sentence.cells[DEPS] for sentence in good):
-        cause = "DEPS is copied as it is, and may disagree with the new trees; --clear-deps empties it"
+        cause = (
+            "DEPS is copied as it is, and may disagree with the new trees; --clear-deps empties it"
+        )
         result.warnings.append(located(chunk.source, 0, cause))
-    result.text = "".join([each.to_conllu() if isinstance(each, Sentence) else each.text for each in items])
+    result.text = "".join(
+        [each.to_conllu() if isinstance(each, Sentence) else each.text for each in items]
+    )
     result.sentences, result.words = len(good), sum(map(len, good))
     return result
 
@@ -93,12 +99,16 @@ def parse_chunk(parser: Parser, chunk: Chunk, options: Options) -> Parsed:
 def _write_confidences(sentence: Sentence) -> None:
     column = []
     for misc, confidence in zip(sentence.column(MISC), sentence.confidences or (), strict=True):
-        kept = [part for part in misc.split("|") if misc != "_" and not part.startswith("Confidence=")]
+        kept = [
+            part for part in misc.split("|") if misc != "_" and not part.startswith("Confidence=")
+        ]
         column.append("|".join([*kept, f"Confidence={confidence:.3f}"]))
     sentence.set_column(MISC, column)
 
 
-def in_order(submit: Callable[[Chunk], Any], chunks: Iterable[Chunk], ahead: Callable[[], int]) -> Iterator[Any]:
+def in_order(
+    submit: Callable[[Chunk], Any], chunks: Iterable[Chunk], ahead: Callable[[], int]
+) -> Iterator[Any]:
     """The results of the futures that `submit` returns, with at most `ahead()` under way."""
     waiting: deque[Any] = deque()
     for chunk in chunks:
@@ -120,7 +130,11 @@ class Workers:
         self.pool = ProcessPoolExecutor(count, context, _start_worker, (load,))
 
     def parse(self, chunks: Iterable[Chunk]) -> Iterator[Parsed]:
-        return in_order(lambda chunk: self.pool.submit(_work, chunk, self.options), chunks, lambda: self.count + 1)
+        return in_order(
+            lambda chunk: self.pool.submit(_work, chunk, self.options),
+            chunks,
+            lambda: self.count + 1,
+        )
 
     def close(self) -> None:
         self.pool.shutdown(cancel_futures=True)

@@ -26,7 +26,11 @@ class Replay:
     """The gold derivations of pass `step` for some sentences, each with its graph per pass."""
 
     def __init__(
-        self, blueprint: Blueprint, step: int, sentences: Sequence[Sentence], graphs: Sequence[Sequence[Tree]]
+        self,
+        blueprint: Blueprint,
+        step: int,
+        sentences: Sequence[Sentence],
+        graphs: Sequence[Sequence[Tree]],
     ) -> None:
         self.step, self.batch = step, Batch(sentences, blueprint)
         self.trees = [passes[step] for passes in graphs]
@@ -66,4 +70,7 @@ def replays(
 ) -> Iterator[tuple[list[int], Replay]]:
     """A treebank in batches, each with the indices of its sentences."""
     for group in by_length([len(each) for each in sentences], 32 * max_sentences, max_sentences):
-        yield group, Replay(blueprint, step, [sentences[k] for k in group], [graphs[k] for k in group])
+        yield (
+            group,
+            Replay(blueprint, step, [sentences[k] for k in group], [graphs[k] for k in group]),
+        )

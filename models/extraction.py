@@ -53,5 +53,7 @@ class Extractor:
         missing = np.where(nodes == NONE, NO_TOKEN, UNKNOWN)
         values[:, self._labels] = np.where(labels == NONE, missing, self.first_label + labels)
         previous = state.previous[state.active, None]
-        values[:, self._actions] = np.where(previous == NONE, NO_TOKEN, self.first_action + previous)
+        values[:, self._actions] = np.where(
+            previous == NONE, NO_TOKEN, self.first_action + previous
+        )
         return values

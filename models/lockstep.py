@@ -55,7 +55,9 @@ class Lockstep:
         for c, root in self.live:
             if dependents:
                 c.track_dependents()
-            for word, head in enumerate(given.heads[root : root + c.size].tolist() if given else ()):
+            for word, head in enumerate(
+                given.heads[root : root + c.size].tolist() if given else ()
+            ):
                 if head != NONE:
                     c.give(head - root, word)
 

@@ -48,7 +48,9 @@ def read_file(path: PathLike, kind: str) -> tuple[dict[str, Any], dict[str, np.n
         length = int.from_bytes(start[:8], "little")
         if start[8:] != b"{" or length >> 40:
             pickled = start[:2] == b"PK" or start[:1] == b"\x80"
-            raise ArcwiseError(foreign + (": it is a zip or pickle, which is never loaded" * pickled))
+            raise ArcwiseError(
+                foreign + (": it is a zip or pickle, which is never loaded" * pickled)
+            )
         if length > MAX_HEADER:
             raise ArcwiseError(f"{path}: its header exceeds the limit of {MAX_HEADER >> 20} MB")
         with safetensors.safe_open(os.fspath(path), "numpy") as file:

@@ -51,7 +51,9 @@ class Parser:
         self._marked = np.array([MARK in label for label in self._names])
 
     @classmethod
-    def load(cls, path: PathLike = "en", *, device: str = "cpu", precision: Precision = "auto") -> "Parser":
+    def load(
+        cls, path: PathLike = "en", *, device: str = "cpu", precision: Precision = "auto"
+    ) -> "Parser":
         """Open a model file, or the bundled model `en`.
 
         `device` is a torch device or `auto`. Precision `auto` is int8 on a CPU that has
@@ -138,7 +140,9 @@ class Parser:
                 raise ArcwiseError(f"{self.blueprint.system.name} cannot guarantee given arcs")
             roots = [k for k, head in enumerate(sentence.tree(partial=True).heads) if head == ROOT]
             if self.blueprint.single_root and len(roots) > 1:
-                raise sentence.error("a second root is given, but the model is single-root", roots[1])
+                raise sentence.error(
+                    "a second root is given, but the model is single-root", roots[1]
+                )
 
     def annotate(
         self, sentences: Sequence[Sentence], keep_arcs: bool, retag: bool, confidence: bool
@@ -177,7 +181,9 @@ class Parser:
         for k, (sentence, head_column, labels, marked) in enumerate(columns):
             for word, (head, label) in enumerate(zip(*kept[k], strict=True)) if kept else ():
                 if head != NONE:  # without its mark, a kept arc is not lowered
-                    labels[word - 1] = label if label != "_" else labels[word - 1].partition(MARK)[0]
+                    labels[word - 1] = (
+                        label if label != "_" else labels[word - 1].partition(MARK)[0]
+                    )
             if marked:
                 tree = deprojectivize(Tree.of([int(head) for head in head_column], labels))
                 head_column, labels = [str(head) for head in tree.heads[1:]], tree.labels[1:]

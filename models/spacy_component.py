@@ -41,12 +41,16 @@ class ArcwiseComponent:
             spans = [
                 list(doc.sents) if doc.has_annotation("SENT_START") else [doc[:]] for doc in batch
             ]
-            words = [[token for token in span if not token.is_space] for each in spans for span in each]
+            words = [
+                [token for token in span if not token.is_space] for each in spans for span in each
+            ]
             parsed = zip(words, self.parser.parse(map(self._sentence, words)), strict=True)
             for doc, sentences in zip(batch, spans, strict=True):
                 heads, labels = np.arange(len(doc)), ["dep"] * len(doc)
                 for span, (tokens, sentence) in zip(sentences, parsed, strict=False):
-                    for token, head, label in zip(tokens, sentence.heads, sentence.labels, strict=True):
+                    for token, head, label in zip(
+                        tokens, sentence.heads, sentence.labels, strict=True
+                    ):
                         heads[token.i] = tokens[head - 1].i if head else token.i
                         labels[token.i] = label if head else "ROOT"
                     self._tag(tokens, sentence)
@@ -56,7 +60,11 @@ class ArcwiseComponent:
                         heads[token.i] = anchor if token.is_space else heads[token.i]
                 offsets = (heads - np.arange(len(doc))).astype(np.uint64)
                 hashes = np.array([doc.vocab.strings.add(label) for label in labels], np.uint64)
-                yield doc.from_array(["HEAD", "DEP"], np.stack([offsets, hashes], 1)) if len(doc) else doc
+                yield (
+                    doc.from_array(["HEAD", "DEP"], np.stack([offsets, hashes], 1))
+                    if len(doc)
+                    else doc
+                )
 
     @staticmethod
     def _sentence(tokens: list[Token]) -> Sentence:

@@ -27,15 +27,21 @@ def trace(parser: Parser, sentence: Sentence) -> Derivation:
 
     decoded = decode(parser.guides[0], Batch([sentence], blueprint), observer=observe)
     labels = ["", *(blueprint.labels[label] for label in decoded.arcs.labels[1:-1])]
-    return Derivation(sentence, blueprint.system, blueprint.single_root, transitions, labels, scores)
+    return Derivation(
+        sentence, blueprint.system, blueprint.single_root, transitions, labels, scores
+    )
 
 
 def transition_accuracy(parser: Parser, gold: Sequence[Sentence]) -> float:
     """The percentage of the static oracle's states in which the guide picks the same transition,
     labels aside."""
     blueprint, right, total = parser.blueprint, 0, 0
-    trees = (training_tree(s, blueprint.config, blueprint.system, blueprint.single_root) for s in gold)
-    graphs = [partition(t, s.words, blueprint.config.later) for t, s in zip(trees, gold, strict=True)]
+    trees = (
+        training_tree(s, blueprint.config, blueprint.system, blueprint.single_root) for s in gold
+    )
+    graphs = [
+        partition(t, s.words, blueprint.config.later) for t, s in zip(trees, gold, strict=True)
+    ]
     for guide in parser.guides:
         for _, replay in replays(blueprint, guide.step, gold, graphs, guide.batch_sentences):
             scorer = guide.scorer(replay.batch, replay.given)

@@ -52,10 +52,14 @@ def induce_rules(treebank: Iterable[tuple[Sequence[Word], Tree]], threshold: flo
             i, j = c.stack[0], c.buffer[0]
             attached = next(oracle).apply(c)
             if i != ROOT:
-                left, right = (unicodedata.normalize("NFC", f"upos={words[k - 1].upos}") for k in (i, j))
+                left, right = (
+                    unicodedata.normalize("NFC", f"upos={words[k - 1].upos}") for k in (i, j)
+                )
                 met[left, right] += 1
                 if attached in (i, j):
-                    linked[left, "<-" if attached == i else "->", right][plain(labels[attached])] += 1
+                    linked[left, "<-" if attached == i else "->", right][
+                        plain(labels[attached])
+                    ] += 1
     return [
         Rule(left, arrow, right, labels.most_common(1)[0][0])
         for (left, arrow, right), labels in sorted(linked.items())
@@ -100,6 +104,8 @@ class Grammar:
             if self.policy == "s/ra" and verb and self.label(following, "<-", lookahead):
                 order.append("Shift")
             order.append("Right-Arc")
-        if self.policy != "baseline" and any((a, b) in self.transitive for a in top for b in following):
+        if self.policy != "baseline" and any(
+            (a, b) in self.transitive for a in top for b in following
+        ):
             order.append("Shift")
         return [*order, "Reduce", "Shift"]

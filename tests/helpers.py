@@ -65,7 +65,10 @@ def crossing(heads):
     return [
         word
         for word, head in enumerate(heads)
-        if word and any(head not in ancestors(heads, k) for k in range(min(head, word) + 1, max(head, word)))
+        if word
+        and any(
+            head not in ancestors(heads, k) for k in range(min(head, word) + 1, max(head, word))
+        )
     ]
 
 

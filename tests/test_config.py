@@ -29,28 +29,55 @@ def test_a_file_saved_by_windows(tmp_path):
 @pytest.mark.parametrize(
     ("flags", "text", "message"),
     [
-        (["--config"], "seed = 1\n[network]\nlstms = 3\n", ":3: unknown key 'network.lstms'; did you mean 'network.lstm'"),
-        (["--config"], "[classifier]\nepochs = 3\n[training]\nepochs = '3'\n", ":4: training.epochs must be a whole number"),
+        (
+            ["--config"],
+            "seed = 1\n[network]\nlstms = 3\n",
+            ":3: unknown key 'network.lstms'; did you mean 'network.lstm'",
+        ),
+        (
+            ["--config"],
+            "[classifier]\nepochs = 3\n[training]\nepochs = '3'\n",
+            ":4: training.epochs must be a whole number",
+        ),
         (["--config"], "[network]\ndropout = nan\n", ":2: network.dropout must be from 0 to 0.99"),
         (["--config"], "system = 'arc-eagre'\n", ":1: unknown transition system"),
         (["--config"], "network = 3\n", ":1: network must be a table"),
         (["--config"], "[[later]]\nlabel = ['x']\n", ":2: unknown key 'later.label'"),
         (["--config"], "seed = 1\nseed 2\n", ":2: not valid TOML"),
-        (["--guide", "svm", "--features"], "upos(s0)\ncolour(b0)\n", ":2: unknown attribute 'colour'"),
+        (
+            ["--guide", "svm", "--features"],
+            "upos(s0)\ncolour(b0)\n",
+            ":2: unknown attribute 'colour'",
+        ),
         (["--guide", "svm", "--features"], "upos(x0)\n", ":1: 'x0' is not an address"),
         (["--guide", "grammar", "--rules"], "A -> B\nA => B\n", ":2: expected 'A -> B'"),
     ],
 )
 def test_a_mistake_is_named_with_its_line(cli, tmp_path, flags, text, message):
     (path := tmp_path / "file").write_text(text)
-    assert f"{path}{message}" in cli("train", SAMPLE_TRAIN, "-o", tmp_path / "m", *flags, path, status=2).err
+    assert (
+        f"{path}{message}"
+        in cli("train", SAMPLE_TRAIN, "-o", tmp_path / "m", *flags, path, status=2).err
+    )
 
 
 @pytest.mark.parametrize(
     "flags",
-    [["--epochs", "0"], ["--preset", "nope"], ["--set", "x"], ["--guide", "svm", "--tagger"], ["--guide", "svm", "--preset", "fast"],
-     ["--accelerator", "abacus"], ["--precision", "7"], ["--guide", "grammar", "--system", "swap"], ["--set", "network.hidden=7"],
-     ["--guide", "maxent", "--set", "stemmer=klingon"]],
+    [
+        ["--epochs", "0"],
+        ["--preset", "nope"],
+        ["--set", "x"],
+        ["--guide", "svm", "--tagger"],
+        ["--guide", "svm", "--preset", "fast"],
+        ["--accelerator", "abacus"],
+        ["--precision", "7"],
+        ["--guide", "grammar", "--system", "swap"],
+        ["--set", "network.hidden=7"],
+        ["--guide", "maxent", "--set", "stemmer=klingon"],
+    ],
 )
 def test_bad_usage_gets_one_message(cli, tmp_path, flags):
-    assert cli("train", SAMPLE_TRAIN, "-q", "-o", tmp_path / "m", *flags, status=2).err.count("\n") == 1
+    assert (
+        cli("train", SAMPLE_TRAIN, "-q", "-o", tmp_path / "m", *flags, status=2).err.count("\n")
+        == 1
+    )

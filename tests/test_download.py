@@ -7,7 +7,9 @@ import pytest
 from helpers import SAMPLE_TEST
 
 LISTING = "/docs-automation/raw/master/codes_and_flags.yaml"
-LANGUAGES = b"# codes\nAncient Greek:\n  flag: GR\n  lcode: grc\nNorwegian:\n  flag: 'NO'\n  lcode: 'no'\n"
+LANGUAGES = (
+    b"# codes\nAncient Greek:\n  flag: GR\n  lcode: grc\nNorwegian:\n  flag: 'NO'\n  lcode: 'no'\n"
+)
 ARCHIVE = "/UD_Ancient_Greek-Perseus/archive/refs/tags/r2.17.tar.gz".lower()
 
 
@@ -19,12 +21,14 @@ def archive(files):
     return data.getvalue()
 
 
-GOOD = archive({
-    "UD-r2.17/grc_perseus-ud-test.conllu": SAMPLE_TEST.read_bytes(),
-    "UD-r2.17/README.md": b"# Summary\nLicense: CC BY-NC-SA 2.5\n",
-    "UD-r2.17/../../outside.conllu": b"x",
-    "UD-r2.17/tool.sh": b"x",
-})
+GOOD = archive(
+    {
+        "UD-r2.17/grc_perseus-ud-test.conllu": SAMPLE_TEST.read_bytes(),
+        "UD-r2.17/README.md": b"# Summary\nLicense: CC BY-NC-SA 2.5\n",
+        "UD-r2.17/../../outside.conllu": b"x",
+        "UD-r2.17/tool.sh": b"x",
+    }
+)
 
 
 @pytest.fixture
@@ -57,7 +61,10 @@ def test_a_treebank_is_fetched_once_with_its_licence(server, tmp_path, name):
     pages[ARCHIVE] = 200, GOOD, None
     first = download(name)
     assert "CC BY-NC-SA 2.5" in first.err and first.out == f"{tmp_path}/cache/ud-2.17/{name}\n"
-    assert sorted(path.name for path in tmp_path.rglob("*") if path.is_file()) == ["README.md", "grc_perseus-ud-test.conllu"]
+    assert sorted(path.name for path in tmp_path.rglob("*") if path.is_file()) == [
+        "README.md",
+        "grc_perseus-ud-test.conllu",
+    ]
     pages.clear()
     assert download(name).out == first.out
 

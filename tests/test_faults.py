@@ -31,7 +31,12 @@ class Trap:
 
 def test_foreign_and_damaged_models_are_refused_by_name(cli, model, tmp_path):
     good, (header, arrays) = model.read_bytes(), read_file(model, "model")
-    write_file(tmp_path / "short", "model", {"blueprint": header["blueprint"]}, dict(list(arrays.items())[1:]))
+    write_file(
+        tmp_path / "short",
+        "model",
+        {"blueprint": header["blueprint"]},
+        dict(list(arrays.items())[1:]),
+    )
     cases = [
         (b"", "not an arcwise model"),
         (SAMPLE_TEST.read_bytes(), "not an arcwise model"),
@@ -51,18 +56,25 @@ def test_foreign_and_damaged_models_are_refused_by_name(cli, model, tmp_path):
         assert str(path) in error and message in error and error.count("\n") == 1
     shutil.copy(model, tmp_path / "m")
     (tmp_path / "m.checkpoint").write_bytes(cases[2][0])
-    assert "pickle" in cli("train", SAMPLE_TRAIN, "-o", tmp_path / "m", *TINY_FLAGS, "--resume", status=2).err
+    assert (
+        "pickle"
+        in cli("train", SAMPLE_TRAIN, "-o", tmp_path / "m", *TINY_FLAGS, "--resume", status=2).err
+    )
     assert not (tmp_path / "ran").exists()
 
 
-@pytest.mark.parametrize("path", sorted(FILES.glob("*/*.arcwise")), ids=lambda path: f"{path.parent.name}-{path.stem}")
+@pytest.mark.parametrize(
+    "path", sorted(FILES.glob("*/*.arcwise")), ids=lambda path: f"{path.parent.name}-{path.stem}"
+)
 def test_models_of_every_released_format_still_parse_as_they_did(path):
     expected = json.loads((path.parent / "expected.json").read_text())[path.stem]
     parsed = Parser.load(path, precision="fp32").parse(read_conllu(SAMPLE_TEST))
     assert [list(tree) for tree in trees(parsed)][:3] == expected
 
 
-@pytest.mark.parametrize("folder", sorted(path.parent for path in FILES.glob("*/*.checkpoint")), ids=str)
+@pytest.mark.parametrize(
+    "folder", sorted(path.parent for path in FILES.glob("*/*.checkpoint")), ids=str
+)
 def test_checkpoints_of_every_released_format_still_resume(cli, tmp_path, folder):
     shutil.copytree(folder, tmp_path, dirs_exist_ok=True)
     flags = ("--config", tmp_path / "neural.toml", "-o", tmp_path / "neural.arcwise")
@@ -79,7 +91,17 @@ def test_a_bad_output_path_is_found_before_training(cli, tmp_path):
 def test_a_failure_leaves_the_old_output(cli, model, tmp_path, monkeypatch):
     (out := tmp_path / "out").write_text("precious")
     monkeypatch.setattr("arcwise.data.conll.read_chunks.__defaults__", (None, 200))
-    cli("parse", "-m", model, "-o", out, "--threads", 1, stdin=SAMPLE_TEST.read_text() + "oops\n", status=2)
+    cli(
+        "parse",
+        "-m",
+        model,
+        "-o",
+        out,
+        "--threads",
+        1,
+        stdin=SAMPLE_TEST.read_text() + "oops\n",
+        status=2,
+    )
 
     def full(_):
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
@@ -94,8 +116,12 @@ def test_links_modes_and_devices_survive(cli, model, tmp_path):
     (tmp_path / "real").touch(0o600)
     (tmp_path / "link").symlink_to("real")
     cli("parse", SAMPLE_TEST, "-m", model, "-o", tmp_path / "link")
-    assert (tmp_path / "link").is_symlink() and stat.S_IMODE((tmp_path / "real").stat().st_mode) == 0o600
-    assert "No space left" in cli("parse", SAMPLE_TEST, "-m", model, "-o", "/dev/full", status=2).err
+    assert (tmp_path / "link").is_symlink() and stat.S_IMODE(
+        (tmp_path / "real").stat().st_mode
+    ) == 0o600
+    assert (
+        "No space left" in cli("parse", SAMPLE_TEST, "-m", model, "-o", "/dev/full", status=2).err
+    )
 
 
 @pytest.fixture
@@ -107,7 +133,9 @@ def parse():
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_an_interrupt_leaves_the_old_output(parse, tmp_path, number):
     (out := tmp_path / "out").write_text("precious")
-    with subprocess.Popen([*parse, "-o", out, "--threads", "2"], stdin=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+    with subprocess.Popen(
+        [*parse, "-o", out, "--threads", "2"], stdin=subprocess.PIPE, stderr=subprocess.PIPE
+    ) as process:
         process.stdin.write(SAMPLE_TRAIN.read_bytes() * 700)
         process.stdin.flush()
         while not list(tmp_path.glob(".out.*")):
@@ -120,18 +148,26 @@ def test_an_interrupt_leaves_the_old_output(parse, tmp_path, number):
 
 def test_a_closed_pipe_ends_quietly(parse, tmp_path):
     (path := tmp_path / "in").write_text(SAMPLE_TRAIN.read_text() * 50)
-    with subprocess.Popen([*parse, path], stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+    with subprocess.Popen(
+        [*parse, path], stdout=subprocess.PIPE, stderr=subprocess.PIPE
+    ) as process:
         process.stdout.readline()
         process.stdout.close()
         assert process.stderr.read() == b""
 
 
-@pytest.mark.parametrize("endless", ["yes x | tr -d '\\n'", "seq 1 999999999 | sed 's/$/\tx\t_\t_\t_\t_\t_\t_\t_\t_/'"])
+@pytest.mark.parametrize(
+    "endless", ["yes x | tr -d '\\n'", "seq 1 999999999 | sed 's/$/\tx\t_\t_\t_\t_\t_\t_\t_\t_/'"]
+)
 def test_endless_input_is_refused_under_a_cap_on_memory_and_time(parse, endless):
     def cap():
         resource.setrlimit(resource.RLIMIT_AS, (1 << 30, 1 << 30))
         resource.setrlimit(resource.RLIMIT_CPU, (20, 20))
 
-    with subprocess.Popen(endless, shell=True, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as source:
-        run = subprocess.run(parse, stdin=source.stdout, capture_output=True, text=True, preexec_fn=cap)
+    with subprocess.Popen(
+        endless, shell=True, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
+    ) as source:
+        run = subprocess.run(
+            parse, stdin=source.stdout, capture_output=True, text=True, preexec_fn=cap
+        )
     assert run.returncode == 2 and "<stdin>:1: " in run.stderr and "characters" in run.stderr

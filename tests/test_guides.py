@@ -14,13 +14,17 @@ pytestmark = pytest.mark.filterwarnings("ignore::arcwise.parser.ArcwiseWarning")
 
 
 def fit(sentences, preset, **settings):
-    return train(sentences, Config.preset(preset).updated({**TINY, "training.epochs": 12, **settings}))
+    return train(
+        sentences, Config.preset(preset).updated({**TINY, "training.epochs": 12, **settings})
+    )
 
 
 def assert_well_formed(parsed):
     for sentence in parsed:
         assert is_tree([-1, *sentence.heads])
-        assert [label == "root" for label in sentence.labels] == [head == 0 for head in sentence.heads]
+        assert [label == "root" for label in sentence.labels] == [
+            head == 0 for head in sentence.heads
+        ]
         assert all(label and "\t" not in label for label in sentence.labels)
         assert all(0 <= confidence <= 1 for confidence in sentence.confidences)
 
@@ -49,7 +53,9 @@ def test_separate_classifiers_and_stems(sample, preset):
 
 @pytest.mark.parametrize("preset", ["default", "incremental", "svm", "mcle", "grammar"])
 def test_a_treebank_of_one_word(preset):
-    parser = fit([Sentence.from_words(["Go"], heads=[0], labels=["root"])], preset, **{"training.epochs": 1})
+    parser = fit(
+        [Sentence.from_words(["Go"], heads=[0], labels=["root"])], preset, **{"training.epochs": 1}
+    )
     assert_well_formed(parser.parse([["Go", "on", "now"], ["Stop"]]))
 
 
@@ -57,7 +63,14 @@ def test_a_treebank_of_one_word(preset):
 @pytest.mark.parametrize("preset", ["default", "svm"])
 def test_multi_pass_parsing_with_stored_arcs(sample, tmp_path, preset, system):
     later = [{"initial": True, "side": "left", "head": ["VERB"]}, {"labels": ["punct"]}]
-    fit(sample, preset, system=system, later=later, lift=[{"labels": ["amod"]}], **{"training.epochs": 20}).save(tmp_path / "m")
+    fit(
+        sample,
+        preset,
+        system=system,
+        later=later,
+        lift=[{"labels": ["amod"]}],
+        **{"training.epochs": 20},
+    ).save(tmp_path / "m")
     parser = Parser.load(tmp_path / "m")
     assert len(parser.guides) == 3
     assert_well_formed(parsed := list(parser.parse(sample)))
@@ -72,7 +85,10 @@ def test_given_arcs_are_kept(sample, preset, system):
     for sentence in partial:
         kept = [rng.random() < 0.5 for _ in sentence.heads]
         for column in (HEAD, DEPREL):
-            sentence.set_column(column, [cell if k else "_" for cell, k in zip(sentence.column(column), kept, strict=True)])
+            sentence.set_column(
+                column,
+                [cell if k else "_" for cell, k in zip(sentence.column(column), kept, strict=True)],
+            )
     assert_well_formed(parsed := list(parser.parse(partial, keep_arcs=True)))
     for before, after in zip(partial, parsed, strict=True):
         for k, head in enumerate(before.heads):
@@ -82,7 +98,11 @@ def test_given_arcs_are_kept(sample, preset, system):
 @pytest.mark.parametrize("preset", ["default", "svm"])
 @pytest.mark.parametrize("system", SYSTEMS)
 def test_the_training_data_decides_the_root_mode(preset, system):
-    prague = [Sentence.from_words(["a", "b", "."], upos="NVZ", heads=[2, 0, 0], labels=["Sb", "Pred", "AuxK"])] * 30
+    prague = [
+        Sentence.from_words(
+            ["a", "b", "."], upos="NVZ", heads=[2, 0, 0], labels=["Sb", "Pred", "AuxK"]
+        )
+    ] * 30
     assert trees(fit(prague, preset, system=system).parse(prague[:1])) == trees(prague[:1])
     (forced,) = fit(prague, preset, system=system, root="single").parse(prague[:1])
     assert forced.heads == [2, 0, 2]
@@ -91,7 +111,11 @@ def test_the_training_data_decides_the_root_mode(preset, system):
 def test_conllx_goes_in_and_out(cli, tmp_path):
     folder = real("formats/conllx")
     cli("train", folder / "talbanken05_train.conll", "--guide", "svm", "-o", tmp_path / "m")
-    out = cli("parse", folder / "talbanken05_test.conll", "-m", tmp_path / "m", "-o", tmp_path / "out")
-    gold, parsed = (list(read_conllu(path)) for path in (folder / "talbanken05_test.conll", tmp_path / "out"))
+    out = cli(
+        "parse", folder / "talbanken05_test.conll", "-m", tmp_path / "m", "-o", tmp_path / "out"
+    )
+    gold, parsed = (
+        list(read_conllu(path)) for path in (folder / "talbanken05_test.conll", tmp_path / "out")
+    )
     assert Evaluation(gold, parsed, "conllx").score("UAS") > 50, out.err
     assert [each.words for each in gold] == [each.words for each in parsed]

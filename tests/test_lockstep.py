@@ -14,7 +14,10 @@ from arcwise.models.lockstep import ArrayLockstep, Lockstep
 from arcwise.parser import NONE, ArcStandard, ArcwiseError, Transition, register_system
 from arcwise.parser.features import Address
 
-ADDRESSES = [Address.parse(text) for text in "s0 s2 b0 b1 t0 tlast hd(s0) ld(b0) ld2(s0) rd(s0) rd2(hd(s0))".split()]
+ADDRESSES = [
+    Address.parse(text)
+    for text in "s0 s2 b0 b1 t0 tlast hd(s0) ld(b0) ld2(s0) rd(s0) rd2(hd(s0))".split()
+]
 
 
 @pytest.mark.parametrize("with_given", [False, True])

@@ -32,8 +32,13 @@ def test_padding_never_reaches_a_word(model, sample):
 
 @pytest.mark.parametrize(("int8", "tolerance"), [(False, 1e-4), (True, 0.15)])
 def test_the_cpu_path_computes_what_the_network_does(sample, int8, tolerance):
-    parser, rng = train(sample, tiny(**{"network.layers": 2, "training.epochs": 8})), random.Random(1)
-    batch = Batch([*sample, *(random_sentence(rng, rng.randint(1, 20)) for _ in range(150))], parser.blueprint)
+    parser, rng = (
+        train(sample, tiny(**{"network.layers": 2, "training.epochs": 8})),
+        random.Random(1),
+    )
+    batch = Batch(
+        [*sample, *(random_sentence(rng, rng.randint(1, 20)) for _ in range(150))], parser.blueprint
+    )
     tokens = CpuNetwork(parser.network, int8).encode(batch, None) / (127 if int8 else 1)
     difference = (tokens - parser.network.encode(batch, None)).abs()
     assert difference.max() < tolerance and difference.mean() < tolerance / 20
@@ -42,7 +47,10 @@ def test_the_cpu_path_computes_what_the_network_does(sample, int8, tolerance):
 def test_the_cpu_path_decodes_as_the_network_does(model, sample):
     parser = Parser.load(model, precision="fp32")
     batch = Batch(sample, parser.blueprint)
-    ours, theirs = (decode(guide, batch, confidence=True) for guide in (parser.guides[0], NeuralGuide(parser.network)))
+    ours, theirs = (
+        decode(guide, batch, confidence=True)
+        for guide in (parser.guides[0], NeuralGuide(parser.network))
+    )
     assert np.array_equal(ours.arcs, theirs.arcs)
     assert np.allclose(ours.confidences, theirs.confidences, atol=1e-4)
 
@@ -68,7 +76,9 @@ def test_no_score_beats_the_mask():
 
 def test_masked_transitions_get_no_gradient(model):
     scores = torch.zeros(1, 3, requires_grad=True)
-    Parser.load(model).network.transition_loss(scores, np.array([[True, True, False]]), np.array([[True, False, False]])).backward()
+    Parser.load(model).network.transition_loss(
+        scores, np.array([[True, True, False]]), np.array([[True, False, False]])
+    ).backward()
     assert scores.grad.tolist() == [[-0.5, 0.5, 0]]
 
 
@@ -77,7 +87,10 @@ def test_the_incremental_network_looks_three_words_ahead(sample):
     tags = ["DET", "NOUN", "VERB", "DET", "ADJ", "NOUN"]
 
     def first_scores(changed):
-        return trace(parser, Sentence.from_words("abcdef", upos=[*tags[:changed], "ADP", *tags[changed + 1 :]][:6])).scores[0]
+        return trace(
+            parser,
+            Sentence.from_words("abcdef", upos=[*tags[:changed], "ADP", *tags[changed + 1 :]][:6]),
+        ).scores[0]
 
     assert first_scores(4) == first_scores(5) != first_scores(3)
 
@@ -90,11 +103,15 @@ def test_no_tensor_is_made_on_the_wrong_device(sample, preset, system):
     class OneDevice(torch.overrides.TorchFunctionMode):
         def __torch_function__(self, function, types, args=(), kwargs=None):
             flat = torch.utils._pytree.tree_leaves((args, kwargs))
-            assert len({x.device for x in flat if isinstance(x, torch.Tensor) and x.ndim}) <= 1, function
+            assert len({x.device for x in flat if isinstance(x, torch.Tensor) and x.ndim}) <= 1, (
+                function
+            )
             return function(*args, **(kwargs or {}))
 
     tagger = {"network.predict": ["upos"]} if preset == "default" else {}
-    data = TreebankDataModule(sample[:4], None, tiny(preset, system=system, later=[{"labels": ["det"]}], **tagger))
+    data = TreebankDataModule(
+        sample[:4], None, tiny(preset, system=system, later=[{"labels": ["det"]}], **tagger)
+    )
     module = ParserModule(data).to("meta")
     with OneDevice():
         loss = module(data.collate([0, 1, 2]))
@@ -106,8 +123,17 @@ def test_no_tensor_is_made_on_the_wrong_device(sample, preset, system):
 @pytest.mark.parametrize("precision", ["32-true", "16-mixed"])
 def test_on_a_gpu(sample, tmp_path, preset, precision):
     config = tiny(preset, **{"training.epochs": 20, "training.exploration": 0.9})
-    train(sample, config, dev=sample, output=tmp_path / "m", hardware=Hardware("gpu", precision=precision))
-    on_gpu, on_cpu = (list(Parser.load(tmp_path / "m", device=d, precision="fp32").parse(sample)) for d in ("cuda", "cpu"))
+    train(
+        sample,
+        config,
+        dev=sample,
+        output=tmp_path / "m",
+        hardware=Hardware("gpu", precision=precision),
+    )
+    on_gpu, on_cpu = (
+        list(Parser.load(tmp_path / "m", device=d, precision="fp32").parse(sample))
+        for d in ("cuda", "cpu")
+    )
     assert Evaluation(on_cpu, on_gpu).score() > 98 and Evaluation(sample, on_gpu).score() > 80
 
 
@@ -117,7 +143,10 @@ def test_exploration_learns(sample):
 
 
 def test_a_tagger_reads_words_only_and_fills_empty_columns(sample):
-    parser = train(sample, tiny(**{"network.predict": ["upos", "feats"], "training.epochs": 25, "min_count": 1}))
+    parser = train(
+        sample,
+        tiny(**{"network.predict": ["upos", "feats"], "training.epochs": 25, "min_count": 1}),
+    )
     bare = list(parser.parse(each.forms for each in sample))
     assert Evaluation(sample, bare).score("UPOS") > 90
     wrong = [Sentence.from_words(each.forms, upos=["X"] * len(each)) for each in sample]
@@ -129,7 +158,14 @@ def test_a_tagger_reads_words_only_and_fills_empty_columns(sample):
 @pytest.mark.parametrize("preset", ["default", "incremental"])
 def test_fine_tuning_keeps_old_weights_and_learns_new_words_and_labels(sample, tmp_path, preset):
     before = train(sample, tiny(preset, **{"training.epochs": 12}), output=tmp_path / "base")
-    new = [Sentence.from_words(["Hey", "Zork", "run"], upos=["INTJ", "PROPN", "VERB"], heads=[3, 3, 0], labels=["discourse", "vocative", "root"])] * 40
+    new = [
+        Sentence.from_words(
+            ["Hey", "Zork", "run"],
+            upos=["INTJ", "PROPN", "VERB"],
+            heads=[3, 3, 0],
+            labels=["discourse", "vocative", "root"],
+        )
+    ] * 40
     frozen = train(new, tiny(preset, **{"training.learning_rate": 0}), init=tmp_path / "base")
     assert [s.heads for s in frozen.parse(sample)] == [s.heads for s in before.parse(sample)]
     tuned = train(new, tiny(preset, **{"training.epochs": 15}), init=tmp_path / "base")
@@ -142,10 +178,25 @@ def test_fine_tuning_keeps_old_weights_and_learns_new_words_and_labels(sample, t
 @pytest.mark.parametrize("header", ["4 2\n", ""])
 def test_word_vectors_reach_words_that_training_never_saw(tmp_path, header):
     (vectors := tmp_path / "v.vec").write_text(header + "aa 1 0 \nbb 0 1\ncc 1 0.1\ndd 0.1 1\n")
-    treebank = [Sentence.from_words([word, "go"], heads=[2, 0], labels=[label, "root"]) for word, label in (("aa", "p"), ("bb", "q"))]
-    train(treebank * 60, tiny(**{"network.vectors": str(vectors), "network.attributes": ["shape"], "training.epochs": 10}), output=tmp_path / "m")
+    treebank = [
+        Sentence.from_words([word, "go"], heads=[2, 0], labels=[label, "root"])
+        for word, label in (("aa", "p"), ("bb", "q"))
+    ]
+    train(
+        treebank * 60,
+        tiny(
+            **{
+                "network.vectors": str(vectors),
+                "network.attributes": ["shape"],
+                "training.epochs": 10,
+            }
+        ),
+        output=tmp_path / "m",
+    )
     vectors.write_text("aa 1 0\nbb 0 oops\n")
-    assert [each.labels[0] for each in Parser.load(tmp_path / "m").parse([["cc", "go"], ["dd", "go"]])] == ["p", "q"]
+    assert [
+        each.labels[0] for each in Parser.load(tmp_path / "m").parse([["cc", "go"], ["dd", "go"]])
+    ] == ["p", "q"]
     with pytest.raises(ArcwiseError, match="v.vec:2: expected a word and 2 numbers"):
         train(treebank, tiny(**{"network.vectors": str(vectors)}))
 
@@ -165,10 +216,26 @@ def test_a_transformer_is_trained_stored_and_windowed(sample, tmp_path):
     import tokenizers
     import transformers
 
-    words = ["[PAD]", "[UNK]", "[CLS]", "[SEP]", "[MASK]", *sorted({w.lower() for s in sample for w in s.forms})]
+    words = [
+        "[PAD]",
+        "[UNK]",
+        "[CLS]",
+        "[SEP]",
+        "[MASK]",
+        *sorted({w.lower() for s in sample for w in s.forms}),
+    ]
     pieces = tokenizers.BertWordPieceTokenizer({word: k for k, word in enumerate(words)})
-    transformers.PreTrainedTokenizerFast(tokenizer_object=pieces._tokenizer).save_pretrained(folder := tmp_path / "bert")
-    settings = transformers.BertConfig(vocab_size=len(words), hidden_size=16, num_hidden_layers=1, num_attention_heads=2, intermediate_size=16, max_position_embeddings=16)
+    transformers.PreTrainedTokenizerFast(tokenizer_object=pieces._tokenizer).save_pretrained(
+        folder := tmp_path / "bert"
+    )
+    settings = transformers.BertConfig(
+        vocab_size=len(words),
+        hidden_size=16,
+        num_hidden_layers=1,
+        num_attention_heads=2,
+        intermediate_size=16,
+        max_position_embeddings=16,
+    )
     transformers.BertModel(settings).save_pretrained(folder)
     parser = train(sample, tiny(**{"network.transformer": str(folder)}), output=tmp_path / "m")
     shutil.rmtree(folder)

@@ -28,7 +28,9 @@ CLEAN = ODD + conll("# sent_id = 2", "1 Go VERB 0 root", "2 # SYM 1 dep", "")
 @pytest.fixture
 def read(tmp_path):
     def read(data, encoding=None):
-        (path := tmp_path / "in.conllu").write_bytes(data.encode() if isinstance(data, str) else data)
+        (path := tmp_path / "in.conllu").write_bytes(
+            data.encode() if isinstance(data, str) else data
+        )
         return "".join(sentence.to_conllu() for sentence in read_conllu(path, encoding))
 
     return read
@@ -40,13 +42,18 @@ VARIANTS = {
     "crlf": CLEAN.replace("\n", "\r\n"),
     "cr": CLEAN.replace("\n", "\r"),
     "crcrlf": CLEAN.replace("\n", "\r\r\n"),
-    **{name: CLEAN.encode(name) for name in ("utf-16", "utf-16-le", "utf-16-be", "utf-32", "utf-32-be")},
+    **{
+        name: CLEAN.encode(name)
+        for name in ("utf-16", "utf-16-le", "utf-16-be", "utf-32", "utf-32-be")
+    },
     "cat of marked files": "\ufeff" + ODD + "\ufeff" + CLEAN[len(ODD) :],
     "no final blank line": CLEAN[:-1],
     "no final line end": CLEAN[:-2],
     "extra blank lines": "\n\n" + CLEAN.replace("\n\n", "\n\n\n \n"),
     "dos end of file": CLEAN + "\x1a",
-    "spreadsheet": "".join(line + "\t" * (9 - line.count("\t")) + "\r\n" for line in CLEAN.split("\n")).replace('\t"', '\t""""'),
+    "spreadsheet": "".join(
+        line + "\t" * (9 - line.count("\t")) + "\r\n" for line in CLEAN.split("\n")
+    ).replace('\t"', '\t""""'),
     "trailing tabs": CLEAN.replace("_\n", "_\t\n"),
     "padded cells": CLEAN.replace("\tNOUN\t", "\t NOUN \t").replace("\t_\tX", "\t\tX"),
     "trailing spaces": CLEAN.replace("\t_\n", "\t_  \n"),
@@ -64,7 +71,10 @@ def test_a_file_reads_as_the_clean_one(read, name):
 
 @pytest.mark.parametrize("name", ["mark", "crlf", "utf-16", "gzip"])
 def test_standard_input_too(cli, model, name):
-    assert cli("parse", "-m", model, stdin=VARIANTS[name]).out == cli("parse", "-m", model, stdin=CLEAN).out
+    assert (
+        cli("parse", "-m", model, stdin=VARIANTS[name]).out
+        == cli("parse", "-m", model, stdin=CLEAN).out
+    )
 
 
 @pytest.mark.parametrize("name", ["crlf", "crcrlf", "utf-16", "cat of marked files"])
@@ -113,11 +123,18 @@ def test_what_is_refused(read, data, message):
 
 @pytest.mark.parametrize(
     ("heads", "message"),
-    [("0 3 2", ":3: word 2 is its own ancestor"), ("0 1 9", ":4: HEAD '9'"), ("0 _ 1", ":3: HEAD is '_'"), ("0 -1 1", ":3: HEAD '-1'")],
+    [
+        ("0 3 2", ":3: word 2 is its own ancestor"),
+        ("0 1 9", ":4: HEAD '9'"),
+        ("0 _ 1", ":3: HEAD is '_'"),
+        ("0 -1 1", ":3: HEAD '-1'"),
+    ],
 )
 def test_broken_heads_matter_in_gold_files_only(cli, model, tmp_path, heads, message):
     path = tmp_path / "gold.conllu"
-    path.write_text(conll("# c", *(f"{k} w X {head} dep" for k, head in enumerate(heads.split(), 1))))
+    path.write_text(
+        conll("# c", *(f"{k} w X {head} dep" for k, head in enumerate(heads.split(), 1)))
+    )
     for command in (("eval", path, path), ("train", path, "-o", tmp_path / "m"), ("oracle", path)):
         assert f"gold.conllu{message}" in cli(*command, status=2).err
     assert cli("parse", path, "-m", model).out.count("\troot\t") == 1
@@ -125,12 +142,40 @@ def test_broken_heads_matter_in_gold_files_only(cli, model, tmp_path, heads, mes
 
 def test_any_input_gives_sentences_or_our_own_error(read):
     rng, outcomes = random.Random(4), set()
-    scraps = [b"\t", b"\n", b"\r", b"#", b"1", b"-", b".", b" ", b'"', b"\xff", b"\0", b"\xc2\xb2", b"1-2\t", b"\n\n", b"9" * 5000]
+    scraps = [
+        b"\t",
+        b"\n",
+        b"\r",
+        b"#",
+        b"1",
+        b"-",
+        b".",
+        b" ",
+        b'"',
+        b"\xff",
+        b"\0",
+        b"\xc2\xb2",
+        b"1-2\t",
+        b"\n\n",
+        b"9" * 5000,
+    ]
     for _ in range(1500):
-        data = bytearray(rng.choice([CLEAN.encode(), CLEAN.encode(), VARIANTS["gzip"], VARIANTS["utf-16"], VARIANTS["bzip2"]]))
+        data = bytearray(
+            rng.choice(
+                [
+                    CLEAN.encode(),
+                    CLEAN.encode(),
+                    VARIANTS["gzip"],
+                    VARIANTS["utf-16"],
+                    VARIANTS["bzip2"],
+                ]
+            )
+        )
         for _ in range(rng.randint(1, 4)):
             at = rng.randrange(len(data) + 1)
-            data[at : at + rng.choice([0, 0, 1, 3, 40])] = rng.choice([*scraps, b"", rng.randbytes(2)])
+            data[at : at + rng.choice([0, 0, 1, 3, 40])] = rng.choice(
+                [*scraps, b"", rng.randbytes(2)]
+            )
         with warnings.catch_warnings(action="ignore"):
             try:
                 text = read(bytes(data))
@@ -153,7 +198,14 @@ def test_chunks_keep_sentences_and_line_numbers(tmp_path, separator):
     assert found == [(s.line, s.to_conllu()) for s in read_conllu(path)]
 
 
-@pytest.mark.parametrize("name", ["treebanks/en_ewt-ud-dev.conllu", "treebanks/vi_vtb-ud-test.conllu", "formats/conllx/talbanken05_train.conll"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "treebanks/en_ewt-ud-dev.conllu",
+        "treebanks/vi_vtb-ud-test.conllu",
+        "formats/conllx/talbanken05_train.conll",
+    ],
+)
 def test_real_files_are_copied_exactly(tmp_path, name):
     write_conllu(read_conllu(real(name)), tmp_path / "copy")
     assert (tmp_path / "copy").read_bytes().rstrip() == real(name).read_bytes().rstrip()

@@ -14,18 +14,40 @@ def corpus(tmp_path):
 
 
 def test_two_processes_write_what_one_does(cli, model, corpus):
-    two = subprocess.run([*ARCWISE, "parse", corpus, "-m", model, "--threads", "2"], capture_output=True, check=True)
+    two = subprocess.run(
+        [*ARCWISE, "parse", corpus, "-m", model, "--threads", "2"], capture_output=True, check=True
+    )
     assert two.stdout.decode() == cli("parse", corpus, "-m", model, "--threads", 1).out
 
 
 @pytest.fixture
 def cluster(tmp_path):
     """A real scheduler and two worker processes, on loopback."""
-    local = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"}}
-    with LocalCluster(n_workers=0, **local) as cluster, Client(cluster, set_as_default=False) as client:
+    local = {
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+    }
+    with (
+        LocalCluster(n_workers=0, **local) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
         command = [sys.executable, "-m", "distributed.cli.dask_worker", cluster.scheduler_address]
-        flags = ["--host", "127.0.0.1", "--nthreads", "1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0", "--no-nanny", "--local-directory", tmp_path]
-        workers = [subprocess.Popen([*command, *flags], stderr=subprocess.DEVNULL) for _ in range(2)]
+        flags = [
+            "--host",
+            "127.0.0.1",
+            "--nthreads",
+            "1",
+            "--no-dashboard",
+            "--dashboard-address",
+            "127.0.0.1:0",
+            "--no-nanny",
+            "--local-directory",
+            tmp_path,
+        ]
+        workers = [
+            subprocess.Popen([*command, *flags], stderr=subprocess.DEVNULL) for _ in range(2)
+        ]
         try:
             client.wait_for_workers(2, timeout=90)
             yield cluster.scheduler_address, workers
@@ -35,7 +57,9 @@ def cluster(tmp_path):
                 worker.wait()
 
 
-def test_a_cluster_survives_a_lost_worker_and_skips_finished_parts(cli, model, corpus, cluster, tmp_path, monkeypatch):
+def test_a_cluster_survives_a_lost_worker_and_skips_finished_parts(
+    cli, model, corpus, cluster, tmp_path, monkeypatch
+):
     from concurrent.futures import ThreadPoolExecutor
 
     monkeypatch.setattr("arcwise.data.conll.read_chunks.__defaults__", (None, 200_000))

@@ -11,7 +11,9 @@ from arcwise.models.comparison.significance import mcnemar, paired_t
 
 def assert_official(cli, gold, predicted):
     ours = json.loads(cli("eval", gold, predicted, "--json").out)
-    theirs = udeval.evaluate(udeval.load_conllu_file(str(gold)), udeval.load_conllu_file(str(predicted)))
+    theirs = udeval.evaluate(
+        udeval.load_conllu_file(str(gold)), udeval.load_conllu_file(str(predicted))
+    )
     for metric in ("UAS", "LAS", "UPOS", "Words"):
         assert ours[metric] == pytest.approx(100 * theirs[metric].f1)
     return ours
@@ -37,7 +39,9 @@ def tokenised(rng, text):
             size = rng.randint(1, 3)
             token, rest = rest[:size], rest[size:]
             if len(token) > 1 and rng.random() < 0.4:
-                extras.append((len(forms), f"{len(forms) + 1}-{len(forms) + len(token)}\t{token}" + "\t_" * 8))
+                extras.append(
+                    (len(forms), f"{len(forms) + 1}-{len(forms) + len(token)}\t{token}" + "\t_" * 8)
+                )
                 forms += token
             else:
                 forms.append(token)
@@ -56,8 +60,14 @@ def test_equal_to_udeval_on_random_tokenisations(cli, tmp_path):
 
 
 def test_both_schemes_on_a_worked_example(tmp_path):
-    (tmp_path / "gold").write_text(conll("1 a X 3 obl:tmod", "2 b X 0 root", "3 c X 2 obj", "4 … X 2 punct", "", "1 d X 0 root"))
-    (tmp_path / "out").write_text(conll("1 a X 3 obl", "2 b X 0 root", "3 c X 2 new", "4 … X 3 punct", "", "1 d X 0 root"))
+    (tmp_path / "gold").write_text(
+        conll(
+            "1 a X 3 obl:tmod", "2 b X 0 root", "3 c X 2 obj", "4 … X 2 punct", "", "1 d X 0 root"
+        )
+    )
+    (tmp_path / "out").write_text(
+        conll("1 a X 3 obl", "2 b X 0 root", "3 c X 2 new", "4 … X 3 punct", "", "1 d X 0 root")
+    )
     gold, out = (list(read_conllu(tmp_path / name)) for name in ("gold", "out"))
     ud, x = (Evaluation(gold, out, scheme).to_json() for scheme in ("conll18", "conllx"))
     assert [ud[name] for name in ("UAS", "LAS", "LA")] == [80, 60, 80]
@@ -70,10 +80,16 @@ def test_both_schemes_on_a_worked_example(tmp_path):
 def test_other_text_is_an_error_with_its_line(cli, tmp_path):
     (tmp_path / "gold").write_text(conll("1 a X 0 root", "2 b X 1 dep"))
     (tmp_path / "out").write_text(conll("1 a X 0 root", "2 c X 1 dep"))
-    assert "out:2: the text differs" in cli("eval", tmp_path / "gold", tmp_path / "out", status=2).err
+    assert (
+        "out:2: the text differs" in cli("eval", tmp_path / "gold", tmp_path / "out", status=2).err
+    )
 
 
 def test_significance_against_textbook_values():
-    assert mcnemar([True] * 9 + [False] + [True] * 5, [False] * 9 + [True] * 6) == pytest.approx(22 / 1024)
-    assert paired_t([2, 4, 6], [1, 2, 3]) == pytest.approx(1 - (12 / 14) ** 0.5)  # t² = 12, two degrees
+    assert mcnemar([True] * 9 + [False] + [True] * 5, [False] * 9 + [True] * 6) == pytest.approx(
+        22 / 1024
+    )
+    assert paired_t([2, 4, 6], [1, 2, 3]) == pytest.approx(
+        1 - (12 / 14) ** 0.5
+    )  # t² = 12, two degrees
     assert mcnemar([True], [True]) == paired_t([1, 2], [1, 2]) == 1

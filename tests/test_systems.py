@@ -29,7 +29,9 @@ HEARING = [NONE, 2, 3, 0, 3, 2, 7, 5, 4, 3]  # A hearing is scheduled on the iss
 )
 def test_the_traces_of_nivre_2008(name, heads, expected):
     for single_root in {False, heads.count(0) == 1}:
-        assert [each.short for each in make_system(name).derive(heads, single_root)] == expected.split()
+        assert [
+            each.short for each in make_system(name).derive(heads, single_root)
+        ] == expected.split()
 
 
 def test_the_lazy_oracle_swaps_whole_components():
@@ -125,8 +127,15 @@ def test_any_legal_transitions_end_in_a_tree_that_keeps_given_arcs(name, single_
     system, rng = make_system(name), random.Random(1)
     for _ in range(300):
         n = rng.randint(1, 14)
-        c, taste = system.start(n, single_root), {t: rng.random() ** 3 + 1e-3 for t in system.transitions}
-        given = {w: h for w, h in enumerate(random_tree(rng, n, single_root)) if w and rng.random() < given_share}
+        c, taste = (
+            system.start(n, single_root),
+            {t: rng.random() ** 3 + 1e-3 for t in system.transitions},
+        )
+        given = {
+            w: h
+            for w, h in enumerate(random_tree(rng, n, single_root))
+            if w and rng.random() < given_share
+        }
         for word, head in given.items():
             c.give(head, word)
         steps = 0
@@ -163,7 +172,9 @@ def test_the_dynamic_oracle_against_brute_force(single_root):
             costs, reachable = system.costs(c, Gold(heads)), most_right(c, heads)
             for transition in (legal := system.legal(c)):
                 transition.apply(after := clone(c))
-                assert costs[system.transitions.index(transition)] == reachable - most_right(after, heads)
+                assert costs[system.transitions.index(transition)] == reachable - most_right(
+                    after, heads
+                )
             rng.choice(legal).apply(c)
 
 

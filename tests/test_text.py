@@ -26,7 +26,10 @@ def test_words_and_sentences():
         "Dr. Lee did n't e-mail ann@example.org on 3/4/2020 .",
         "She 's at https://example.org/a?b=c , in the U.S. office !",
     ]
-    assert " ".join(w for each in sentences[2:] for w in each.forms) == '" Well - known " costs $ 1,000.50 ( or 10 km ) ... Really ?! Yes .'
+    assert (
+        " ".join(w for each in sentences[2:] for w in each.forms)
+        == '" Well - known " costs $ 1,000.50 ( or 10 km ) ... Really ?! Yes .'
+    )
     assert [(0, "# newpar") in each.extras for each in sentences[:3]] == [True, False, True]
 
 
@@ -35,13 +38,27 @@ def restored(sentences):
         escaped = {"SpaceAfter=No": "", "_": " "}.get(misc, misc.removeprefix("SpacesAfter="))
         return escaped.replace("\\s", " ").encode().decode("unicode_escape")
 
-    return "".join(form + space(misc) for each in sentences for form, misc in zip(each.forms, each.column(MISC), strict=True))
+    return "".join(
+        form + space(misc)
+        for each in sentences
+        for form, misc in zip(each.forms, each.column(MISC), strict=True)
+    )
 
 
 def test_no_character_is_lost(monkeypatch):
     monkeypatch.setattr("arcwise.data.text.BUFFER", 50)
     rng = random.Random(1)
-    scraps = [*"ab.!?'\"#_-:1é中🙂\u0301\u200d\u00a0\u2028\x1f\t", " ", " ", "x\n", "n't", "Mr.", "www.", ". The", "@"]
+    scraps = [
+        *"ab.!?'\"#_-:1é中🙂\u0301\u200d\u00a0\u2028\x1f\t",
+        " ",
+        " ",
+        "x\n",
+        "n't",
+        "Mr.",
+        "www.",
+        ". The",
+        "@",
+    ]
     for _ in range(300):
         text = "".join(rng.choices(scraps, k=rng.randint(0, 120)))
         assert restored(split_text(text)).strip() == text.strip()
@@ -54,9 +71,20 @@ def test_text_without_punctuation_or_spaces_is_cut():
 
 @pytest.mark.parametrize("input_format", ["text", "tokens"])
 def test_the_output_passes_the_official_validator(cli, tmp_path, input_format):
-    cli("parse", "--input-format", input_format, "-o", tmp_path / "out.conllu", stdin=PROSE + "\n\n# <b> _ \u00a0 x\u2028y")
+    cli(
+        "parse",
+        "--input-format",
+        input_format,
+        "-o",
+        tmp_path / "out.conllu",
+        stdin=PROSE + "\n\n# <b> _ \u00a0 x\u2028y",
+    )
     validator = Path(sys.executable).with_name("udvalidate")
-    run = subprocess.run([validator, "--lang", "en", "--level", "2", tmp_path / "out.conllu"], capture_output=True, text=True)
+    run = subprocess.run(
+        [validator, "--lang", "en", "--level", "2", tmp_path / "out.conllu"],
+        capture_output=True,
+        text=True,
+    )
     assert run.returncode == 0, run.stderr
 
 
@@ -82,6 +110,9 @@ def test_the_spacy_component(tmp_path):
     nlp.to_disk(tmp_path)
     texts = [f"{ECONOMIC}  Dogs\nbark.", "", "  "]
     for doc, empty, blank in (list(each.pipe(texts)) for each in (nlp, spacy.load(tmp_path))):
-        assert [(t.dep_, t.head.text, t.pos_) for t in doc[1:3]] == [("nsubj", "had", "NOUN"), ("ROOT", "had", "VERB")]
+        assert [(t.dep_, t.head.text, t.pos_) for t in doc[1:3]] == [
+            ("nsubj", "had", "NOUN"),
+            ("ROOT", "had", "VERB"),
+        ]
         assert [each.root.text for each in doc.sents] == ["had", "bark"]
         assert (len(empty), len(blank)) == (0, 1)

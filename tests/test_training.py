@@ -17,7 +17,10 @@ from arcwise.models.parser import read_model
 
 def history(model):
     with open(f"{model}.log.csv") as file:
-        return [{key: value for key, value in row.items() if key != "seconds"} for row in csv.DictReader(file)]
+        return [
+            {key: value for key, value in row.items() if key != "seconds"}
+            for row in csv.DictReader(file)
+        ]
 
 
 def same_weights(one, other):
@@ -26,7 +29,18 @@ def same_weights(one, other):
 
 
 def command(output, *flags):
-    return ["train", str(SAMPLE_TRAIN), "--dev", str(SAMPLE_TEST), "-o", str(output), *TINY_FLAGS[:-2], "--threads", "1", *flags]
+    return [
+        "train",
+        str(SAMPLE_TRAIN),
+        "--dev",
+        str(SAMPLE_TEST),
+        "-o",
+        str(output),
+        *TINY_FLAGS[:-2],
+        "--threads",
+        "1",
+        *flags,
+    ]
 
 
 def test_a_seed_repeats_a_run(cli, tmp_path):
@@ -40,13 +54,18 @@ def test_the_best_model_is_kept_and_training_stops_early(cli, tmp_path):
     cli(*command(model := tmp_path / "m", "--epochs", "200", "--set", "training.patience=2"))
     scores, test = [float(row["dev_LAS"]) for row in history(model)], list(read_conllu(SAMPLE_TEST))
     assert len(scores) < 200 and max(scores) > scores[-1]
-    assert Evaluation(test, Parser.load(model, precision="fp32").parse(test)).score() == pytest.approx(max(scores), abs=1e-3)
+    assert Evaluation(
+        test, Parser.load(model, precision="fp32").parse(test)
+    ).score() == pytest.approx(max(scores), abs=1e-3)
     cli(*command(model, "--epochs", "200", "--set", "training.patience=2", "--resume"))
     assert len(history(model)) == len(scores)
 
 
 def test_without_a_dev_file_a_share_is_held_out(cli, tmp_path):
-    assert "10 training sentences are held out" in cli("train", SAMPLE_TRAIN, "-o", tmp_path / "m", *TINY_FLAGS, "--held-out", "0.25").err
+    assert (
+        "10 training sentences are held out"
+        in cli("train", SAMPLE_TRAIN, "-o", tmp_path / "m", *TINY_FLAGS, "--held-out", "0.25").err
+    )
     assert read_model(tmp_path / "m")[0].training["sentences"] == 30
     assert all(row["dev_LAS"] for row in history(tmp_path / "m"))
 
@@ -66,12 +85,17 @@ def test_a_resumed_run_equals_an_uninterrupted_one(cli, tmp_path, monkeypatch, s
     cli(*command(tmp_path / "cut", *flags, "--resume"))
     assert history(tmp_path / "cut") == history(tmp_path / "whole")
     assert same_weights(tmp_path / "cut", tmp_path / "whole")
-    assert "other settings (seed)" in cli(*command(tmp_path / "cut", *flags, "--resume", "--seed", "9"), status=2).err
+    assert (
+        "other settings (seed)"
+        in cli(*command(tmp_path / "cut", *flags, "--resume", "--seed", "9"), status=2).err
+    )
 
 
 def test_a_killed_run_leaves_a_model_and_resumes(cli, tmp_path):
     flags = ("--epochs", "30", "--set", "training.patience=99")
-    with subprocess.Popen([*ARCWISE, *command(tmp_path / "cut", *flags)], stderr=subprocess.PIPE) as process:
+    with subprocess.Popen(
+        [*ARCWISE, *command(tmp_path / "cut", *flags)], stderr=subprocess.PIPE
+    ) as process:
         next(line for line in process.stderr if line.startswith(b"epoch 3/"))
         time.sleep(0.02)
         process.send_signal(signal.SIGKILL)
@@ -83,7 +107,12 @@ def test_a_killed_run_leaves_a_model_and_resumes(cli, tmp_path):
 
 
 def test_mixed_precision(sample):
-    parser = train(sample, Config().updated({**TINY, "training.epochs": 12}), dev=sample, hardware=Hardware("cpu", precision="bf16-mixed"))
+    parser = train(
+        sample,
+        Config().updated({**TINY, "training.epochs": 12}),
+        dev=sample,
+        hardware=Hardware("cpu", precision="bf16-mixed"),
+    )
     assert Evaluation(sample, parser.parse(sample)).score() > 80
 
 
@@ -96,13 +125,34 @@ def test_every_rank_takes_the_same_number_of_steps(ranks):
 
 
 def test_two_processes_train_as_well_as_one(cli, tmp_path):
-    flags = ["train", str(SAMPLE_TRAIN), "--dev", str(SAMPLE_TRAIN), *TINY_FLAGS[:-2], "--epochs", "40", "--accelerator", "cpu"]
+    flags = [
+        "train",
+        str(SAMPLE_TRAIN),
+        "--dev",
+        str(SAMPLE_TRAIN),
+        *TINY_FLAGS[:-2],
+        "--epochs",
+        "40",
+        "--accelerator",
+        "cpu",
+    ]
     loopback = {**os.environ, "MASTER_ADDR": "127.0.0.1", "GLOO_SOCKET_IFNAME": "lo"}
-    run = subprocess.run([*ARCWISE, *flags, "-o", tmp_path / "two", "--devices", "2"], env=loopback, capture_output=True, text=True, timeout=200)
+    run = subprocess.run(
+        [*ARCWISE, *flags, "-o", tmp_path / "two", "--devices", "2"],
+        env=loopback,
+        capture_output=True,
+        text=True,
+        timeout=200,
+    )
     assert run.returncode == 0, run.stderr
     assert run.stderr.count("epoch 1/40") == 1
     cli(*flags, "-o", tmp_path / "one")
     dev = list(read_conllu(SAMPLE_TRAIN))
-    one, two = (Evaluation(dev, Parser.load(tmp_path / name, precision="fp32").parse(dev)).score() for name in ("one", "two"))
-    assert two == pytest.approx(max(float(row["dev_LAS"]) for row in history(tmp_path / "two")), abs=1e-3)
+    one, two = (
+        Evaluation(dev, Parser.load(tmp_path / name, precision="fp32").parse(dev)).score()
+        for name in ("one", "two")
+    )
+    assert two == pytest.approx(
+        max(float(row["dev_LAS"]) for row in history(tmp_path / "two")), abs=1e-3
+    )
     assert abs(one - two) < 1

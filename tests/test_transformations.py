@@ -8,9 +8,16 @@ from arcwise.parser.pseudo_projective import lift_until_derivable
 from arcwise.parser.storage import POSTPONED, ArcRule, LiftRule, partition, store
 from arcwise.parser.tree import Word
 
-CZECH = Tree.of([5, 1, 0, 5, 3, 3, 6, 0], ["AuxP", "Atr", "Pred", "AuxZ", "Sb", "AuxP", "Adv", "AuxK"])
+CZECH = Tree.of(
+    [5, 1, 0, 5, 3, 3, 6, 0], ["AuxP", "Atr", "Pred", "AuxZ", "Sb", "AuxP", "Adv", "AuxK"]
+)
 # "Vem har bjudit dig" with Vem as the object of the main verb, in Talbanken's style.
-WORDS = [Word("Vem", upos="PO"), Word("har", upos="V", feats="VerbForm=Fin"), Word("du"), Word("bjudit", upos="V")]
+WORDS = [
+    Word("Vem", upos="PO"),
+    Word("har", upos="V", feats="VerbForm=Fin"),
+    Word("du"),
+    Word("bjudit", upos="V"),
+]
 OBJECT = Tree.of([4, 0, 2, 2], ["OBJ", "ROOT", "SUB", "VG"])
 
 
@@ -79,6 +86,8 @@ def test_storing_a_projective_arc_composes_with_lifting():
 
 def test_an_arc_that_spans_a_postponed_word_is_postponed_too():
     subject = Tree.of([2, 0, 4, 2], ["SUB", "ROOT", "OBJ", "VG"])
-    first, last = partition(subject, WORDS, [ArcRule(initial=True, side="left", head=("VerbForm=Fin",))])
+    first, last = partition(
+        subject, WORDS, [ArcRule(initial=True, side="left", head=("VerbForm=Fin",))]
+    )
     assert first == Tree.of([NONE, NONE, 4, 2], [POSTPONED, POSTPONED, "OBJ", "VG"])
     assert last == subject

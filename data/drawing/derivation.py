@@ -40,7 +40,9 @@ class Derivation:
         for transition in (None, *self.transitions):
             word = transition.apply(c) if transition else NONE
             legal = [] if self.system.terminal(c) else self.system.legal(c)
-            yield Moment(c.stack.nodes()[::-1], c.aside.nodes(), c.buffer.nodes(), legal, c.head[word], word)
+            yield Moment(
+                c.stack.nodes()[::-1], c.aside.nodes(), c.buffer.nodes(), legal, c.head[word], word
+            )
 
     def to_text(self) -> str:
         moments, forms = list(self.moments()), ["ROOT", *map(visible, self.sentence.forms)]
@@ -57,7 +59,14 @@ class Derivation:
                 arc = f"({moment.head}, {self.label(moment.word)}, {moment.word})"
                 arc += f"  {forms[moment.head]} → {forms[moment.word]}"
             piles = [moment.stack, *[moment.aside] * has_aside, moment.buffer]
-            rows.append([transition.short if transition else "", "⇒" if transition else "", *map(pile, piles), arc])
+            rows.append(
+                [
+                    transition.short if transition else "",
+                    "⇒" if transition else "",
+                    *map(pile, piles),
+                    arc,
+                ]
+            )
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         lines = ("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
         sequence = " ".join(transition.short for transition in self.transitions)

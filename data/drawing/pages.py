@@ -60,8 +60,12 @@ def _derivation_section(derivation: Derivation) -> str:
         choices = []
         for number, transition in enumerate(system.transitions if moment.legal else ()):
             kind = "taken" if transition is derivation.transitions[k] else "legal"
-            score = f"<small>{derivation.scores[k][number]:.3g}</small>" if derivation.scores else ""
-            choices.append(f'<span class="{kind if transition in moment.legal else "masked"}">{escape(transition.name)}{score}</span>')
+            score = (
+                f"<small>{derivation.scores[k][number]:.3g}</small>" if derivation.scores else ""
+            )
+            choices.append(
+                f'<span class="{kind if transition in moment.legal else "masked"}">{escape(transition.name)}{score}</span>'
+            )
         rows.append(f'<tr><th>Next</th><td class="choices">{"".join(choices) or "done"}</td></tr>')
         steps.append(f'<table class="step" data-word="{moment.word}">{"".join(rows)}</table>')
     tree = Tree(heads, [derivation.label(node) for node in range(len(forms))])
@@ -75,4 +79,7 @@ def _derivation_section(derivation: Derivation) -> str:
 def derivations_page(derivations: Iterable[Derivation]) -> str:
     script = (ASSETS / "steps.js").read_text(encoding="utf-8")
     legend = "<p>Step with the buttons or the arrow keys. Greyed transitions are masked.</p>"
-    return _page("Derivations", f"{legend}{''.join(map(_derivation_section, derivations))}<script>{script}</script>")
+    return _page(
+        "Derivations",
+        f"{legend}{''.join(map(_derivation_section, derivations))}<script>{script}</script>",
+    )

@@ -17,7 +17,9 @@ def _text(x: float, y: float, text: str, size: int, colour: str, halo: bool = Fa
     return f'<text x="{x:g}" y="{y:g}" font-size="{size}" fill="{colour}"{outline}>{escape(text)}</text>'
 
 
-def _arc(arc: DrawnArc, xs: Sequence[float], base: float, up: int, top: int, colour: str) -> tuple[str, str]:
+def _arc(
+    arc: DrawnArc, xs: Sequence[float], base: float, up: int, top: int, colour: str
+) -> tuple[str, str]:
     """The line and the label. `up` is -1 above the words and 1 below them."""
     end, y = xs[arc.word], base + up * LEVEL * (arc.level or top)
     if arc.level:
@@ -35,12 +37,17 @@ def _arc(arc: DrawnArc, xs: Sequence[float], base: float, up: int, top: int, col
     )
 
 
-def _picture(sentence: Sentence, gold: Sentence | None, tree: Tree | None) -> tuple[str, float, float]:
+def _picture(
+    sentence: Sentence, gold: Sentence | None, tree: Tree | None
+) -> tuple[str, float, float]:
     arcs, wrong = arrange(tree or sentence.tree(partial=True)), differences(sentence, gold)
     missed = [wrong.get(word, (NONE, "")) for word in range(1, len(sentence) + 1)]
     below = arrange(Tree.of([head for head, _ in missed], [label for _, label in missed]))
     forms, tags = ([visible(cell) for cell in cells] for cells in (sentence.forms, sentence.upos))
-    widths = [0, *(max(width(f) * CELL, width(t) * 7, 30) + 20 for f, t in zip(forms, tags, strict=True))]
+    widths = [
+        0,
+        *(max(width(f) * CELL, width(t) * 7, 30) + 20 for f, t in zip(forms, tags, strict=True)),
+    ]
     for arc in (*arcs, *below):  # room for the label between neighbours
         for word in (arc.head, arc.word) if abs(arc.head - arc.word) == 1 and arc.head else ():
             widths[word] = max(widths[word], width(arc.label) * 7 + 30)
@@ -52,7 +59,17 @@ def _picture(sentence: Sentence, gold: Sentence | None, tree: Tree | None) -> tu
     above, under = (max((arc.level + 1 for arc in each), default=0) for each in (arcs, below))
     base = MARGIN + LEVEL * above
     drawn = [
-        *(_arc(a, xs, base, -1, above, WRONG if a.word in wrong else CROSSING if a.crossing else INK) for a in arcs),
+        *(
+            _arc(
+                a,
+                xs,
+                base,
+                -1,
+                above,
+                WRONG if a.word in wrong else CROSSING if a.crossing else INK,
+            )
+            for a in arcs
+        ),
         *(_arc(a, xs, base + 42, 1, under, GOLD) for a in below),
     ]
     parts = [line for line, _ in drawn] + [label for _, label in drawn]

@@ -33,7 +33,9 @@ def draw_text(sentence: Sentence, gold: Sentence | None = None, colour: bool = F
         arc, padding = by_word.get(word), " " * (form_width - width(form))
         if right_to_left([form]):  # isolated, or a terminal would reorder the whole line
             form = f"\u2068{form}\u2069"
-        text = f"{form}{padding}  {tag:{tag_width}}{'  ' * bool(tag_width)}{arc.label if arc else ''}"
+        text = (
+            f"{form}{padding}  {tag:{tag_width}}{'  ' * bool(tag_width)}{arc.label if arc else ''}"
+        )
         if arc and arc.crossing:
             text += " (non-projective)"
         if word in wrong:

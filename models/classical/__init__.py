@@ -16,7 +16,11 @@ from .guide import ClassifierGuide, fit_classifiers
 
 
 def load_guide(
-    blueprint: Blueprint, step: int, arrays: Mapping[str, np.ndarray], device: str = "", precision: str = ""
+    blueprint: Blueprint,
+    step: int,
+    arrays: Mapping[str, np.ndarray],
+    device: str = "",
+    precision: str = "",
 ) -> Guide:
     kind = GrammarGuide if blueprint.config.guide == "grammar" else ClassifierGuide
     return kind(blueprint, step, arrays)

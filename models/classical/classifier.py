@@ -23,7 +23,12 @@ LEARNERS: dict[str, type[Learner]] = {
 
 
 def fit_classifier(
-    context: Context, keys: np.ndarray, classes: np.ndarray, groups: np.ndarray, least: int, threads: int
+    context: Context,
+    keys: np.ndarray,
+    classes: np.ndarray,
+    groups: np.ndarray,
+    least: int,
+    threads: int,
 ) -> Arrays:
     """Groups of fewer than `least` instances are pooled. Unseen groups go to the last learner:
     the pool, or if there is none, the largest group."""
@@ -37,13 +42,20 @@ def fit_classifier(
         rows = learner_of == number
         seen, numbered = np.unique(classes[rows], return_inverse=True)
         learner = LEARNERS[context.config.guide]
-        arrays = learner.fit(context, keys[rows], numbered) if len(seen) > 1 or learner is Mcle and len(seen) else {}
+        arrays = (
+            learner.fit(context, keys[rows], numbered)
+            if len(seen) > 1 or learner is Mcle and len(seen)
+            else {}
+        )
         return prefixed(str(number), {"outcomes": seen, **prefixed("learner", arrays)})
 
     # Only the kernel SVM is fitted in parallel: other solvers share one random generator in C.
     with ThreadPoolExecutor(threads if context.config.guide == "svm" else 1) as pool:
         fitted = list(pool.map(fit, range(own.sum() + 1)))
-    return {"groups": values[own], **{name: array for part in fitted for name, array in part.items()}}
+    return {
+        "groups": values[own],
+        **{name: array for part in fitted for name, array in part.items()},
+    }
 
 
 class Classifier:
@@ -57,7 +69,10 @@ class Classifier:
     def scores(self, keys: np.ndarray, groups: np.ndarray, allowed: np.ndarray) -> np.ndarray:
         """(instances, classes), like `allowed`."""
         positions, known = look_up(self.groups, groups)
-        learner_of, scores = np.where(known, positions, len(self.groups)), np.full(allowed.shape, UNSEEN)
+        learner_of, scores = (
+            np.where(known, positions, len(self.groups)),
+            np.full(allowed.shape, UNSEEN),
+        )
         for number in np.unique(learner_of):
             rows, (outcomes, learner) = np.flatnonzero(learner_of == number), self.parts[number]
             cells = np.ix_(rows, outcomes)

@@ -33,11 +33,16 @@ def fit_grammar(
     else:
         treebank = ((s.words, passes[step]) for s, passes in zip(sentences, graphs, strict=True))
         rules = induce_rules(treebank, settings.threshold)
-    reserved = [blueprint.labels[k] for k in blueprint.root_labels[-1]] if blueprint.single_root else []
+    reserved = (
+        [blueprint.labels[k] for k in blueprint.root_labels[-1]] if blueprint.single_root else []
+    )
     for label in dict.fromkeys(["dep", *(rule.label for rule in rules)]):
         if label not in blueprint.labels:
             blueprint.labels.append(label)
-        if label not in reserved and blueprint.labels.index(label) not in blueprint.word_labels[step]:
+        if (
+            label not in reserved
+            and blueprint.labels.index(label) not in blueprint.word_labels[step]
+        ):
             blueprint.word_labels[step].append(blueprint.labels.index(label))
     return {"rules": np.frombuffer(json.dumps(rules).encode(), np.uint8)}
 
@@ -68,7 +73,9 @@ class GrammarScorer(Labeller):
         self.symbols.append(())
 
     def transitions(self, state: Lockstep, legal: np.ndarray) -> np.ndarray:
-        self.focus = [[self.symbols[k] for k in row] for row in state.nodes(self.guide.addresses).tolist()]
+        self.focus = [
+            [self.symbols[k] for k in row] for row in state.nodes(self.guide.addresses).tolist()
+        ]
         orders = ([*self.grammar.ranking(*words), *UNLICENSED] for words in self.focus)
         return -np.array([[order.index(name) for name in self.names] for order in orders], float)
 

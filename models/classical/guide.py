@@ -40,7 +40,11 @@ class Instances:
 
 
 def fit_classifiers(
-    blueprint: Blueprint, step: int, sentences: Sequence[Sentence], graphs: list[list[Tree]], threads: int
+    blueprint: Blueprint,
+    step: int,
+    sentences: Sequence[Sentence],
+    graphs: list[list[Tree]],
+    threads: int,
 ) -> Arrays:
     instances, settings = Instances(blueprint), blueprint.config.classifier
     steps = [
@@ -53,9 +57,13 @@ def fit_classifiers(
     arcs, context = labels != NONE, instances.context
     joint = actions * len(blueprint.labels) + np.maximum(labels, 0)
     classes = actions if settings.separate else joint
-    arrays = prefixed("action", fit_classifier(context, keys, classes, groups, settings.split_min, threads))
+    arrays = prefixed(
+        "action", fit_classifier(context, keys, classes, groups, settings.split_min, threads)
+    )
     if settings.separate:
-        arrays |= prefixed("label", fit_classifier(context, keys[arcs], labels[arcs], actions[arcs], 1, threads))
+        arrays |= prefixed(
+            "label", fit_classifier(context, keys[arcs], labels[arcs], actions[arcs], 1, threads)
+        )
     return arrays
 
 

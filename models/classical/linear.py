@@ -30,7 +30,10 @@ class Linear(Learner):
 
     def __init__(self, context: Context, arrays: Arrays) -> None:
         self.known, self.bias = arrays["known"], arrays["bias"]
-        parts, shape = (arrays["data"], arrays["indices"], arrays["indptr"]), (len(self.known), len(self.bias))
+        parts, shape = (
+            (arrays["data"], arrays["indices"], arrays["indptr"]),
+            (len(self.known), len(self.bias)),
+        )
         self.table = require("scipy.sparse", "baselines").csr_matrix(parts, shape=shape)
         self.table.check_format(full_check=True)
 
@@ -69,7 +72,10 @@ class MaxEnt(Linear):
     @staticmethod
     def solve(config: Config, matrix: Any, classes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         model = require("sklearn.linear_model", "baselines").LogisticRegression(
-            C=config.classifier.cost, solver="saga", max_iter=config.classifier.epochs, random_state=config.seed
+            C=config.classifier.cost,
+            solver="saga",
+            max_iter=config.classifier.epochs,
+            random_state=config.seed,
         )
         return _fitted(model, matrix.astype(np.float32), classes)
 
@@ -105,7 +111,10 @@ class Winnow(Linear):
     def solve(config: Config, matrix: Any, classes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         exponents = np.zeros((matrix.shape[1], classes.max() + 1), np.float32)
         weights, total, step = exponents.copy(), exponents.copy(), np.log(Winnow.PROMOTION)
-        rows, generator = np.split(matrix.indices, matrix.indptr[1:-1]), np.random.default_rng(config.seed)
+        rows, generator = (
+            np.split(matrix.indices, matrix.indptr[1:-1]),
+            np.random.default_rng(config.seed),
+        )
         for _ in range(config.classifier.epochs):
             for k in generator.permutation(len(rows)):
                 active, right = rows[k], classes[k]

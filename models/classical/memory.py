@@ -21,7 +21,11 @@ class MemoryBased(Learner):
         return {"keys": rows[:, :-1], "classes": rows[:, -1].astype(np.int32), "counts": counts}
 
     def __init__(self, context: Context, arrays: Arrays) -> None:
-        self.settings, self.classes, self.counts = context.config.classifier, arrays["classes"], arrays["counts"]
+        self.settings, self.classes, self.counts = (
+            context.config.classifier,
+            arrays["classes"],
+            arrays["counts"],
+        )
         self.frequency = np.bincount(self.classes, self.counts)
         self.values, self.codes, self.shares, self.weights = [], [], [], []
         for column in arrays["keys"].T:
@@ -34,7 +38,9 @@ class MemoryBased(Learner):
                 weight = gain / _entropy(totals) if len(values) > 1 else 0.0
             self.values.append(values)
             self.codes.append(codes)
-            self.shares.append(np.ascontiguousarray((table / totals[:, None]).T))  # P(class | value)
+            self.shares.append(
+                np.ascontiguousarray((table / totals[:, None]).T)
+            )  # P(class | value)
             self.weights.append(weight * UNIT)
 
     def _differences(self, feature: int, code: int, known: bool) -> np.ndarray:
@@ -50,7 +56,9 @@ class MemoryBased(Learner):
         return np.rint(differences * self.weights[feature]).astype(np.int32)
 
     def scores(self, keys: np.ndarray, allowed: np.ndarray) -> np.ndarray:
-        found = [look_up(values, column) for values, column in zip(self.values, keys.T, strict=True)]
+        found = [
+            look_up(values, column) for values, column in zip(self.values, keys.T, strict=True)
+        ]
         scores = np.empty(allowed.shape)
         for row in range(len(keys)):
             distances = np.zeros(len(self.classes), np.int32)

@@ -14,7 +14,12 @@ class QuadraticSvm(Learner):
     def fit(context: Context, keys: np.ndarray, classes: np.ndarray) -> Arrays:
         settings, known = context.config.classifier, frequent_keys(keys, 1)
         machine = require("sklearn.svm", "baselines").SVC(
-            C=settings.cost, kernel="poly", degree=2, gamma=settings.gamma, coef0=0, tol=settings.tolerance
+            C=settings.cost,
+            kernel="poly",
+            degree=2,
+            gamma=settings.gamma,
+            coef0=0,
+            tol=settings.tolerance,
         )
         matrix = binary_matrix(known, keys, np.float64)
         matrix.sort_indices()
@@ -30,13 +35,19 @@ class QuadraticSvm(Learner):
     def __init__(self, context: Context, arrays: Arrays) -> None:
         support = arrays["support"]
         known, counts = np.unique(support[support != 0], return_counts=True)
-        self.common, self.rare = (known[(counts > COMMON * len(support)) == k] for k in (True, False))
+        self.common, self.rare = (
+            known[(counts > COMMON * len(support)) == k] for k in (True, False)
+        )
         self.by_common = binary_matrix(self.common, support, np.int16).T.toarray(order="C")
         self.by_rare = binary_matrix(self.rare, support, np.int16).T.tocsr()
         # For each class: its support vectors, and their weights against every class.
         ends = np.cumsum(arrays["counts"])
-        self.spans = [slice(end - count, end) for end, count in zip(ends, arrays["counts"], strict=True)]
-        self.weights = [np.insert(arrays["dual"][:, span], k, 0, 0).T for k, span in enumerate(self.spans)]
+        self.spans = [
+            slice(end - count, end) for end, count in zip(ends, arrays["counts"], strict=True)
+        ]
+        self.weights = [
+            np.insert(arrays["dual"][:, span], k, 0, 0).T for k, span in enumerate(self.spans)
+        ]
         self.upper = np.triu(np.ones((len(ends), len(ends)), bool), 1)
         self.intercept = np.zeros(self.upper.shape, np.float32)
         self.intercept[self.upper] = arrays["intercept"]
@@ -50,7 +61,9 @@ class QuadraticSvm(Learner):
         shared = binary_matrix(self.common, keys, np.int16) @ self.by_common
         shared += (binary_matrix(self.rare, keys, np.int16) @ self.by_rare).toarray()
         kernel = np.square(shared, dtype=np.float32)  # (instances, support vectors)
-        pulls = np.stack([kernel[:, s] @ w for s, w in zip(self.spans, self.weights, strict=True)], 1)
+        pulls = np.stack(
+            [kernel[:, s] @ w for s, w in zip(self.spans, self.weights, strict=True)], 1
+        )
         earlier_wins = pulls + pulls.transpose(0, 2, 1) + self.intercept > 0
         wins = np.where(self.upper, earlier_wins, self.upper.T & ~earlier_wins)
         return (wins & allowed[:, None, :]).sum(2)

@@ -35,12 +35,20 @@ class Treebank(NamedTuple):
             files = sorted(path.iterdir() if path.is_dir() else path.parent.iterdir())
             prefix = "" if path.is_dir() else path.name + "-"
             parts = [
-                [f for f in files if f.name.startswith(prefix) and re.search(rf"[-_]{part}(-\w)?\.conll", f.name)]
+                [
+                    f
+                    for f in files
+                    if f.name.startswith(prefix) and re.search(rf"[-_]{part}(-\w)?\.conll", f.name)
+                ]
                 for part in ("train", "dev", "test")
             ]
             if not (parts[0] and parts[2]):
-                raise ArcwiseError(f"{spec}: no -train and -test files found; name them as TRAIN,TEST")
-        name = re.sub(r"([-_]ud)?[-_](train|dev|test)(-\w)?$", "", parts[0][0].name.partition(".")[0])
+                raise ArcwiseError(
+                    f"{spec}: no -train and -test files found; name them as TRAIN,TEST"
+                )
+        name = re.sub(
+            r"([-_]ud)?[-_](train|dev|test)(-\w)?$", "", parts[0][0].name.partition(".")[0]
+        )
         return cls(name, *(read_treebank(paths, encoding) for paths in parts))
 
     def digest(self) -> str:
@@ -70,8 +78,12 @@ def _files_read(config: Config) -> bytes:
 
 def run_cell(cell: Cell, folder: Path, scheme: str, hardware: Hardware, progress: bool) -> Result:
     treebank = cell.treebank
-    identity = json.dumps([treebank.digest(), cell.config.to_json()]).encode() + _files_read(cell.config)
-    stem = re.sub(r"[^\w-]+", "_", f"{treebank.name}-{cell.config.system}-{cell.config.guide}")[:100]
+    identity = json.dumps([treebank.digest(), cell.config.to_json()]).encode() + _files_read(
+        cell.config
+    )
+    stem = re.sub(r"[^\w-]+", "_", f"{treebank.name}-{cell.config.system}-{cell.config.guide}")[
+        :100
+    ]
     home = folder / "cells" / f"{stem}-{hashlib.sha256(identity).hexdigest()[:12]}"
     record, output, model = home / "result.json", home / "parsed.conllu", home / "model.arcwise"
     done = record.exists() and output.exists()

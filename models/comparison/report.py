@@ -34,13 +34,18 @@ LEGEND = (
 
 def _p_values(one: Result, other: Result) -> dict[str, float]:
     a, b = one.evaluation, other.evaluation
-    return {"mcnemar_p": mcnemar(a.by_word(), b.by_word()), "t_test_p": paired_t(a.by_sentence(), b.by_sentence())}
+    return {
+        "mcnemar_p": mcnemar(a.by_word(), b.by_word()),
+        "t_test_p": paired_t(a.by_sentence(), b.by_sentence()),
+    }
 
 
 def _markdown(rows: Sequence[dict[str, Any]]) -> str:
     table = [[*NAMES, *FIGURES.values()], ["---"] * len(NAMES) + ["---:"] * len(FIGURES)]
     for row in rows:
-        names = [re.sub(r"([\\`*\[\]<>|&~$]|\b_|_\b)", r"\\\1", " ".join(row[n].split())) for n in NAMES]
+        names = [
+            re.sub(r"([\\`*\[\]<>|&~$]|\b_|_\b)", r"\\\1", " ".join(row[n].split())) for n in NAMES
+        ]
         las, *figures = (f"{row[name]:.2f}" for name in FIGURES)
         marks = "*" * (row["mcnemar_p"] < ALPHA) + "†" * (row["t_test_p"] < ALPHA)
         table.append([*names, f"**{las}**" if row["best"] else f"{las} {marks}".strip(), *figures])

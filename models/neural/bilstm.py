@@ -29,7 +29,9 @@ class BiLstmNetwork(Network):
         config, system = self.config, blueprint.system
         self.addresses = [Address.parse(address) for address in system.addresses]
         self.width, hidden = 2 * config.lstm, config.hidden
-        self.embedder = Embedder(blueprint, step, self.dropout_rates(list(blueprint.vocabulary.values)))
+        self.embedder = Embedder(
+            blueprint, step, self.dropout_rates(list(blueprint.vocabulary.values))
+        )
         self.lstm = BiLstm(config.embedding, config.lstm, config.layers, config.dropout)
         self.no_token = embedding_table(1, self.width, 0.1)
         self.slots = nn.Linear(self.width, len(self.addresses) * hidden)
@@ -42,7 +44,8 @@ class BiLstmNetwork(Network):
         selects_heads = blueprint.config.training.head_loss > 0
         self.head_selection = nn.Linear(self.width, hidden) if selects_heads else None
         self._tag_numbers = {
-            name: {value: k for k, value in enumerate(values)} for name, values in blueprint.tags.items()
+            name: {value: k for k, value in enumerate(values)}
+            for name, values in blueprint.tags.items()
         }
 
     def forward(self, sentences: list[Sentence]) -> Tensor:

@@ -38,11 +38,15 @@ def _decode(value: Any, arrays: dict[str, np.ndarray]) -> Any:
 
 
 class SafeCheckpointIO(CheckpointIO):
-    def save_checkpoint(self, checkpoint: dict[str, Any], path: Any, storage_options: Any = None) -> None:
+    def save_checkpoint(
+        self, checkpoint: dict[str, Any], path: Any, storage_options: Any = None
+    ) -> None:
         arrays: dict[str, np.ndarray] = {}
         write_file(path, "checkpoint", {"state": _encode(checkpoint, arrays)}, arrays)
 
-    def load_checkpoint(self, path: Any, map_location: Any = None, weights_only: bool | None = None) -> dict[str, Any]:
+    def load_checkpoint(
+        self, path: Any, map_location: Any = None, weights_only: bool | None = None
+    ) -> dict[str, Any]:
         header, arrays = read_file(path, "checkpoint")
         return _decode(header["state"], arrays)
 

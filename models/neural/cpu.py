@@ -72,7 +72,9 @@ class Layer:
 
         weights = [torch.cat([d.weight_ih_l0 * input_scale, d.weight_hh_l0], 1) for d in directions]
         biases = [d.bias_ih_l0 + d.bias_hh_l0 for d in directions]
-        self.gates = Affine(*(torch.stack([*map(arranged, each)]) for each in (weights, biases)), int8)
+        self.gates = Affine(
+            *(torch.stack([*map(arranged, each)]) for each in (weights, biases)), int8
+        )
         self.weights, self.width = self.gates.weight.unbind(), directions[0].hidden_size
         self.zero = torch.zeros((), dtype=torch.float32)
 
@@ -85,13 +87,27 @@ class Layer:
         all_sums = torch.empty(2, counts[0], 4 * width, dtype=affine.sum_type)
         all_gates = torch.empty_like(all_sums, dtype=torch.float32)
         memory = all_gates.new_zeros(2, 2, counts[0], width)
-        views = (inputs[0].split(counts), inputs[1].split(counts), inputs[:, :, -width:].split(counts, 1))
+        views = (
+            inputs[0].split(counts),
+            inputs[1].split(counts),
+            inputs[:, :, -width:].split(counts, 1),
+        )
         rows, last = 0, x.new_zeros(2, counts[0], width)
-        for count, rightward, leftward, previous, state in zip(counts, *views, states.split(counts, 1), strict=True):
+        for count, rightward, leftward, previous, state in zip(
+            counts, *views, states.split(counts, 1), strict=True
+        ):
             if count != rows:  # some sentences have ended
                 rows, last = count, last[:, :count]
-                sums, gates, (cell, hidden) = all_sums[:, :rows], all_gates[:, :rows], memory[:, :, :rows]
-                (i, f, o, g), sigmoids, (right, left) = gates.chunk(4, 2), gates[:, :, :-width], sums
+                sums, gates, (cell, hidden) = (
+                    all_sums[:, :rows],
+                    all_gates[:, :rows],
+                    memory[:, :, :rows],
+                )
+                (i, f, o, g), sigmoids, (right, left) = (
+                    gates.chunk(4, 2),
+                    gates[:, :, :-width],
+                    sums,
+                )
             previous.copy_(last)
             affine.multiply(rightward, self.weights[0], out=right)
             affine.multiply(leftward, self.weights[1], out=left)
@@ -100,7 +116,9 @@ class Layer:
             cell.mul_(f).addcmul_(i, hidden.copy_(g).tanh_())
             torch.tanh(cell, out=hidden)
             if affine.int8:
-                last = state.copy_(torch.addcmul(self.zero, hidden, o, value=LEVELS, out=hidden).round_())
+                last = state.copy_(
+                    torch.addcmul(self.zero, hidden, o, value=LEVELS, out=hidden).round_()
+                )
             else:
                 last = torch.mul(hidden, o, out=state)
         for direction in (0, 1):
@@ -116,13 +134,24 @@ class CpuNetwork:
         pairs = zip(network.lstm.rightward, network.lstm.leftward, strict=True)
         self.layers = [Layer(pair, 1 if k else BOUND, int8) for k, pair in enumerate(pairs)]
         self.no_token = self.stored(network.no_token.tanh()[0], 1)
-        linears: dict[str, Any] = {"slots": network.slots, "arc_ends": network.arc_ends, **network.taggers}
-        self.linears = {name: Affine(each.weight.clone(), each.bias.clone(), int8) for name, each in linears.items()}
-        self.transition_output = [p.detach().numpy().T.copy() for p in network.transition_output.parameters()]
+        linears: dict[str, Any] = {
+            "slots": network.slots,
+            "arc_ends": network.arc_ends,
+            **network.taggers,
+        }
+        self.linears = {
+            name: Affine(each.weight.clone(), each.bias.clone(), int8)
+            for name, each in linears.items()
+        }
+        self.transition_output = [
+            p.detach().numpy().T.copy() for p in network.transition_output.parameters()
+        ]
         self.label_output = [p.numpy().T.copy() for p in network.label_output.weights()]
 
     def stored(self, values: Tensor, bound: float) -> Tensor:
-        return values.mul_(LEVELS / bound).round_().to(torch.int8) if self.int8 else values.div_(bound)
+        return (
+            values.mul_(LEVELS / bound).round_().to(torch.int8) if self.int8 else values.div_(bound)
+        )
 
     @torch.inference_mode()
     def encode(self, batch: Batch, given: Arcs | None) -> Tensor:
@@ -152,7 +181,11 @@ class CpuScorer(LateLabeller):
     arcs_at_once = 512
 
     def __init__(self, cpu: CpuNetwork, batch: Batch, given: Arcs | None) -> None:
-        self.cpu, self.tokens, self.hidden = cpu, cpu.encode(batch, given), cpu.network.config.hidden
+        self.cpu, self.tokens, self.hidden = (
+            cpu,
+            cpu.encode(batch, given),
+            cpu.network.config.hidden,
+        )
         self.slots = cpu.linear("slots", self.tokens).reshape(batch.size, -1, self.hidden)
         self.columns = np.arange(self.slots.shape[1])
 
@@ -171,7 +204,9 @@ class CpuScorer(LateLabeller):
         else:  # the same sum, without the copy
             rows = np.ascontiguousarray(nodes % len(self.slots) * len(self.columns) + self.columns)
             table = torch.from_numpy(self.slots).flatten(0, 1)
-            hidden = torch.nn.functional.embedding_bag(torch.from_numpy(rows), table, mode="sum").numpy()
+            hidden = torch.nn.functional.embedding_bag(
+                torch.from_numpy(rows), table, mode="sum"
+            ).numpy()
         return self._scores(hidden, self.cpu.transition_output)
 
     @cached_property
@@ -183,4 +218,6 @@ class CpuScorer(LateLabeller):
         return self._scores(self.ends[heads, 0] + self.ends[words, 1], self.cpu.label_output)
 
     def tags(self) -> dict[str, np.ndarray]:
-        return {name: self.cpu.linear(name, self.tokens).argmax(1) for name in self.cpu.network.taggers}
+        return {
+            name: self.cpu.linear(name, self.tokens).argmax(1) for name in self.cpu.network.taggers
+        }

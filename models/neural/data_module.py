@@ -38,7 +38,9 @@ class LengthBuckets(Sampler[list[int]]):
     """Batches of similar length, drawn anew each epoch from the seed alone. Every rank takes the
     same number: where they do not divide evenly, a few are seen twice."""
 
-    def __init__(self, lengths: list[int], words: int, seed: int, rank: int = 0, ranks: int = 1) -> None:
+    def __init__(
+        self, lengths: list[int], words: int, seed: int, rank: int = 0, ranks: int = 1
+    ) -> None:
         self.lengths, self.seed, self.rank, self.ranks = np.array(lengths), seed, rank, ranks
         self.sizes = [len(group) for group in by_length(lengths, words, words)]
         self.epoch = 0
@@ -83,7 +85,9 @@ class TreebankDataModule(pl.LightningDataModule):
             log.info(f"no dev file: {count:,} training sentences are held out")
         self.blueprint, self.graphs = Blueprint.build(config, self.train, base)
         self.pretrained_weights: dict[str, torch.Tensor] = {}
-        if config.network.encoder != "bilstm" and (config.network.vectors or config.network.transformer):
+        if config.network.encoder != "bilstm" and (
+            config.network.vectors or config.network.transformer
+        ):
             raise ArcwiseError("pretrained vectors and transformers need the BiLSTM encoder")
         if base is None:
             self.blueprint.pretrained, self.pretrained_weights = fetch_pretrained(config.network)
@@ -96,7 +100,13 @@ class TreebankDataModule(pl.LightningDataModule):
         network, found = self._networks[step], [[] for _ in self.train]
         for group, replay in replays(self.blueprint, step, self.train, self.graphs):
             steps = [
-                (gold.state.active, network.observe(gold.state), gold.legal, gold.actions, gold.labels)
+                (
+                    gold.state.active,
+                    network.observe(gold.state),
+                    gold.legal,
+                    gold.actions,
+                    gold.labels,
+                )
                 for gold in replay.steps(network.addresses)
             ]
             owner, observed, *rest = (np.concatenate(column) for column in zip(*steps, strict=True))
@@ -114,7 +124,10 @@ class TreebankDataModule(pl.LightningDataModule):
             derivations = [self._derivations[step][k] for k in indices]
             observed, *rest = (np.concatenate(column) for column in zip(*derivations, strict=True))
             offsets = np.repeat(batch.roots, [len(each[0]) for each in derivations])
-            gold, given = batch.arcs([each[step] for each in graphs]), given_arcs(batch, graphs, step)
+            gold, given = (
+                batch.arcs([each[step] for each in graphs]),
+                given_arcs(batch, graphs, step),
+            )
             lessons.append(Lesson(gold, given, network.rebase(observed, offsets), *rest))
         return Lessons(batch, lessons)
 
@@ -128,7 +141,9 @@ class TreebankDataModule(pl.LightningDataModule):
         if self.trainer:  # on resuming, Lightning draws batches before it tells the epoch
             buckets.set_epoch(self.trainer.fit_loop.epoch_progress.current.processed)
         indices: Any = _Identity()
-        return DataLoader(indices, None, sampler=buckets, collate_fn=self.collate, generator=torch.Generator())
+        return DataLoader(
+            indices, None, sampler=buckets, collate_fn=self.collate, generator=torch.Generator()
+        )
 
     def val_dataloader(self) -> DataLoader[Any]:
         rank, ranks = self._rank()

@@ -36,7 +36,9 @@ class Embedder(nn.Module):
             draws = torch.rand(len(values), len(self.rates), device=device)
             present &= (draws >= torch.tensor(self.rates, device=device))[:, self.attribute_of]
         weights = present.to(self.table.dtype)
-        total = nn.functional.embedding_bag(values, self.table, mode="sum", per_sample_weights=weights)
+        total = nn.functional.embedding_bag(
+            values, self.table, mode="sum", per_sample_weights=weights
+        )
         for module in self.pretrained.values():
             total = total + module(batch)
         if self.given is not None:
@@ -44,7 +46,9 @@ class Embedder(nn.Module):
             if given:
                 rightward = given.heads < np.arange(batch.size)
                 kinds = np.where(given.labels == NONE, 0, 2 + 2 * given.labels + rightward)
-            total = total + nn.functional.embedding(torch.as_tensor(kinds, device=device), self.given)
+            total = total + nn.functional.embedding(
+                torch.as_tensor(kinds, device=device), self.given
+            )
         return nn.functional.layer_norm(total, total.shape[1:]).clamp(-BOUND, BOUND)
 
 
@@ -60,7 +64,8 @@ class Padding:
         cells = np.zeros(batch.size - 1, int)
         cells[nodes[real]] = np.flatnonzero(real)
         self.real, self._nodes, self._mirror, self._cells = (
-            torch.as_tensor(array, device=device) for array in (real, nodes.ravel(), mirror.ravel(), cells)
+            torch.as_tensor(array, device=device)
+            for array in (real, nodes.ravel(), mirror.ravel(), cells)
         )
 
     def pad(self, flat: Tensor) -> Tensor:

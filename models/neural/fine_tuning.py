@@ -17,8 +17,13 @@ ADJUSTABLE = ("dropout", "word_dropout", "attribute_dropout")
 def check_same_shape(config: Config, base: Parser, name: str) -> None:
     old = base.blueprint.config
     if old.guide != "neural":
-        raise ArcwiseError(f"{name}: only the neural guide can be fine-tuned, and this is {old.guide}")
-    pairs = {key: (getattr(old, key), getattr(config, key)) for key in ("system", "degree", "extract", "features")}
+        raise ArcwiseError(
+            f"{name}: only the neural guide can be fine-tuned, and this is {old.guide}"
+        )
+    pairs = {
+        key: (getattr(old, key), getattr(config, key))
+        for key in ("system", "degree", "extract", "features")
+    }
     pairs["later"] = len(old.later), len(config.later)
     for key, value in dataclasses.asdict(old.network).items():
         if key not in ADJUSTABLE:

@@ -71,7 +71,9 @@ def load_guide(
     with torch.device("meta"):  # allocates nothing, and leaves the random generator alone
         network = make_network(blueprint, step)
     weights = {
-        name: torch.from_numpy(array).float() if array.dtype.kind == "f" else torch.from_numpy(array)
+        name: torch.from_numpy(array).float()
+        if array.dtype.kind == "f"
+        else torch.from_numpy(array)
         for name, array in arrays.items()
     }
     network.load_state_dict(weights, assign=True)

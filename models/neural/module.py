@@ -23,7 +23,9 @@ class ParserModule(pl.LightningModule):
         super().__init__()
         self.blueprint = blueprint = data.blueprint
         self.settings = blueprint.config.training
-        self.networks: Any = nn.ModuleList(make_network(blueprint, k) for k in range(blueprint.passes))
+        self.networks: Any = nn.ModuleList(
+            make_network(blueprint, k) for k in range(blueprint.passes)
+        )
         for network in self.networks:
             network.load_state_dict(data.pretrained_weights, strict=False)
             for name, parameter in network.named_parameters():
@@ -31,7 +33,9 @@ class ParserModule(pl.LightningModule):
                     tuned = self.settings.transformer_learning_rate > 0 and ".pooler." not in name
                     parameter.requires_grad_(tuned)
         self.explores = (
-            self.settings.exploration > 0 and blueprint.system.has_dynamic_oracle and blueprint.passes == 1
+            self.settings.exploration > 0
+            and blueprint.system.has_dynamic_oracle
+            and blueprint.passes == 1
         )
 
     def forward(self, batch: Lessons) -> Tensor:
@@ -43,7 +47,15 @@ class ParserModule(pl.LightningModule):
     def training_step(self, batch: Lessons, batch_idx: int) -> Tensor:
         loss = self(batch)
         words = len(batch.batch.words)
-        self.log("loss", loss, prog_bar=True, on_step=False, on_epoch=True, batch_size=words, sync_dist=True)
+        self.log(
+            "loss",
+            loss,
+            prog_bar=True,
+            on_step=False,
+            on_epoch=True,
+            batch_size=words,
+            sync_dist=True,
+        )
         return loss
 
     def validation_step(self, batch: DevShard, batch_idx: int) -> None:
@@ -51,10 +63,14 @@ class ParserModule(pl.LightningModule):
         counts = [0, 0, 0]
         if batch.sentences:
             parsed = [sentence.copy() for sentence in batch.sentences]
-            Parser(self.blueprint, [NeuralGuide(each) for each in self.networks]).annotate(parsed, keep_arcs=False, retag=True, confidence=False)
+            Parser(self.blueprint, [NeuralGuide(each) for each in self.networks]).annotate(
+                parsed, keep_arcs=False, retag=True, confidence=False
+            )
             scores = Evaluation(batch.sentences, parsed)
             counts = [sum(scores.by_word("LAS")), sum(scores.by_word("UAS")), len(scores.by_word())]
-        las, uas, words = self.trainer.strategy.reduce(torch.tensor(counts, device=self.device), reduce_op="sum")
+        las, uas, words = self.trainer.strategy.reduce(
+            torch.tensor(counts, device=self.device), reduce_op="sum"
+        )
         if words:
             for name, right in (("dev_LAS", las), ("dev_UAS", uas)):
                 self.log(name, 100 * right / words, prog_bar=True, batch_size=1, sync_dist=True)
@@ -66,7 +82,11 @@ class ParserModule(pl.LightningModule):
                 (borrowed if ".transformer.model." in name else own).append(parameter)
         groups = [{"params": own}, {"params": borrowed, "lr": settings.transformer_learning_rate}]
         optimizer = torch.optim.AdamW(
-            groups, lr=settings.learning_rate, betas=(0.9, 0.95), weight_decay=settings.weight_decay, fused=True
+            groups,
+            lr=settings.learning_rate,
+            betas=(0.9, 0.95),
+            weight_decay=settings.weight_decay,
+            fused=True,
         )
         steps = max(self.trainer.estimated_stepping_batches, 1)
 
@@ -78,5 +98,7 @@ class ParserModule(pl.LightningModule):
 
     def to_parser(self) -> Parser:
         """A parser with a copy of the present weights."""
-        networks: list[Network] = copy.deepcopy(list(self.networks), {id(self.blueprint): self.blueprint})
+        networks: list[Network] = copy.deepcopy(
+            list(self.networks), {id(self.blueprint): self.blueprint}
+        )
         return Parser(self.blueprint, [NeuralGuide(network.float().eval()) for network in networks])

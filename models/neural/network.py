@@ -63,7 +63,9 @@ class Network(nn.Module, ABC):
 
     def dropout_rates(self, attributes: Sequence[str]) -> list[float]:
         config = self.config
-        return [config.word_dropout if a in LEXICAL else config.attribute_dropout for a in attributes]
+        return [
+            config.word_dropout if a in LEXICAL else config.attribute_dropout for a in attributes
+        ]
 
     def transition_loss(self, scores: Tensor, legal: np.ndarray, correct: np.ndarray) -> Tensor:
         """The summed negative log probability of taking a correct transition, among legal ones."""
@@ -76,7 +78,9 @@ class Network(nn.Module, ABC):
     def class_loss(self, scores: Tensor, classes: np.ndarray) -> Tensor:
         """Summed cross-entropy. NONE is ignored."""
         targets = self.tensor(classes).long()
-        return nn.functional.cross_entropy(scores.float(), targets, ignore_index=-1, reduction="sum")
+        return nn.functional.cross_entropy(
+            scores.float(), targets, ignore_index=-1, reduction="sum"
+        )
 
 
 def label_parts(labels: Sequence[str]) -> tuple[list[str], np.ndarray]:

@@ -31,8 +31,12 @@ def fetch_pretrained(config: NetworkConfig) -> tuple[dict[str, Any], dict[str, T
     if config.transformer:
         transformers = require("transformers", "transformers")
         try:
-            model = transformers.AutoModel.from_pretrained(config.transformer, trust_remote_code=False)
-            tokenizer = transformers.AutoTokenizer.from_pretrained(config.transformer, trust_remote_code=False)
+            model = transformers.AutoModel.from_pretrained(
+                config.transformer, trust_remote_code=False
+            )
+            tokenizer = transformers.AutoTokenizer.from_pretrained(
+                config.transformer, trust_remote_code=False
+            )
             backend = tokenizer.backend_tokenizer
         except (OSError, ValueError, AttributeError) as error:
             cause = str(error).partition("\n")[0]
@@ -68,7 +72,9 @@ class WordVectors(nn.Module):
     def forward(self, batch: Batch) -> Tensor:
         forms = (canonical(form) for sentence in batch.sentences for form in sentence.forms)
         rows = np.zeros(batch.size, int)
-        rows[batch.words] = [self.rows.get(form) or self.rows.get(form.lower(), 0) for form in forms]
+        rows[batch.words] = [
+            self.rows.get(form) or self.rows.get(form.lower(), 0) for form in forms
+        ]
         vectors = self.table[torch.as_tensor(rows, device=self.table.device)]
         return self.projection(nn.functional.dropout1d(vectors, self.dropout, self.training))
 
@@ -87,13 +93,17 @@ def windows_over(length: int, size: int) -> list[tuple[range, range]]:
 class Transformer(nn.Module):
     """A word's vector is the mean of its subwords' in the encoder's last layer."""
 
-    def __init__(self, network: NetworkConfig, config: dict[str, Any], tokenizer: str, window: int) -> None:
+    def __init__(
+        self, network: NetworkConfig, config: dict[str, Any], tokenizer: str, window: int
+    ) -> None:
         super().__init__()
         transformers = require("transformers", "transformers")
         settings = transformers.AutoConfig.for_model(**config)
         # Built on the CPU even while loading, since it has buffers that no file holds.
         with torch.device("cpu"), torch.random.fork_rng([]):
-            self.model = transformers.AutoModel.from_config(settings, trust_remote_code=False).float()
+            self.model = transformers.AutoModel.from_config(
+                settings, trust_remote_code=False
+            ).float()
         self.tokenizer = require("tokenizers", "transformers").Tokenizer.from_str(tokenizer)
         probe = self.tokenizer.encode("a")
         inner = [k for k, sequence in enumerate(probe.sequence_ids) if sequence is not None]
@@ -129,7 +139,9 @@ class Transformer(nn.Module):
                 ids[row, : len(inputs)], mask[row, : len(inputs)] = inputs, 1
                 owners[row, : len(nodes)] = nodes
             count += np.bincount(owners.ravel(), minlength=batch.size)
-            ids, mask, owners = (torch.as_tensor(a, device=weight.device) for a in (ids, mask, owners))
+            ids, mask, owners = (
+                torch.as_tensor(a, device=weight.device) for a in (ids, mask, owners)
+            )
             hidden = self.model(input_ids=ids, attention_mask=mask).last_hidden_state
             projected = self.projection(hidden).flatten(0, 1).to(total.dtype)
             total = total.index_add(0, owners.flatten(), projected)

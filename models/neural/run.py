@@ -80,13 +80,17 @@ class Keeper(pl.Callback):
         self.bar.close()
         metrics = {name: round(float(value), 4) for name, value in trainer.callback_metrics.items()}
         if not math.isfinite(metrics["loss"]):
-            raise ArcwiseError("training diverged: lower training.learning_rate or raise --precision")
+            raise ArcwiseError(
+                "training diverged: lower training.learning_rate or raise --precision"
+            )
         seconds = round(time.perf_counter() - self.started, 2)
         self.history.append(row := {"epoch": len(self.history) + 1, **metrics, "seconds": seconds})
         stale = self.epochs_since_best()
         if trainer.is_global_zero:
             if not stale:
-                pl_module.blueprint.training |= {k: row[k] for k in ("epoch", "dev_LAS") if k in row}
+                pl_module.blueprint.training |= {
+                    k: row[k] for k in ("epoch", "dev_LAS") if k in row
+                }
                 pl_module.to_parser().save(self.output)
             writer = csv.DictWriter(table := io.StringIO(), COLUMNS, lineterminator="\n")
             writer.writeheader()

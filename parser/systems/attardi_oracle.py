@@ -41,7 +41,9 @@ def search(heads: tuple[int, ...], degree: int, extract: bool) -> tuple[str, ...
     return _search(heads, degree, extract, patient=True) if plan is None and extract else plan
 
 
-def _search(heads: tuple[int, ...], degree: int, extract: bool, patient: bool) -> tuple[str, ...] | None:
+def _search(
+    heads: tuple[int, ...], degree: int, extract: bool, patient: bool
+) -> tuple[str, ...] | None:
     stacks = _Stacks()
     top, rest, push = stacks.top, stacks.rest, stacks.push
     dependents = [0] * len(heads)  # sets of words, as bits
