@@ -40,6 +40,7 @@ class NetworkConfig:
         *("prefix1", "prefix3", "suffix1", "suffix2", "suffix3", "suffix4"),
     )
     predict: tuple[Literal["upos", "xpos", "feats"], ...] = ()
+    members: int = within(1, 1, 100)
     embedding: int = within(128, 1)
     layers: int = within(2, 1, 100)
     lstm: int = within(128, 1)
@@ -152,6 +153,8 @@ class Config:
                 )
         if config.network.hidden % 2:
             raise SettingError("network.hidden", "network.hidden must be even: half gates the rest")
+        if config.network.members > 1 and config.network.encoder != "bilstm":
+            raise SettingError("network.members", "network.members needs the BiLSTM encoder")
         if config.system not in (*SYSTEMS, "auto"):
             raise SettingError("system", unknown("transition system", config.system, SYSTEMS))
         return config

@@ -94,7 +94,8 @@ def decode(
         postponed = state.label == blueprint.label_numbers[POSTPONED]
         state.label[postponed] = NONE
         heads[postponed] = given.heads[postponed] if given else NONE
-    return Decoded(Arcs(heads, state.label), confidences, scorer.tags())
+    tags = {name: scores.argmax(1) for name, scores in scorer.tags().items()}
+    return Decoded(Arcs(heads, state.label), confidences, tags)
 
 
 def _steer(state: Lockstep, legal: np.ndarray, given: Arcs) -> np.ndarray:

@@ -19,7 +19,7 @@ class Scorer(ABC):
         """Scores, (sentences, transitions). A softmax turns them into confidences."""
 
     def tags(self) -> dict[str, np.ndarray]:
-        """By node, the index of the best value for each column that the guide predicts."""
+        """By node, scores for the values of each column that the guide predicts."""
         return {}
 
 

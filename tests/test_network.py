@@ -40,7 +40,7 @@ def test_the_cpu_path_computes_what_the_network_does(sample, int8, tolerance):
         [*sample, *(random_sentence(rng, rng.randint(1, 20)) for _ in range(150))], parser.blueprint
     )
     tokens = CpuNetwork(parser.network, int8).encode(batch, None) / (127 if int8 else 1)
-    difference = (tokens - parser.network.encode(batch, None)).abs()
+    difference = (torch.from_numpy(tokens) - parser.network.encode(batch, None)).abs()
     assert difference.max() < tolerance and difference.mean() < tolerance / 20
 
 
@@ -160,7 +160,7 @@ def test_fine_tuning_keeps_old_weights_and_learns_new_words_and_labels(sample, t
     before = train(sample, tiny(preset, **{"training.epochs": 12}), output=tmp_path / "base")
     new = [
         Sentence.from_words(
-            ["Hey", "Zork", "run"],
+            ["Qzx", "Zork", "qqz"],
             upos=["INTJ", "PROPN", "VERB"],
             heads=[3, 3, 0],
             labels=["discourse", "vocative", "root"],
@@ -243,3 +243,21 @@ def test_a_transformer_is_trained_stored_and_windowed(sample, tmp_path):
     parsed = list(Parser.load(tmp_path / "m").parse(sentences))
     assert trees(parsed) == trees(parser.parse(sentences))
     assert is_tree([-1, *parsed[-1].heads])
+
+
+def test_an_ensemble_votes_and_holds_pretrained_vectors_once(sample, tmp_path):
+    (vectors := tmp_path / "v.vec").write_text("the 1 0\ndog 0 1\n")
+    settings = {"network.members": 3, "network.vectors": str(vectors), "network.predict": ["upos"]}
+    train(sample, config := tiny(**settings), output=tmp_path / "m")
+    parser = Parser.load(tmp_path / "m", precision="fp32")
+    assert sum(name.endswith("vectors.table") for name in parser.guides[0].arrays()) == 1
+
+    def first_scores(guide):
+        return trace(Parser(parser.blueprint, [guide]), sample[0]).scores[0]
+
+    votes = np.array([first_scores(NeuralGuide(member)) for member in parser.network.members], float)
+    assert not np.allclose(votes[0], votes[1])
+    for guide in (parser.guides[0], NeuralGuide(parser.network)):
+        assert np.allclose(first_scores(guide), votes.mean(0), atol=1e-4)
+    frozen = train(sample, config.updated({"training.learning_rate": 0}), init=tmp_path / "m")
+    assert torch.equal(frozen.network(sample), parser.network(sample))

@@ -15,7 +15,7 @@ from ...parser.tree import NONE
 from ..batch import Arcs, Batch
 from ..blueprint import TAG_COLUMNS, Blueprint
 from ..decoding import best
-from ..guide import LateLabeller, Scorer
+from ..guide import LateLabeller
 from ..lockstep import Lockstep
 from .encoder import BiLstm, Embedder, Padding
 from .network import LabelOutput, Lesson, Network, embedding_table, to_numpy
@@ -24,14 +24,13 @@ MAX_HEAD_SELECTION = 300  # words; that loss is quadratic, so longer sentences g
 
 
 class BiLstmNetwork(Network):
-    def __init__(self, blueprint: Blueprint, step: int) -> None:
+    def __init__(self, blueprint: Blueprint, step: int, lender: "BiLstmNetwork | None" = None) -> None:
         super().__init__(blueprint, step)
         config, system = self.config, blueprint.system
         self.addresses = [Address.parse(address) for address in system.addresses]
         self.width, hidden = 2 * config.lstm, config.hidden
-        self.embedder = Embedder(
-            blueprint, step, self.dropout_rates(list(blueprint.vocabulary.values))
-        )
+        rates = self.dropout_rates(list(blueprint.vocabulary.values))
+        self.embedder: Embedder = Embedder(blueprint, step, rates, lender and lender.embedder)
         self.lstm = BiLstm(config.embedding, config.lstm, config.layers, config.dropout)
         self.no_token = embedding_table(1, self.width, 0.1)
         self.slots = nn.Linear(self.width, len(self.addresses) * hidden)
@@ -132,7 +131,7 @@ class BiLstmNetwork(Network):
             steps.append((nodes, legal, correct))
         return [np.concatenate(column) for column in zip(*steps, strict=True)]
 
-    def scorer(self, batch: Batch, given: Arcs | None) -> Scorer:
+    def scorer(self, batch: Batch, given: Arcs | None) -> LateLabeller:
         return BiLstmScorer(self, self.encode(batch, given))
 
 
@@ -155,4 +154,4 @@ class BiLstmScorer(LateLabeller):
     @torch.no_grad()
     def tags(self) -> dict[str, np.ndarray]:
         taggers = self.network.taggers.items()
-        return {name: tagger(self.tokens).argmax(1).cpu().numpy() for name, tagger in taggers}
+        return {name: to_numpy(tagger(self.tokens)) for name, tagger in taggers}

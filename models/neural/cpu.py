@@ -3,7 +3,8 @@
 Sentences come longest first, so those still being read at any position are a prefix of the
 batch and nothing is padded. Every layer's input lies in a known range, so int8 uses fixed scales
 and exact integer sums: a word's vector does not depend on the rest of its batch.
-A test holds this to the scores of `BiLstmNetwork`.
+Torch multiplies the matrices. NumPy does the rest, since its calls cost less and its tanh is quick
+on every make of CPU. A test holds this to the scores of `BiLstmNetwork`.
 """
 
 from functools import cached_property
@@ -30,131 +31,122 @@ def has_int8() -> bool:
 
 
 class Affine:
-    """Linear layers, (..., outputs, inputs), for inputs in [-1, 1], which int8 holds times LEVELS."""
+    """A linear layer for inputs in [-1, 1], which int8 holds times LEVELS."""
 
     def __init__(self, weight: Tensor, bias: Tensor, int8: bool) -> None:
-        self.int8, self.bias = int8, bias.unsqueeze(-2)
         self.multiply: Any = torch._int_mm if int8 else torch.mm
-        self.sum_type = torch.int32 if int8 else torch.float32
+        self.sum_type, self.bias = torch.int32 if int8 else torch.float32, bias.clone()
+        self.scale = torch.ones_like(bias)
         if int8:
-            scale = weight.abs().amax(-1, keepdim=True).clamp(min=1e-12) / LEVELS
-            weight, self.scale = (weight / scale).round().to(torch.int8), scale.mT / LEVELS
-        self.weight = weight.mT
+            scale = weight.abs().amax(1).clamp(min=1e-12) / LEVELS
+            weight, self.scale = (weight / scale[:, None]).round().to(torch.int8), scale / LEVELS
+        self.weight = weight.clone().T
 
-    def finish(self, sums: Tensor, out: Tensor) -> None:
-        if self.int8:
-            torch.addcmul(self.bias, out.copy_(sums), self.scale, out=out)
-        else:
-            torch.add(sums, self.bias, out=out)
-
-    def __call__(self, x: Tensor) -> Tensor:
-        out = torch.empty(len(x), self.weight.shape[1], dtype=torch.float32)
+    def __call__(self, x: np.ndarray) -> np.ndarray:
+        out = np.empty((len(x), len(self.bias)), np.float32)
         count = max(8 * TILE // out.shape[1], 64)
-        for rows, part in zip(x.split(count), out.split(count), strict=True):
-            self.finish(self.multiply(rows, self.weight), part)
+        for start in range(0, len(x), count):
+            rows, part = (torch.from_numpy(each[start : start + count]) for each in (x, out))
+            part.copy_(self.multiply(rows, self.weight))
+            torch.addcmul(self.bias, part, self.scale, out=part)
         return out
 
 
 class Plan(NamedTuple):
     """The order in which some sentences are read."""
 
-    nodes: Tensor  # (direction, rows): those of the first step, then of the second, ...
+    nodes: np.ndarray  # (direction, rows): those of the first step, then of the second, ...
     counts: list[int]  # the rows of each step
 
 
 class Layer:
-    """Both directions of one LSTM layer, with the three sigmoid gates side by side."""
+    """Both directions of one LSTM layer. One tanh serves all gates: σ(x) = (tanh(x/2) + 1) / 2."""
 
     def __init__(self, directions: tuple[Any, Any], input_scale: float, int8: bool) -> None:
         def arranged(rows: Tensor) -> Tensor:
             i, f, g, o = rows.chunk(4)
-            return torch.cat([i, f, o, g])
+            return torch.cat([i / 2, f / 2, o / 2, g])
 
-        weights = [torch.cat([d.weight_ih_l0 * input_scale, d.weight_hh_l0], 1) for d in directions]
-        biases = [d.bias_ih_l0 + d.bias_hh_l0 for d in directions]
-        self.gates = Affine(
-            *(torch.stack([*map(arranged, each)]) for each in (weights, biases)), int8
-        )
-        self.weights, self.width = self.gates.weight.unbind(), directions[0].hidden_size
-        self.zero = torch.zeros((), dtype=torch.float32)
+        self.int8, self.width = int8, directions[0].hidden_size
+        self.directions = [
+            Affine(
+                arranged(torch.cat([each.weight_ih_l0 * input_scale, each.weight_hh_l0], 1)),
+                arranged(each.bias_ih_l0 + each.bias_hh_l0),
+                int8,
+            )
+            for each in directions
+        ]
+        self.scale = self.by_gate(torch.stack([each.scale for each in self.directions])).copy()
+        self.bias = self.by_gate(torch.stack([each.bias for each in self.directions])).copy()
 
-    def run(self, x: Tensor, out: Tensor, plan: Plan) -> None:
+    def by_gate(self, sums: Tensor) -> np.ndarray:
+        """A view of (direction, rows, gates) as (gate, rows, direction, width)."""
+        return sums.numpy().reshape(2, -1, 4, self.width).transpose(2, 1, 0, 3)
+
+    def run(self, x: np.ndarray, out: np.ndarray, plan: Plan) -> None:
         """Fill the plan's rows of `out`, which is (nodes, direction, width)."""
-        width, affine, (nodes, counts) = self.width, self.gates, plan
-        inputs = x.new_empty(*nodes.shape, x.shape[1] + width)  # from below, then the last state
-        inputs[:, :, :-width] = x.index_select(0, nodes.flatten()).unflatten(0, nodes.shape)
-        states = x.new_empty(*nodes.shape, width)
-        all_sums = torch.empty(2, counts[0], 4 * width, dtype=affine.sum_type)
-        all_gates = torch.empty_like(all_sums, dtype=torch.float32)
-        memory = all_gates.new_zeros(2, 2, counts[0], width)
-        views = (
-            inputs[0].split(counts),
-            inputs[1].split(counts),
-            inputs[:, :, -width:].split(counts, 1),
-        )
-        rows, last = 0, x.new_zeros(2, counts[0], width)
-        for count, rightward, leftward, previous, state in zip(
-            counts, *views, states.split(counts, 1), strict=True
-        ):
+        width, (rightward, leftward), (nodes, counts) = self.width, self.directions, plan
+        inputs = np.zeros((*nodes.shape, x.shape[1] + width), x.dtype)
+        inputs[:, :, :-width] = x[nodes]  # from below, and then comes the last state
+        previous = inputs[:, :, -width:].swapaxes(0, 1)
+        states = np.empty(previous.shape, x.dtype)
+        all_sums = torch.empty(2, counts[0], 4 * width, dtype=rightward.sum_type)
+        by_gate, room = self.by_gate(all_sums), np.empty(all_sums.numel(), np.float32)
+        cell = np.zeros((counts[0], 2, width), np.float32)
+        one, half, output_scale = (np.array(k, np.float32) for k in (1, 0.5, LEVELS / 2))
+        steps = zip(counts, *(torch.from_numpy(each).split(counts) for each in inputs), strict=True)
+        rows = start = 0
+        for count, right_inputs, left_inputs in steps:
+            if start:
+                previous[start : start + count] = states[start - rows : start - rows + count]
             if count != rows:  # some sentences have ended
-                rows, last = count, last[:, :count]
-                sums, gates, (cell, hidden) = (
-                    all_sums[:, :rows],
-                    all_gates[:, :rows],
-                    memory[:, :, :rows],
-                )
-                (i, f, o, g), sigmoids, (right, left) = (
-                    gates.chunk(4, 2),
-                    gates[:, :, :-width],
-                    sums,
-                )
-            previous.copy_(last)
-            affine.multiply(rightward, self.weights[0], out=right)
-            affine.multiply(leftward, self.weights[1], out=left)
-            affine.finish(sums, gates)
-            sigmoids.sigmoid_()
-            cell.mul_(f).addcmul_(i, hidden.copy_(g).tanh_())
-            torch.tanh(cell, out=hidden)
-            if affine.int8:
-                last = state.copy_(
-                    torch.addcmul(self.zero, hidden, o, value=LEVELS, out=hidden).round_()
-                )
-            else:
-                last = torch.mul(hidden, o, out=state)
-        for direction in (0, 1):
-            out.numpy()[nodes[direction].numpy(), direction] = states[direction].numpy()
+                rows, cell, sums = count, cell[:count], by_gate[:, :count]
+                right_sums, left_sums = all_sums[:, :count].unbind()
+                gates = room[: sums.size].reshape(sums.shape)
+                (i, f, o, g), sigmoids = gates, gates[:3]
+            rightward.multiply(right_inputs, rightward.weight, out=right_sums)
+            leftward.multiply(left_inputs, leftward.weight, out=left_sums)
+            gates[...] = sums
+            if self.int8:
+                gates *= self.scale
+            gates += self.bias
+            np.tanh(gates, gates)
+            sigmoids += one  # each is now twice its gate
+            cell *= f
+            g *= i
+            cell += g
+            cell *= half
+            o *= np.tanh(cell, g)
+            o *= output_scale if self.int8 else half
+            states[start : start + count] = np.rint(o, o) if self.int8 else o
+            start += count
+        out[nodes[0], 0], out[nodes[1], 1] = states[:, 0], states[:, 1]
 
 
 class CpuNetwork:
     """A snapshot of a network's weights."""
 
-    @torch.inference_mode()
+    @torch.no_grad()
     def __init__(self, network: BiLstmNetwork, int8: bool) -> None:
         self.network, self.int8 = network, int8
         pairs = zip(network.lstm.rightward, network.lstm.leftward, strict=True)
         self.layers = [Layer(pair, 1 if k else BOUND, int8) for k, pair in enumerate(pairs)]
         self.no_token = self.stored(network.no_token.tanh()[0], 1)
-        linears: dict[str, Any] = {
-            "slots": network.slots,
-            "arc_ends": network.arc_ends,
-            **network.taggers,
-        }
-        self.linears = {
-            name: Affine(each.weight.clone(), each.bias.clone(), int8)
-            for name, each in linears.items()
-        }
+        linears: dict[str, Any] = {"slots": network.slots, "arc_ends": network.arc_ends}
+        linears |= network.taggers
+        self.linears = {name: Affine(one.weight, one.bias, int8) for name, one in linears.items()}
         self.transition_output = [
-            p.detach().numpy().T.copy() for p in network.transition_output.parameters()
+            each.detach().numpy().T.copy() for each in network.transition_output.parameters()
         ]
-        self.label_output = [p.numpy().T.copy() for p in network.label_output.weights()]
+        self.label_output = [each.numpy().T.copy() for each in network.label_output.weights()]
 
-    def stored(self, values: Tensor, bound: float) -> Tensor:
-        return (
-            values.mul_(LEVELS / bound).round_().to(torch.int8) if self.int8 else values.div_(bound)
-        )
+    def stored(self, values: Tensor, bound: float) -> np.ndarray:
+        scaled = values.numpy()
+        scaled *= (LEVELS if self.int8 else 1) / bound
+        return np.rint(scaled, scaled).astype(np.int8) if self.int8 else scaled
 
     @torch.inference_mode()
-    def encode(self, batch: Batch, given: Arcs | None) -> Tensor:
+    def encode(self, batch: Batch, given: Arcs | None) -> np.ndarray:
         x = self.stored(self.network.embedder(batch, given), BOUND)
         order, plans = np.argsort(-batch.lengths, kind="stable"), []
         count = max(TILE // self.layers[0].width, 64)
@@ -163,18 +155,14 @@ class CpuNetwork:
             position = np.arange(lengths[0] + 1)[:, None]
             real = position <= lengths
             nodes = np.array([(roots + position)[real], (roots + lengths - position)[real]])
-            plans.append(Plan(torch.from_numpy(nodes), real.sum(1).tolist()))
+            plans.append(Plan(nodes, real.sum(1).tolist()))
         for layer in self.layers:
-            out = x.new_empty(batch.size, 2, layer.width)
+            out = np.empty((batch.size, 2, layer.width), x.dtype)
             for plan in plans:
                 layer.run(x, out, plan)
-            x = out.flatten(1)
+            x = out.reshape(batch.size, -1)
         x[-1] = self.no_token
         return x
-
-    @torch.inference_mode()
-    def linear(self, name: str, x: Tensor) -> np.ndarray:
-        return self.linears[name](x).numpy()
 
 
 class CpuScorer(LateLabeller):
@@ -186,7 +174,7 @@ class CpuScorer(LateLabeller):
             cpu.encode(batch, given),
             cpu.network.config.hidden,
         )
-        self.slots = cpu.linear("slots", self.tokens).reshape(batch.size, -1, self.hidden)
+        self.slots = cpu.linears["slots"](self.tokens).reshape(batch.size, -1, self.hidden)
         self.columns = np.arange(self.slots.shape[1])
 
     def _scores(self, hidden: np.ndarray, output: list[np.ndarray]) -> np.ndarray:
@@ -212,12 +200,12 @@ class CpuScorer(LateLabeller):
     @cached_property
     def ends(self) -> np.ndarray:
         del self.slots  # the trees are complete
-        return self.cpu.linear("arc_ends", self.tokens).reshape(-1, 2, self.hidden)
+        return self.cpu.linears["arc_ends"](self.tokens).reshape(-1, 2, self.hidden)
 
     def labels_after(self, heads: np.ndarray, words: np.ndarray) -> np.ndarray:
         return self._scores(self.ends[heads, 0] + self.ends[words, 1], self.cpu.label_output)
 
     def tags(self) -> dict[str, np.ndarray]:
         return {
-            name: self.cpu.linear(name, self.tokens).argmax(1) for name in self.cpu.network.taggers
+            name: self.cpu.linears[name](self.tokens) for name in self.cpu.network.taggers
         }

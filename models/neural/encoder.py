@@ -17,11 +17,15 @@ BOUND = 4.0  # embeddings are normalised and clipped, so that int8 needs no cali
 
 
 class Embedder(nn.Module):
-    def __init__(self, blueprint: Blueprint, step: int, rates: Sequence[float]) -> None:
+    def __init__(
+        self, blueprint: Blueprint, step: int, rates: Sequence[float], lender: "Embedder | None"
+    ) -> None:
         super().__init__()
         vocabulary, width = blueprint.vocabulary, blueprint.config.network.embedding
         self.table = embedding_table(vocabulary.size, width, 0.1)
-        self.pretrained = nn.ModuleDict(pretrained_modules(blueprint))
+        # An ensemble holds its pretrained inputs once, in the member that lends them.
+        self.pretrained = nn.ModuleDict({} if lender else pretrained_modules(blueprint))
+        self.sources = tuple((lender or self).pretrained.values())
         # A later pass sees the label and the side of the arcs that are already there.
         self.given = embedding_table(2 * len(blueprint.labels) + 2, width, 0.1) if step else None
         self.rates = rates
@@ -39,7 +43,7 @@ class Embedder(nn.Module):
         total = nn.functional.embedding_bag(
             values, self.table, mode="sum", per_sample_weights=weights
         )
-        for module in self.pretrained.values():
+        for module in self.sources:
             total = total + module(batch)
         if self.given is not None:
             kinds = np.zeros(batch.size, int)

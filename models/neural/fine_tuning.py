@@ -47,9 +47,10 @@ def _table_rows(old: Network, new: Network) -> list[int]:
 @torch.no_grad()
 def inherit(new: Network, old: Network) -> None:
     """Copy all old weights. New labels and tags follow the old ones, so those keep their rows."""
-    weights = old.state_dict()
-    for name, value in new.state_dict().items():
-        if name in ("table", "embedder.table"):
-            value[_table_rows(old, new)] = weights[name]
-        elif name in weights:
-            value[: len(weights[name])] = weights[name]
+    for heir, member in zip(new.members, old.members, strict=True):
+        weights = member.state_dict()
+        for name, value in heir.state_dict().items():
+            if name in ("table", "embedder.table"):
+                value[_table_rows(member, heir)] = weights[name]
+            elif name in weights:
+                value[: len(weights[name])] = weights[name]

@@ -1,6 +1,7 @@
 """A network as a guide: choosing its device and precision, and moving its weights to and from files."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import torch
@@ -11,6 +12,7 @@ from ..blueprint import Blueprint
 from ..guide import Guide, Scorer
 from .bilstm import BiLstmNetwork
 from .cpu import CpuNetwork, CpuScorer, has_int8
+from .ensemble import Ensemble, Vote
 from .incremental import IncrementalNetwork
 from .network import Network
 
@@ -19,6 +21,8 @@ PRECISIONS = ("auto", "fp32", "bf16", "int8")
 
 
 def make_network(blueprint: Blueprint, step: int) -> Network:
+    if blueprint.config.network.members > 1:
+        return Ensemble(blueprint, step)
     bilstm = blueprint.config.network.encoder == "bilstm"
     return (BiLstmNetwork if bilstm else IncrementalNetwork)(blueprint, step)
 
@@ -54,13 +58,15 @@ class NeuralGuide(Guide):
 class CpuGuide(NeuralGuide):
     """Parses with a snapshot of the network, taken when the guide is made."""
 
-    def __init__(self, network: BiLstmNetwork, int8: bool) -> None:
+    def __init__(self, network: Network, int8: bool) -> None:
         super().__init__(network)
-        self.cpu = CpuNetwork(network, int8)
-        self.batch_words = PROJECTIONS // network.slots.out_features
+        members: Any = network.members
+        self.snapshots = [CpuNetwork(member, int8) for member in members]
+        self.batch_words = PROJECTIONS // sum(member.slots.out_features for member in members)
 
     def scorer(self, batch: Batch, given: Arcs | None) -> Scorer:
-        return CpuScorer(self.cpu, batch, given)
+        scorers = [CpuScorer(snapshot, batch, given) for snapshot in self.snapshots]
+        return Vote(scorers) if len(scorers) > 1 else scorers[0]
 
 
 def load_guide(
@@ -78,7 +84,7 @@ def load_guide(
     }
     network.load_state_dict(weights, assign=True)
     network.to(choose_device(device)).eval()
-    if isinstance(network, BiLstmNetwork) and network.device.type == "cpu" and precision != "bf16":
+    if network.config.encoder == "bilstm" and network.device.type == "cpu" and precision != "bf16":
         return CpuGuide(network, precision == "int8" or (precision == "auto" and has_int8()))
     if precision == "int8":
         raise ArcwiseError("int8 is for the BiLSTM encoder on a CPU; choose auto, fp32 or bf16")

@@ -27,7 +27,7 @@ class ParserModule(pl.LightningModule):
             make_network(blueprint, k) for k in range(blueprint.passes)
         )
         for network in self.networks:
-            network.load_state_dict(data.pretrained_weights, strict=False)
+            network.members[0].load_state_dict(data.pretrained_weights, strict=False)
             for name, parameter in network.named_parameters():
                 if ".transformer.model." in name:
                     tuned = self.settings.transformer_learning_rate > 0 and ".pooler." not in name

@@ -44,6 +44,11 @@ class Network(nn.Module, ABC):
     def device(self) -> torch.device:
         return next(self.parameters()).device
 
+    @property
+    def members(self) -> Sequence["Network"]:
+        """The networks that have weights of their own: just this one, unless it is an ensemble."""
+        return [self]
+
     def tensor(self, array: Any) -> Tensor:
         return torch.as_tensor(array, device=self.device)
 
