@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 ARCWISE = [sys.executable, "-m", "arcwise.cli"]
 HERE = Path(__file__).parent
 WORK = Path(os.environ.get("ARCWISE_WORK", "runs/benchmarks")).resolve()
+TRAINING = ("--precision", os.environ.get("ARCWISE_PRECISION", "32-true"))
 TEST_WORDS = 25_094  # in the English test file
 
 
@@ -44,7 +45,7 @@ def compare(name: str, *arguments: object) -> list[dict[str, Any]]:
     (WORK / "cells").mkdir(exist_ok=True)
     if not (folder / "cells").exists():
         (folder / "cells").symlink_to(WORK / "cells")
-    arcwise("compare", *arguments, "--threads", 1, "-o", folder)
+    arcwise("compare", *arguments, *TRAINING, "--threads", 1, "-o", folder)
     return json.loads((folder / "results.json").read_text())["results"]
 
 

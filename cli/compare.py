@@ -44,6 +44,7 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
     )
     add("--scheme", choices=SCHEMES, default="conll18")
     add("--accelerator", default="auto", metavar="A")
+    add("--precision", default="32-true", metavar="P", help="of neural training")
     options.add_settings(command)
     options.add_threads(command)
     options.add_encoding(command)
@@ -76,16 +77,16 @@ def run(arguments: argparse.Namespace) -> None:
     for guide in dict.fromkeys(arguments.guides):
         for system in systems:
             config = _config(arguments, system, guide)
-            if config.guide == "grammar" and config.system != "arc-eager":
+            if config.guide == "grammar" and config.system not in ("arc-eager", "auto"):
                 log.warning(f"warning: the grammar guide is for arc-eager only; skipping {system}")
             else:
-                parsers.append((system or config.system, guide, config))
+                parsers.append((system, guide, config))
     if not parsers:
         raise ArcwiseError("there is nothing to compare")
     treebanks = [Treebank.read(spec, arguments.encoding) for spec in arguments.treebanks]
     arguments.output.mkdir(parents=True, exist_ok=True)
     options.check_output(str(arguments.output / "results.md"))
-    hardware = Hardware(arguments.accelerator, threads=arguments.threads or min(options.cores(), 8))
+    hardware = Hardware(arguments.accelerator, precision=arguments.precision, threads=options.cores(arguments))
     groups = [
         [
             run_cell(

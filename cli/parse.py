@@ -63,7 +63,7 @@ def _engine(
     load = partial(
         Parser.load, arguments.model, device=arguments.device, precision=arguments.precision
     )
-    workers = arguments.threads or min(options.cores(), MAX_DEFAULT_WORKERS)
+    workers = options.cores(arguments, MAX_DEFAULT_WORKERS)
     if arguments.scheduler:
         from ..models.cluster import Cluster
 

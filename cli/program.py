@@ -49,6 +49,8 @@ def _bound_threads(argv: Sequence[str]) -> None:
         for library in ("OMP", "MKL", "RAYON"):
             os.environ[f"{library}_NUM_THREADS"] = threads
     os.environ["OPENBLAS_NUM_THREADS"] = "1"  # NumPy's products are too small to share out
+    # Threads that spin while they wait make training a hundred times slower on a busy machine.
+    os.environ.setdefault("GOMP_SPINCOUNT", "3000")
 
 
 def _arguments(argv: Sequence[str]) -> argparse.Namespace:

@@ -71,7 +71,7 @@ def run(arguments: argparse.Namespace) -> None:
             devices,
             arguments.num_nodes,
             arguments.precision,
-            arguments.threads or min(options.cores(), 8),
+            options.cores(arguments),
         ),
         max_words=arguments.max_words,
         progress=not arguments.quiet,

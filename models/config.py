@@ -45,7 +45,9 @@ class NetworkConfig:
     layers: int = within(2, 1, 100)
     lstm: int = within(128, 1)
     hidden: int = within(192, 2)
-    dropout: float = within(0.3, 0, 0.99)
+    dropout: float = within(0.45, 0, 0.99)
+    recurrent_dropout: float = within(0.3, 0, 0.99)
+    hiding: float = within(0.25, 0, 1)
     word_dropout: float = within(0.3, 0, 1)
     attribute_dropout: float = within(0.1, 0, 1)
     vectors: str = ""
@@ -97,7 +99,7 @@ class GrammarConfig:
 @dataclass(frozen=True)
 class Config:
     guide: GuideName = "neural"
-    system: str = "arc-eager"
+    system: str = "auto"
     degree: int = within(3, 1, 3)
     extract: bool = True
     root: Literal["auto", "single", "multi"] = "auto"
@@ -160,15 +162,18 @@ class Config:
         return config
 
     def for_treebank(self, sentences: Sequence[Sentence]) -> "Config":
-        """With the system `auto` settled: swap where crossing arcs are common, else arc-eager."""
+        """With the system `auto` settled: arc-eager, or for the BiLSTM swap where crossing arcs
+        are common."""
         if self.system != "auto":
             return self
         crossing = sum(len(nonprojective(each.tree().heads)) for each in sentences)
         common = crossing > COMMON_CROSSING * sum(map(len, sentences))
-        return dataclasses.replace(self, system="swap" if common else "arc-eager")
+        bilstm = self.guide == "neural" and self.network.encoder == "bilstm"
+        return dataclasses.replace(self, system="swap" if common and bilstm else "arc-eager")
 
     def make_system(self) -> TransitionSystem:
-        return make_system(self.system, self.degree, self.extract)
+        name = "arc-eager" if self.system == "auto" else self.system
+        return make_system(name, self.degree, self.extract)
 
     def to_json(self) -> dict[str, Any]:
         return dataclasses.asdict(self)

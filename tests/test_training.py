@@ -64,7 +64,7 @@ def test_the_best_model_is_kept_and_training_stops_early(cli, tmp_path):
 def test_without_a_dev_file_a_share_is_held_out(cli, tmp_path):
     assert (
         "10 training sentences are held out"
-        in cli("train", SAMPLE_TRAIN, "-o", tmp_path / "m", *TINY_FLAGS, "--held-out", "0.25").err
+        in cli("train", SAMPLE_TRAIN, "-o", tmp_path / "m", "--epochs", 2, "--held-out", "0.25").err
     )
     assert read_model(tmp_path / "m")[0].training["sentences"] == 30
     assert all(row["dev_LAS"] for row in history(tmp_path / "m"))

@@ -78,6 +78,8 @@ def _files_read(config: Config) -> bytes:
 
 def run_cell(cell: Cell, folder: Path, scheme: str, hardware: Hardware, progress: bool) -> Result:
     treebank = cell.treebank
+    config = cell.config.for_treebank(treebank.train)
+    cell = cell._replace(system=cell.system or config.system, config=config)
     identity = json.dumps([treebank.digest(), cell.config.to_json()]).encode() + _files_read(
         cell.config
     )

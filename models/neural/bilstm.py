@@ -31,7 +31,7 @@ class BiLstmNetwork(Network):
         self.width, hidden = 2 * config.lstm, config.hidden
         rates = self.dropout_rates(list(blueprint.vocabulary.values))
         self.embedder: Embedder = Embedder(blueprint, step, rates, lender and lender.embedder)
-        self.lstm = BiLstm(config.embedding, config.lstm, config.layers, config.dropout)
+        self.lstm = BiLstm(config)
         self.no_token = embedding_table(1, self.width, 0.1)
         self.slots = nn.Linear(self.width, len(self.addresses) * hidden)
         self.transition_output = nn.Linear(hidden // 2, len(system.transitions))

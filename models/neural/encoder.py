@@ -1,6 +1,7 @@
 """Words to vectors in context: summed attribute embeddings under a BiLSTM."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import torch
@@ -10,9 +11,11 @@ from ...data.vocabulary import ABSENT
 from ...parser.tree import NONE
 from ..batch import Arcs, Batch
 from ..blueprint import Blueprint
-from .network import embedding_table
+from ..config import NetworkConfig
+from .network import Dropout, embedding_table
 from .pretrained import pretrained_modules
 
+GRAMMATICAL = ("upos", "xpos", "feats", "morph", "shape")  # these do not give the word away
 BOUND = 4.0  # embeddings are normalised and clipped, so that int8 needs no calibration
 
 
@@ -31,6 +34,8 @@ class Embedder(nn.Module):
         self.rates = rates
         spans = vocabulary.columns.values()
         self.attribute_of = [k for k, span in enumerate(spans) for _ in span]
+        self.hiding = Dropout(blueprint.config.network.hiding)
+        self.telling = [name not in GRAMMATICAL for name in vocabulary.columns]
 
     def forward(self, batch: Batch, given: Arcs | None) -> Tensor:
         device = self.table.device
@@ -38,7 +43,10 @@ class Embedder(nn.Module):
         present = torch.as_tensor(batch.values != ABSENT, device=device)
         if self.training:  # drop whole attributes
             draws = torch.rand(len(values), len(self.rates), device=device)
-            present &= (draws >= torch.tensor(self.rates, device=device))[:, self.attribute_of]
+            hidden = torch.rand(len(values), 1, device=device) < self.hiding.rate
+            dropped = draws < torch.tensor(self.rates, device=device)
+            dropped |= hidden & torch.tensor(self.telling, device=device)
+            present &= ~dropped[:, self.attribute_of]
         weights = present.to(self.table.dtype)
         total = nn.functional.embedding_bag(
             values, self.table, mode="sum", per_sample_weights=weights
@@ -87,23 +95,28 @@ class BiLstm(nn.Module):
     """Each direction is its own LSTM, and the backward one reads mirrored sentences. Padding
     then never comes before a word, without the cost of packed sequences."""
 
-    def __init__(self, inputs: int, width: int, layers: int, dropout: float) -> None:
+    def __init__(self, config: NetworkConfig) -> None:
         super().__init__()
-        sizes = [inputs, *[2 * width] * (layers - 1)]
+        width = config.lstm
+        sizes = [config.embedding, *[2 * width] * (config.layers - 1)]
         self.rightward = nn.ModuleList(nn.LSTM(size, width) for size in sizes)
         self.leftward = nn.ModuleList(nn.LSTM(size, width) for size in sizes)
-        self.dropout = dropout
+        self.drop, self.drop_weights = Dropout(config.dropout), Dropout(config.recurrent_dropout)
 
-    def drop(self, grid: Tensor) -> Tensor:
-        """Dropout with one mask a sentence."""
-        if not self.training:
-            return grid
-        return grid * nn.functional.dropout(grid.new_ones(grid.shape[1:]), self.dropout)
+    def read(self, lstm: Any, grid: Tensor) -> Tensor:
+        """One direction. Training drops recurrent weights (Merity et al. 2018)."""
+        if not self.drop_weights.rate:
+            return lstm(grid)[0]
+        start = grid.new_zeros(1, grid.shape[1], lstm.hidden_size)
+        inward, recurrent, *biases = lstm.all_weights[0]
+        weights = [inward, self.drop_weights(recurrent), *biases]
+        # With biases, one layer, no dropout, training, one direction, position first.
+        return torch.lstm(grid, (start, start), weights, True, 1, 0.0, True, False, False)[0]
 
     def forward(self, flat: Tensor, padding: Padding) -> Tensor:
         grid = padding.pad(flat)  # (position, sentence, width)
         for rightward, leftward in zip(self.rightward, self.leftward, strict=True):
             grid = self.drop(grid)
-            backward = padding.mirror(leftward(padding.mirror(grid))[0])
-            grid = torch.cat([rightward(grid)[0], backward], 2)
+            backward = padding.mirror(self.read(leftward, padding.mirror(grid)))
+            grid = torch.cat([self.read(rightward, grid), backward], 2)
         return padding.unpad(self.drop(grid))

@@ -11,7 +11,7 @@ from ..parser import Parser
 from .incremental import IncrementalNetwork
 from .network import Network
 
-ADJUSTABLE = ("dropout", "word_dropout", "attribute_dropout")
+ADJUSTABLE = ("dropout", "recurrent_dropout", "hiding", "word_dropout", "attribute_dropout")
 
 
 def check_same_shape(config: Config, base: Parser, name: str) -> None:

@@ -14,7 +14,7 @@ from ..blueprint import Blueprint
 from ..extraction import Extractor
 from ..guide import Labeller, Scorer
 from ..lockstep import Lockstep
-from .network import LabelOutput, Lesson, Network, embedding_table, to_numpy
+from .network import Dropout, LabelOutput, Lesson, Network, embedding_table, to_numpy
 
 
 class IncrementalNetwork(Network):
@@ -28,7 +28,7 @@ class IncrementalNetwork(Network):
         self.table = embedding_table(extractor.size, config.embedding, 0.5)
         layers: list[nn.Module] = []
         for inputs in (len(self.starts) * config.embedding, *[config.hidden] * (config.layers - 1)):
-            layers += [nn.Linear(inputs, config.hidden), nn.ReLU(), nn.Dropout(config.dropout)]
+            layers += [nn.Linear(inputs, config.hidden), nn.ReLU(), Dropout(config.dropout)]
         self.layers = nn.Sequential(*layers)
         self.transition_output = nn.Linear(config.hidden, transitions)
         self.by_action = embedding_table(transitions, config.hidden, 0.1)

@@ -11,9 +11,10 @@ from ...data.scores import Evaluation
 from ..parser import Parser
 from .data_module import DevShard, Lessons, TreebankDataModule
 from .guide import NeuralGuide, make_network
-from .network import Network
+from .network import Dropout, Network
 
 WARM_UP = 0.05  # of all steps
+FULL_DROPOUT = 40  # epochs; a shorter run overfits less, and so drops less
 
 
 class ParserModule(pl.LightningModule):
@@ -37,6 +38,12 @@ class ParserModule(pl.LightningModule):
             and blueprint.system.has_dynamic_oracle
             and blueprint.passes == 1
         )
+
+    def on_fit_start(self) -> None:
+        epochs = self.trainer.max_epochs or 0
+        for module in self.modules():
+            if isinstance(module, Dropout) and epochs > 0:
+                module.strength = min(epochs / FULL_DROPOUT, 1) ** 0.5
 
     def forward(self, batch: Lessons) -> Tensor:
         """The loss per word."""

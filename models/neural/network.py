@@ -88,6 +88,24 @@ class Network(nn.Module, ABC):
         )
 
 
+class Dropout(nn.Module):
+    """Dropout whose rate a short training run can turn down."""
+
+    def __init__(self, rate: float) -> None:
+        super().__init__()
+        self.full_rate, self.strength = rate, 1.0
+
+    @property
+    def rate(self) -> float:
+        return self.full_rate * self.strength if self.training else 0
+
+    def forward(self, x: Tensor) -> Tensor:
+        if not self.rate:
+            return x
+        kept = torch.rand(x.shape, device=x.device) >= self.rate  # on a CPU, faster than torch's own
+        return x * (kept / (1 - self.rate)).to(x.dtype)
+
+
 def label_parts(labels: Sequence[str]) -> tuple[list[str], np.ndarray]:
     """The plain labels and marks, and which two of them make up each label."""
     numbers: dict[str, int] = {}
