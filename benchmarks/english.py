@@ -44,7 +44,8 @@ if __name__ == "__main__":
         ]
         print(
             f"{name}: area under the ROC curve {roc_auc_score(right, confidences):.3f}; "
-            f"{len(sure) / len(right):.1%} of arcs reach 0.9, and {statistics.fmean(sure):.1%} of those are right"
+            f"{len(sure) / len(right):.1%} of arcs reach 0.9, "
+            f"and {statistics.fmean(sure):.1%} of those are right"
         )
 
     (WORK / "one.txt").write_text("Economic news had little effect on financial markets.\n")

@@ -113,7 +113,7 @@ def peer(name: str, copies: int) -> None:
 
 
 def latency() -> None:
-    """Each sentence of the test file on its own, through loaded models; the best of three rounds."""
+    """Each sentence of the test file alone, through loaded models; the best of three rounds."""
     import torch
     from ufal import udpipe
 

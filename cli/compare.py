@@ -86,7 +86,9 @@ def run(arguments: argparse.Namespace) -> None:
     treebanks = [Treebank.read(spec, arguments.encoding) for spec in arguments.treebanks]
     arguments.output.mkdir(parents=True, exist_ok=True)
     options.check_output(str(arguments.output / "results.md"))
-    hardware = Hardware(arguments.accelerator, precision=arguments.precision, threads=options.cores(arguments))
+    hardware = Hardware(
+        arguments.accelerator, precision=arguments.precision, threads=options.cores(arguments)
+    )
     groups = [
         [
             run_cell(

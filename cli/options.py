@@ -22,7 +22,9 @@ def cores(arguments: argparse.Namespace, most: int = 8) -> int:
     """`--threads`, or else OMP_NUM_THREADS, or else up to `most` of the cores at hand."""
     preferred = os.environ.get("OMP_NUM_THREADS", "")
     available = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return arguments.threads or int(preferred.isdecimal() and preferred) or min(available or 1, most)
+    return (
+        arguments.threads or int(preferred.isdecimal() and preferred) or min(available or 1, most)
+    )
 
 
 def add_encoding(command: argparse.ArgumentParser) -> None:

@@ -34,7 +34,8 @@ def run(arguments: argparse.Namespace) -> None:
     sentences = read_treebank([arguments.file], arguments.encoding)
     system, single_root = config.make_system(), is_single_root(config, sentences)
     counts, traces = Counter({each.name: 0 for each in system.transitions}), []
-    totals = Counter(dict.fromkeys(("sentences", "words", "projective", "derived", "recovered"), 0))
+    names = ("sentences", "words", "projective", "derived", "recovered")
+    totals = Counter[str](dict.fromkeys(names, 0))
     for sentence in sentences:
         check_length(sentence, system, arguments.max_words)
         gold, target = sentence.tree(), training_tree(sentence, config, system, single_root)
@@ -73,7 +74,8 @@ def run(arguments: argparse.Namespace) -> None:
         options.say_json(report | ({"traces": traces} if arguments.trace else {}))
     elif arguments.output != "-":
         lines = [
-            f"{system.name}, {root}-root: {totals['sentences']:,} sentences, {totals['words']:,} words"
+            f"{system.name}, {root}-root: "
+            f"{totals['sentences']:,} sentences, {totals['words']:,} words"
         ]
         meanings = {
             "projective": "projective",

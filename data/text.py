@@ -29,7 +29,7 @@ def _split(paragraph: str) -> list[list[tuple[int, int]]]:
     spans, position = word_spans(paragraph), 0
     starts, cuts = [start for start, _ in spans], {0, len(spans)}
     flat = re.sub(r"\s", " ", paragraph)  # a single line break is only a space
-    for sentence in sentencex.segment("en", flat):
+    for sentence in sentencex.segment("en", flat):  # type: ignore[attr-defined]
         if (found := flat.find(sentence := sentence.strip(), position)) >= 0:
             position = found + len(sentence)
             cuts.add(bisect_left(starts, position))

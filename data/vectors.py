@@ -8,7 +8,7 @@ from .vocabulary import canonical
 
 
 def read_vectors(path: PathLike, limit: int) -> tuple[list[str], np.ndarray]:
-    """The first `limit` distinct words, which in such files are the commonest, and their vectors."""
+    """The first `limit` distinct words, in such files the commonest, and their vectors."""
     vectors: dict[str, np.ndarray] = {}
     lines = (line for block in text_blocks(path) for line in block.removesuffix("\n").split("\n"))
     width = 0

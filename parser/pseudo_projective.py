@@ -15,7 +15,7 @@ def plain(label: str) -> str:
 
 
 def lift(tree: Tree, node: int, ancestor: int, mark: bool) -> None:
-    """Hang `node` on `ancestor`. The mark names its first, real head, however often it is lifted."""
+    """Hang `node` on `ancestor`. The mark names its real head, however often it is lifted."""
     if mark and MARK not in tree.labels[node]:
         tree.labels[node] += MARK + plain(tree.labels[tree.heads[node]])
     tree.heads[node] = ancestor

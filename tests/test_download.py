@@ -33,7 +33,7 @@ GOOD = archive(
 
 @pytest.fixture
 def server(cli, tmp_path, monkeypatch):
-    """Pages by lower-cased path, as (status, body, declared length), and the command to fetch them."""
+    """Pages by lower-cased path, as (status, body, declared length), and a download command."""
     pages = {LISTING: (200, LANGUAGES, None)}
     monkeypatch.setenv("no_proxy", "127.0.0.1")
 

@@ -255,7 +255,9 @@ def test_an_ensemble_votes_and_holds_pretrained_vectors_once(sample, tmp_path):
     def first_scores(guide):
         return trace(Parser(parser.blueprint, [guide]), sample[0]).scores[0]
 
-    votes = np.array([first_scores(NeuralGuide(member)) for member in parser.network.members], float)
+    votes = np.array(
+        [first_scores(NeuralGuide(member)) for member in parser.network.members], float
+    )
     assert not np.allclose(votes[0], votes[1])
     for guide in (parser.guides[0], NeuralGuide(parser.network)):
         assert np.allclose(first_scores(guide), votes.mean(0), atol=1e-4)

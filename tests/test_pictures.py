@@ -61,7 +61,8 @@ def browse(tmp_path):
 
     def browse(page, script=""):
         (path := tmp_path / "page.html").write_text(f"{page}<script>{script}</script>")
-        flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update --disable-sync --dump-dom".split()
+        flags = """--headless --disable-gpu --disable-quic --no-first-run --dump-dom
+        --disable-background-networking --disable-component-update --disable-sync""".split()
         flags += ["--no-sandbox"] * (os.geteuid() == 0)
         run = subprocess.run(
             [browser, *flags, f"--user-data-dir={tmp_path / 'profile'}", path.as_uri()],
@@ -79,7 +80,8 @@ def test_the_page_of_trees_in_a_browser(cli, browse):
     assert not re.search(r"\b(src|href)=", page)
     dom = browse(
         page,
-        "document.title += document.querySelectorAll('b').length + ',' + document.querySelectorAll('.arc').length",
+        "document.title += document.querySelectorAll('b').length + ','"
+        " + document.querySelectorAll('.arc').length",
     )
     assert "<title>Dependency trees0,4</title>" in dom
 
@@ -90,8 +92,10 @@ def test_stepping_through_a_derivation_in_a_browser(cli, browse, model):
         document.dispatchEvent(new KeyboardEvent('keydown', {key: 'ArrowLeft'}));
         const step = document.querySelector('.step:not([hidden])');
         const names = (q) => [...step.querySelectorAll(q)].map((e) => e.firstChild.textContent);
-        const arcs = [...document.querySelectorAll('.arc')].filter((e) => e.style.visibility == 'visible');
-        document.title = [names('.stack bdi'), names('.masked'), names('small').length, arcs.length].join('|');
+        const arcs = [...document.querySelectorAll('.arc')]
+            .filter((e) => e.style.visibility == 'visible');
+        document.title = [names('.stack bdi'), names('.masked'), names('small').length,
+            arcs.length].join('|');
     """
     page = cli(
         "show",

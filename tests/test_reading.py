@@ -212,10 +212,11 @@ def test_real_files_are_copied_exactly(tmp_path, name):
 
 
 UNCLEAR = """columns-format misplaced-empty-node empty-field extra-field id-starting-from-2
-id-with-extra-0 invalid-line invalid-range invalid-range-format invalid-word-id invalid-word-interval
-misindexed-empty-node misordered-multiword misplaced-range misplaced-word-interval nan-id
-nonsequential-id out-of-bounds-range overlapping-multiword overlapping-range overlapping-word-interval
-reversed-word-interval tanl-broken word-id-sequence word-id-sequence-2"""
+id-with-extra-0 invalid-line invalid-range invalid-range-format invalid-word-id
+invalid-word-interval misindexed-empty-node misordered-multiword misplaced-range
+misplaced-word-interval nan-id nonsequential-id out-of-bounds-range overlapping-multiword
+overlapping-range overlapping-word-interval reversed-word-interval tanl-broken word-id-sequence
+word-id-sequence-2"""
 
 
 @pytest.mark.filterwarnings("ignore:.*no blank line")

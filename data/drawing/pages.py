@@ -1,4 +1,4 @@
-"""Self-contained HTML pages. All content is escaped markup; the one script only hides and shows it."""
+"""Self-contained HTML pages: one of trees, and one that steps through derivations."""
 
 from collections.abc import Iterable, Sequence
 from html import escape
@@ -34,7 +34,8 @@ def trees_page(pairs: Sequence[tuple[Sentence, Sentence | None]]) -> str:
             f' <span style="color:{GOLD}">green</span>, below the words.'
         )
     sections = (
-        f'<section>{_heading(sentence)}<div class="tree" dir="{"rtl" if right_to_left(sentence.forms) else "ltr"}">'
+        f"<section>{_heading(sentence)}"
+        f'<div class="tree" dir="{"rtl" if right_to_left(sentence.forms) else "ltr"}">'
         f"{draw_svg(sentence, gold)}</div></section>"
         for sentence, gold in pairs
     )
@@ -64,15 +65,18 @@ def _derivation_section(derivation: Derivation) -> str:
                 f"<small>{derivation.scores[k][number]:.3g}</small>" if derivation.scores else ""
             )
             choices.append(
-                f'<span class="{kind if transition in moment.legal else "masked"}">{escape(transition.name)}{score}</span>'
+                f'<span class="{kind if transition in moment.legal else "masked"}">'
+                f"{escape(transition.name)}{score}</span>"
             )
         rows.append(f'<tr><th>Next</th><td class="choices">{"".join(choices) or "done"}</td></tr>')
         steps.append(f'<table class="step" data-word="{moment.word}">{"".join(rows)}</table>')
     tree = Tree(heads, [derivation.label(node) for node in range(len(forms))])
     return (
         f'<section class="derivation">{_heading(sentence)}<nav><button class="back">Back</button>'
-        f'<button class="next">Next</button><input type="range" aria-label="Step" value="0" max="{len(steps) - 1}">'
-        f'<output></output></nav><div class="tree">{draw_svg(sentence, tree=tree)}</div>{"".join(steps)}</section>'
+        f'<button class="next">Next</button>'
+        f'<input type="range" aria-label="Step" value="0" max="{len(steps) - 1}">'
+        f'<output></output></nav><div class="tree">{draw_svg(sentence, tree=tree)}</div>'
+        f"{''.join(steps)}</section>"
     )
 
 

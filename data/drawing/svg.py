@@ -14,7 +14,8 @@ INK, CROSSING, WRONG, GOLD = "#333", "#1565c0", "#c62828", "#2e7d32"
 
 def _text(x: float, y: float, text: str, size: int, colour: str, halo: bool = False) -> str:
     outline = ' stroke="#fff" stroke-width="5" paint-order="stroke"' if halo else ""
-    return f'<text x="{x:g}" y="{y:g}" font-size="{size}" fill="{colour}"{outline}>{escape(text)}</text>'
+    style = f'font-size="{size}" fill="{colour}"{outline}'
+    return f'<text x="{x:g}" y="{y:g}" {style}>{escape(text)}</text>'
 
 
 def _arc(
@@ -26,15 +27,15 @@ def _arc(
         way = 1 if end > xs[arc.head] else -1
         start = xs[arc.head] + way * max(12 - 2 * arc.level, 4)
         middle, bend = (start + end) / 2, y - up * 10
-        path = f"M{start:g} {base}V{bend}Q{start:g} {y} {start + way * 10:g} {y}H{end - way * 10:g}Q{end:g} {y} {end:g} {bend}V{base}"
+        path = f"M{start:g} {base}V{bend}Q{start:g} {y} {start + way * 10:g} {y}"
+        path += f"H{end - way * 10:g}Q{end:g} {y} {end:g} {bend}V{base}"
     else:
         middle, path = end, f"M{end:g} {y}V{base}"
     dashes = ' stroke-dasharray="5 3"' if arc.crossing else ""
     line = f'<path d="{path}" fill="none" stroke="{colour}"{dashes}/>'
     tip = f'<path d="M{end:g} {base}l-3.5 {7 * up}h7z" fill="{colour}"/>'
-    return f'<g class="arc" data-word="{arc.word}">{line}{tip}</g>', (
-        f'<g class="label" data-word="{arc.word}">{_text(middle, y + 4, arc.label, 11, colour, True)}</g>'
-    )
+    word, label = f'data-word="{arc.word}"', _text(middle, y + 4, arc.label, 11, colour, True)
+    return f'<g class="arc" {word}>{line}{tip}</g>', f'<g class="label" {word}>{label}</g>'
 
 
 def _picture(

@@ -31,7 +31,7 @@ class Instances:
         columns = self.extractor.combinations(self.extractor.features[-1])
         if split and (len(columns) > 1 or len(columns[0]) > 1):
             raise ArcwiseError(f"classifier.split needs one single-valued feature, not {split}")
-        self.split = columns[0][0] if split else None
+        self.split = next(iter(columns[0])) if split else None
 
     def __call__(self, state: Lockstep) -> tuple[np.ndarray, np.ndarray]:
         values = self.extractor(state)

@@ -84,7 +84,7 @@ class MemoryBased(Learner):
             return np.bincount(self.classes[near], weights, len(allowed)) * allowed
 
         def tied(tally: np.ndarray) -> bool:
-            return np.count_nonzero(tally == tally.max()) > 1
+            return int(np.count_nonzero(tally == tally.max())) > 1
 
         if tied(tally := votes(k)) and not tied(wider := votes(k + 1)):
             tally = wider

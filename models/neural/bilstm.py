@@ -24,7 +24,9 @@ MAX_HEAD_SELECTION = 300  # words; that loss is quadratic, so longer sentences g
 
 
 class BiLstmNetwork(Network):
-    def __init__(self, blueprint: Blueprint, step: int, lender: "BiLstmNetwork | None" = None) -> None:
+    def __init__(
+        self, blueprint: Blueprint, step: int, lender: "BiLstmNetwork | None" = None
+    ) -> None:
         super().__init__(blueprint, step)
         config, system = self.config, blueprint.system
         self.addresses = [Address.parse(address) for address in system.addresses]

@@ -8,6 +8,7 @@ on every make of CPU. A test holds this to the scores of `BiLstmNetwork`.
 """
 
 from functools import cached_property
+from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -86,7 +87,7 @@ class Layer:
     def run(self, x: np.ndarray, out: np.ndarray, plan: Plan) -> None:
         """Fill the plan's rows of `out`, which is (nodes, direction, width)."""
         width, (rightward, leftward), (nodes, counts) = self.width, self.directions, plan
-        inputs = np.zeros((*nodes.shape, x.shape[1] + width), x.dtype)
+        inputs = np.empty((*nodes.shape, x.shape[1] + width), x.dtype)
         inputs[:, :, :-width] = x[nodes]  # from below, and then comes the last state
         previous = inputs[:, :, -width:].swapaxes(0, 1)
         states = np.empty(previous.shape, x.dtype)
@@ -95,31 +96,30 @@ class Layer:
         cell = np.zeros((counts[0], 2, width), np.float32)
         one, half, output_scale = (np.array(k, np.float32) for k in (1, 0.5, LEVELS / 2))
         steps = zip(counts, *(torch.from_numpy(each).split(counts) for each in inputs), strict=True)
-        rows = start = 0
-        for count, right_inputs, left_inputs in steps:
-            if start:
-                previous[start : start + count] = states[start - rows : start - rows + count]
-            if count != rows:  # some sentences have ended
-                rows, cell, sums = count, cell[:count], by_gate[:, :count]
-                right_sums, left_sums = all_sums[:, :count].unbind()
-                gates = room[: sums.size].reshape(sums.shape)
-                (i, f, o, g), sigmoids = gates, gates[:3]
-            rightward.multiply(right_inputs, rightward.weight, out=right_sums)
-            leftward.multiply(left_inputs, leftward.weight, out=left_sums)
-            gates[...] = sums
-            if self.int8:
-                gates *= self.scale
-            gates += self.bias
-            np.tanh(gates, gates)
-            sigmoids += one  # each is now twice its gate
-            cell *= f
-            g *= i
-            cell += g
-            cell *= half
-            o *= np.tanh(cell, g)
-            o *= output_scale if self.int8 else half
-            states[start : start + count] = np.rint(o, o) if self.int8 else o
-            start += count
+        start, state = 0, np.zeros_like(cell, x.dtype)
+        for rows, alike in groupby(steps, lambda step: step[0]):  # until more sentences end
+            cell, state, sums = cell[:rows], state[:rows], by_gate[:, :rows]
+            right_sums, left_sums = all_sums[:, :rows].unbind()
+            gates = room[: sums.size].reshape(sums.shape)
+            (i, f, o, g), sigmoids = gates, gates[:3]
+            for _, right_inputs, left_inputs in alike:
+                previous[start : start + rows] = state
+                rightward.multiply(right_inputs, rightward.weight, out=right_sums)
+                leftward.multiply(left_inputs, leftward.weight, out=left_sums)
+                gates[...] = sums
+                if self.int8:
+                    gates *= self.scale
+                gates += self.bias
+                np.tanh(gates, gates)
+                sigmoids += one  # each is now twice its gate
+                cell *= f
+                g *= i
+                cell += g
+                cell *= half
+                o *= np.tanh(cell, g)
+                o *= output_scale if self.int8 else half
+                state, start = states[start : start + rows], start + rows
+                state[...] = np.rint(o, o) if self.int8 else o
         out[nodes[0], 0], out[nodes[1], 1] = states[:, 0], states[:, 1]
 
 
@@ -206,6 +206,4 @@ class CpuScorer(LateLabeller):
         return self._scores(self.ends[heads, 0] + self.ends[words, 1], self.cpu.label_output)
 
     def tags(self) -> dict[str, np.ndarray]:
-        return {
-            name: self.cpu.linears[name](self.tokens) for name in self.cpu.network.taggers
-        }
+        return {name: self.cpu.linears[name](self.tokens) for name in self.cpu.network.taggers}

@@ -139,7 +139,8 @@ class TreebankDataModule(pl.LightningDataModule):
         words = max(config.training.batch_words // (ranks * config.training.accumulate), 1)
         buckets = LengthBuckets([len(each) for each in self.train], words, config.seed, rank, ranks)
         if self.trainer:  # on resuming, Lightning draws batches before it tells the epoch
-            buckets.set_epoch(self.trainer.fit_loop.epoch_progress.current.processed)
+            progress: Any = self.trainer.fit_loop.epoch_progress.current
+            buckets.set_epoch(progress.processed)
         indices: Any = _Identity()
         return DataLoader(
             indices, None, sampler=buckets, collate_fn=self.collate, generator=torch.Generator()

@@ -1,4 +1,4 @@
-"""A network as a guide: choosing its device and precision, and moving its weights to and from files."""
+"""A network as a guide: its device and precision, and its weights in a model file."""
 
 from collections.abc import Mapping
 from typing import Any

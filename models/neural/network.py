@@ -102,7 +102,9 @@ class Dropout(nn.Module):
     def forward(self, x: Tensor) -> Tensor:
         if not self.rate:
             return x
-        kept = torch.rand(x.shape, device=x.device) >= self.rate  # on a CPU, faster than torch's own
+        kept = (
+            torch.rand(x.shape, device=x.device) >= self.rate
+        )  # on a CPU, faster than torch's own
         return x * (kept / (1 - self.rate)).to(x.dtype)
 
 

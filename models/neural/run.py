@@ -32,7 +32,7 @@ from .data_module import TreebankDataModule
 from .fine_tuning import check_same_shape, inherit
 from .module import ParserModule
 
-COLUMNS = ("epoch", "loss", "dev_LAS", "dev_UAS", "seconds")
+COLUMNS: Sequence[str] = ("epoch", "loss", "dev_LAS", "dev_UAS", "seconds")
 
 
 class Keeper(pl.Callback):
