@@ -59,7 +59,7 @@ EXPERIMENTS: dict[str, list[tuple[tuple[str, ...], list[str], list[str]]]] = {
         (
             (SWEDISH, "hu_szeged"),
             [guide, *(f"{file},guide={guide}" for file in STORAGE)],
-            ["--epochs", "20"] if guide == "neural" else [],
+            ["--systems", "arc-eager", *["--epochs", "12"] * (guide == "neural")],
         )
         for guide in ("svm", "neural")
     ],

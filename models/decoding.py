@@ -16,6 +16,7 @@ from .guide import Guide, Labeller, LateLabeller
 from .lockstep import Lockstep
 
 FOCUS = (Address.parse("s0"), Address.parse("b0"))
+LOWEST, MASKED = np.array(-1e30, np.float32), np.array(-np.inf, np.float32)
 Observer = Callable[[np.ndarray, np.ndarray], None]  # sees each step's scores and choices
 
 
@@ -29,12 +30,8 @@ class Decoded(NamedTuple):
 
 def best(scores: np.ndarray, allowed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each row's best allowed column, and the masked scores. Not even NaN beats the mask."""
-    masked = np.where(allowed, scores, -np.inf)
-    chosen = masked.argmax(1)
-    if not np.isfinite(masked[np.arange(len(chosen)), chosen].sum()):
-        masked = np.where(allowed, np.nan_to_num(scores, nan=0, posinf=1e30, neginf=-1e30), -np.inf)
-        chosen = masked.argmax(1)
-    return chosen, masked
+    masked = np.where(allowed, np.fmax(scores, LOWEST), MASKED)
+    return masked.argmax(1), masked
 
 
 def top_probability(masked: np.ndarray) -> np.ndarray:

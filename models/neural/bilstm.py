@@ -86,7 +86,8 @@ class BiLstmNetwork(Network):
         tokens, words = self.encode(batch, lesson.given), batch.words
         slots = self.slots(tokens)
         if explore:
-            nodes, legal, correct = self._explore(batch, slots.detach(), lesson.gold.heads)
+            with torch.autocast(self.device.type, enabled=False):  # slower on such small steps
+                nodes, legal, correct = self._explore(batch, slots.float(), lesson.gold.heads)
         else:
             nodes, legal = lesson.observed, lesson.legal
             correct = lesson.actions[:, None] == np.arange(legal.shape[1])

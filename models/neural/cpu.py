@@ -20,6 +20,7 @@ from ..guide import LateLabeller
 from ..lockstep import FEW, Lockstep
 from .bilstm import BiLstmNetwork
 from .encoder import BOUND
+from .network import to_numpy
 
 LEVELS = 127
 TILE = 1 << 14  # rows times width of what is worked on at a time, so that it stays in the cache
@@ -35,6 +36,7 @@ class Affine:
     """A linear layer for inputs in [-1, 1], which int8 holds times LEVELS."""
 
     def __init__(self, weight: Tensor, bias: Tensor, int8: bool) -> None:
+        weight, bias = weight.float(), bias.float()
         self.multiply: Any = torch._int_mm if int8 else torch.mm
         self.sum_type, self.bias = torch.int32 if int8 else torch.float32, bias.clone()
         self.scale = torch.ones_like(bias)
@@ -135,13 +137,13 @@ class CpuNetwork:
         linears: dict[str, Any] = {"slots": network.slots, "arc_ends": network.arc_ends}
         linears |= network.taggers
         self.linears = {name: Affine(one.weight, one.bias, int8) for name, one in linears.items()}
-        self.transition_output = [
-            each.detach().numpy().T.copy() for each in network.transition_output.parameters()
-        ]
-        self.label_output = [each.numpy().T.copy() for each in network.label_output.weights()]
+        self.transition_output, self.label_output = (
+            [to_numpy(each).T.copy() for each in weights]
+            for weights in (network.transition_output.parameters(), network.label_output.weights())
+        )
 
     def stored(self, values: Tensor, bound: float) -> np.ndarray:
-        scaled = values.numpy()
+        scaled = values.float().numpy()
         scaled *= (LEVELS if self.int8 else 1) / bound
         return np.rint(scaled, scaled).astype(np.int8) if self.int8 else scaled
 

@@ -83,7 +83,11 @@ def load_guide(
         for name, array in arrays.items()
     }
     network.load_state_dict(weights, assign=True)
-    network.to(choose_device(device)).eval()
+    return make_guide(network.to(choose_device(device)).eval(), precision)
+
+
+def make_guide(network: Network, precision: str) -> Guide:
+    """The fastest guide for the network, on the device where it is."""
     if network.config.encoder == "bilstm" and network.device.type == "cpu" and precision != "bf16":
         return CpuGuide(network, precision == "int8" or (precision == "auto" and has_int8()))
     if precision == "int8":

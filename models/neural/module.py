@@ -10,7 +10,7 @@ from torch import Tensor, nn
 from ...data.scores import Evaluation
 from ..parser import Parser
 from .data_module import DevShard, Lessons, TreebankDataModule
-from .guide import NeuralGuide, make_network
+from .guide import NeuralGuide, make_guide, make_network
 from .network import Dropout, Network
 
 WARM_UP = 0.05  # of all steps
@@ -70,9 +70,11 @@ class ParserModule(pl.LightningModule):
         counts = [0, 0, 0]
         if batch.sentences:
             parsed = [sentence.copy() for sentence in batch.sentences]
-            Parser(self.blueprint, [NeuralGuide(each) for each in self.networks]).annotate(
-                parsed, keep_arcs=False, retag=True, confidence=False
-            )
+            with torch.autocast(self.device.type, enabled=False):
+                parser = Parser(
+                    self.blueprint, [make_guide(each, "fp32") for each in self.networks]
+                )
+                parser.annotate(parsed, keep_arcs=False, retag=True, confidence=False)
             scores = Evaluation(batch.sentences, parsed)
             counts = [sum(scores.by_word("LAS")), sum(scores.by_word("UAS")), len(scores.by_word())]
         las, uas, words = self.trainer.strategy.reduce(

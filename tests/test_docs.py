@@ -1,0 +1,57 @@
+"""Runs the manual's `python`, `toml` and `sh` blocks in order, on the sample treebank.
+
+Blocks marked `bash` need a network, a GPU, a cluster or real treebanks, and are not run.
+"""
+
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import pytest
+from helpers import PROJECT, SAMPLE_TEST, SAMPLE_TRAIN
+
+from arcwise.parser.systems import SYSTEMS
+
+PAGES = [PROJECT / "README.md", PROJECT / "models/en.md", *sorted(PROJECT.glob("docs/*.md"))]
+BLOCK = re.compile(r"^```(python|toml|sh)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch, model):
+    monkeypatch.chdir(tmp_path)
+    files = {"train.conllu": SAMPLE_TRAIN, "dev.conllu": SAMPLE_TEST, "test.conllu": SAMPLE_TEST}
+    for name, source in (files | {"model.arcwise": model}).items():
+        shutil.copy(source, name)
+    before = set(SYSTEMS)
+    yield
+    for name in set(SYSTEMS) - before:
+        del SYSTEMS[name]
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if BLOCK.search(page.read_text())], ids=lambda page: page.stem
+)
+def test_the_examples_run(page, cli, folder):
+    names = {}
+    for language, code in BLOCK.findall(page.read_text()):
+        if language == "python":
+            exec(compile(code, str(page), "exec"), names)
+        elif language == "toml":  # its first line is a comment with the file's name
+            Path(code.split()[1]).write_text(code)
+        else:
+            for line in code.replace("\\\n", "").splitlines():
+                words, text = shlex.split(line, comments=True), ""
+                if words[0] == "echo":
+                    text, words = words[1], words[3:]
+                assert words[0] == "arcwise"
+                cli(*words[1:], stdin=text)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
+        assert (path := page.parent / target if target else page).exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text().lower(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", each).replace(" ", "-") for each in headings]
