@@ -22,6 +22,7 @@ class Ensemble(Network):
         rest = (BiLstmNetwork(blueprint, step, first) for _ in range(self.config.members - 1))
         self._members = (first, *rest)
         self.networks, self.addresses = nn.ModuleList(self._members), first.addresses
+        self.width = first.width * len(self._members)
 
     @property
     def members(self) -> Sequence[BiLstmNetwork]:
