@@ -60,6 +60,7 @@ def _jobs(inputs: list[str], output: str) -> dict[str, list[str]]:
 def _engine(
     arguments: argparse.Namespace, chosen: Options, several_chunks: bool
 ) -> Iterator[Engine]:
+    gc.set_threshold(100_000)  # importing torch and reading words make many objects, and few cycles
     load = partial(
         Parser.load, arguments.model, device=arguments.device, precision=arguments.precision
     )

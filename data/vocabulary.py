@@ -131,6 +131,10 @@ class Vocabulary:
 
         return row
 
+    @cached_property
+    def _ends(self) -> tuple[bytes, bytes]:
+        return self._special(ROOT_TOKEN), self._special(NO_TOKEN)
+
     def _special(self, number: int) -> bytes:
         row = [
             number if k == 0 else ABSENT for span in self.columns.values() for k in range(len(span))
@@ -139,7 +143,7 @@ class Vocabulary:
 
     def encode(self, sentences: Sequence[Sentence]) -> np.ndarray:
         """(nodes + 1, width): each sentence's ROOT and words in turn, and a last row for NONE."""
-        rows, root, row = [], self._special(ROOT_TOKEN), self._row
+        rows, (root, no_token), row = [], self._ends, self._row
         for sentence in sentences:
             cells = sentence.cells
             rows.append(root)
@@ -151,5 +155,5 @@ class Vocabulary:
                 cells[XPOS::WIDTH],
                 cells[FEATS::WIDTH],
             )
-        rows.append(self._special(NO_TOKEN))
+        rows.append(no_token)
         return np.frombuffer(bytearray().join(rows), np.intc).reshape(len(rows), self.width)

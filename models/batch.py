@@ -23,10 +23,11 @@ class Batch:
     def __init__(self, sentences: Sequence[Sentence], blueprint: Blueprint) -> None:
         self.sentences, self.blueprint = sentences, blueprint
         self.lengths = np.array([len(sentence) for sentence in sentences])
-        self.roots = np.cumsum(self.lengths + 1) - self.lengths - 1
-        self.root_of = np.append(np.repeat(self.roots, self.lengths + 1), NONE)  # by node
+        spans = self.lengths + 1
+        self.roots = spans.cumsum() - spans
+        self.root_of = np.concatenate([self.roots.repeat(spans), [NONE]])  # by node
         self.size = len(self.root_of)
-        self.words = np.flatnonzero(self.root_of[:-1] != np.arange(self.size - 1))
+        self.words = (self.root_of[:-1] != np.arange(self.size - 1)).nonzero()[0]
         self.values = blueprint.vocabulary.encode(sentences)  # (size, vocabulary width)
 
     def arcs(self, trees: Sequence[Tree]) -> Arcs:

@@ -50,7 +50,7 @@ def decode(
     blueprint, scorer = guide.blueprint, guide.scorer(batch, given)
     state = Lockstep.of(batch, guide.step, given, guide.addresses)
     allowed_labels = blueprint.allowed_labels[guide.step]
-    confidences, unsettled = np.ones(batch.size), np.ones(batch.size, bool)
+    confidences, labeller = np.ones(batch.size), scorer if isinstance(scorer, Labeller) else None
     trail: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
 
     def set_labels(words: np.ndarray, scores: np.ndarray, at_root: np.ndarray) -> None:
@@ -68,14 +68,16 @@ def decode(
         focus = state.nodes(FOCUS) if confidence else None
         attached = state.apply(actions)
         if focus is not None:
-            trail.append((focus, unsettled[focus], masked))
-            unsettled[attached] = False
-        if isinstance(scorer, Labeller) and len(rows := np.flatnonzero(attached != NONE)):
-            scores = scorer.labels_now(rows, actions[rows])
+            trail.append((focus, attached, masked))
+        if labeller and len(rows := np.flatnonzero(attached != NONE)):
+            scores = labeller.labels_now(rows, actions[rows])
             set_labels(attached[rows], scores, state.at_root(attached[rows]))
     if trail:
-        focus, counted, masked = (np.concatenate(column) for column in zip(*trail, strict=True))
-        np.multiply.at(confidences, focus, np.where(counted, top_probability(masked)[:, None], 1))
+        focus, attached, masked = (np.concatenate(column) for column in zip(*trail, strict=True))
+        moments, settled = np.arange(len(focus)), np.full(batch.size, len(focus))
+        settled[attached] = moments
+        headless = moments[:, None] <= settled[focus]
+        np.multiply.at(confidences, focus, np.where(headless, top_probability(masked)[:, None], 1))
 
     heads, words, last = state.heads(), batch.words, guide.step == blueprint.passes - 1
     if last:  # the spare roots of a forest go to ROOT

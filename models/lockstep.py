@@ -68,22 +68,23 @@ class Lockstep:
 
     def nodes(self, addresses: Sequence[Callable[[Configuration], int]]) -> np.ndarray:
         """(sentences, addresses)"""
-        return np.array(
-            [
-                [NONE if (node := address(c)) == NONE else root + node for address in addresses]
-                for c, root in self.live
-            ]
-        )
+        rows = []
+        for c, root in self.live:  # plain loops: for one sentence, comprehensions cost more
+            rows.append(row := [])
+            for address in addresses:
+                node = address(c)
+                row.append(node if node == NONE else root + node)
+        return np.array(rows)
 
     def apply(self, actions: np.ndarray) -> np.ndarray:
         """Take one transition in each sentence and return the words attached, or NONE.
         Sentences that end are dropped from `active`."""
         self.previous[self.active] = actions
-        attached, transitions = [], self.system.transitions
+        attached, going, system = [], [], self.system
         for (c, root), action in zip(self.live, actions.tolist(), strict=True):
-            word = transitions[action].apply(c)
+            word = system.transitions[action].apply(c)
             attached.append(NONE if word == NONE else root + word)
-        going = [not self.system.terminal(c) for c, _ in self.live]
+            going.append(not system.terminal(c))
         if not all(going):
             self.live = [pair for pair, keep in zip(self.live, going, strict=True) if keep]
             self.active = self.active[going]

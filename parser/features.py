@@ -52,7 +52,9 @@ class Address:
 
     def __call__(self, c: Configuration) -> int:
         """The node at this address, or NONE."""
-        if self.depth is None:
+        if self.depth == 0:  # the commonest address, without a further call
+            node = getattr(c, self.pile).top[c.root]
+        elif self.depth is None:
             node = c.where(c.aside[0] == NONE, NONE, c.aside_bottom[c.root])
         else:
             node = getattr(c, self.pile)[self.depth]

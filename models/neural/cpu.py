@@ -23,6 +23,7 @@ from .encoder import BOUND
 from .network import to_numpy
 
 LEVELS = 127
+ZERO, HALF, ONE, HALF_LEVELS = (np.array(k, np.float32) for k in (0, 0.5, 1, LEVELS / 2))
 TILE = 1 << 14  # rows times width of what is worked on at a time, so that it stays in the cache
 
 
@@ -38,20 +39,26 @@ class Affine:
     def __init__(self, weight: Tensor, bias: Tensor, int8: bool) -> None:
         weight, bias = weight.float(), bias.float()
         self.multiply: Any = torch._int_mm if int8 else torch.mm
-        self.sum_type, self.bias = torch.int32 if int8 else torch.float32, bias.clone()
-        self.scale = torch.ones_like(bias)
+        scale = torch.ones_like(bias)
         if int8:
-            scale = weight.abs().amax(1).clamp(min=1e-12) / LEVELS
-            weight, self.scale = (weight / scale[:, None]).round().to(torch.int8), scale / LEVELS
-        self.weight = weight.clone().T
+            step = weight.abs().amax(1).clamp(min=1e-12) / LEVELS
+            weight, scale = (weight / step[:, None]).round().to(torch.int8), step / LEVELS
+        self.weight, self.scale, self.bias = (
+            weight.clone().T,
+            to_numpy(scale),
+            to_numpy(bias).copy(),
+        )
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
         out = np.empty((len(x), len(self.bias)), np.float32)
         count = max(8 * TILE // out.shape[1], 64)
         for start in range(0, len(x), count):
-            rows, part = (torch.from_numpy(each[start : start + count]) for each in (x, out))
-            part.copy_(self.multiply(rows, self.weight))
-            torch.addcmul(self.bias, part, self.scale, out=part)
+            part = out[start : start + count]
+            part[...] = self.multiply(
+                torch.from_numpy(x[start : start + count]), self.weight
+            ).numpy()
+            part *= self.scale
+            part += self.bias
         return out
 
 
@@ -79,12 +86,12 @@ class Layer:
             )
             for each in directions
         ]
-        self.scale = self.by_gate(torch.stack([each.scale for each in self.directions])).copy()
-        self.bias = self.by_gate(torch.stack([each.bias for each in self.directions])).copy()
+        self.scale = self.by_gate(np.stack([each.scale for each in self.directions])).copy()
+        self.bias = self.by_gate(np.stack([each.bias for each in self.directions])).copy()
 
-    def by_gate(self, sums: Tensor) -> np.ndarray:
+    def by_gate(self, sums: np.ndarray) -> np.ndarray:
         """A view of (direction, rows, gates) as (gate, rows, direction, width)."""
-        return sums.numpy().reshape(2, -1, 4, self.width).transpose(2, 1, 0, 3)
+        return sums.reshape(2, -1, 4, self.width).transpose(2, 1, 0, 3)
 
     def run(self, x: np.ndarray, out: np.ndarray, plan: Plan) -> None:
         """Fill the plan's rows of `out`, which is (nodes, direction, width)."""
@@ -93,15 +100,18 @@ class Layer:
         inputs[:, :, :-width] = x[nodes]  # from below, and then comes the last state
         previous = inputs[:, :, -width:].swapaxes(0, 1)
         states = np.empty(previous.shape, x.dtype)
-        all_sums = torch.empty(2, counts[0], 4 * width, dtype=rightward.sum_type)
-        by_gate, room = self.by_gate(all_sums), np.empty(all_sums.numel(), np.float32)
+        all_sums = np.empty((2, counts[0], 4 * width), np.int32 if self.int8 else np.float32)
+        by_gate, room = self.by_gate(all_sums), np.empty(all_sums.size, np.float32)
         cell = np.zeros((counts[0], 2, width), np.float32)
-        one, half, output_scale = (np.array(k, np.float32) for k in (1, 0.5, LEVELS / 2))
-        steps = zip(counts, *(torch.from_numpy(each).split(counts) for each in inputs), strict=True)
+        steps = zip(
+            counts,
+            *(torch.from_numpy(each).split_with_sizes(counts) for each in inputs),
+            strict=True,
+        )
         start, state = 0, np.zeros_like(cell, x.dtype)
         for rows, alike in groupby(steps, lambda step: step[0]):  # until more sentences end
             cell, state, sums = cell[:rows], state[:rows], by_gate[:, :rows]
-            right_sums, left_sums = all_sums[:, :rows].unbind()
+            right_sums, left_sums = map(torch.from_numpy, all_sums[:, :rows])
             gates = room[: sums.size].reshape(sums.shape)
             (i, f, o, g), sigmoids = gates, gates[:3]
             for _, right_inputs, left_inputs in alike:
@@ -113,13 +123,13 @@ class Layer:
                     gates *= self.scale
                 gates += self.bias
                 np.tanh(gates, gates)
-                sigmoids += one  # each is now twice its gate
+                sigmoids += ONE  # each is now twice its gate
                 cell *= f
                 g *= i
                 cell += g
-                cell *= half
+                cell *= HALF
                 o *= np.tanh(cell, g)
-                o *= output_scale if self.int8 else half
+                o *= HALF_LEVELS if self.int8 else HALF
                 state, start = states[start : start + rows], start + rows
                 state[...] = np.rint(o, o) if self.int8 else o
         out[nodes[0], 0], out[nodes[1], 1] = states[:, 0], states[:, 1]
@@ -138,7 +148,7 @@ class CpuNetwork:
         linears |= network.taggers
         self.linears = {name: Affine(one.weight, one.bias, int8) for name, one in linears.items()}
         self.transition_output, self.label_output = (
-            [to_numpy(each).T.copy() for each in weights]
+            [to_numpy(each).reshape(len(each), -1).T.copy() for each in weights]
             for weights in (network.transition_output.parameters(), network.label_output.weights())
         )
 
@@ -181,9 +191,9 @@ class CpuScorer(LateLabeller):
 
     def _scores(self, hidden: np.ndarray, output: list[np.ndarray]) -> np.ndarray:
         half = self.hidden // 2
-        gated = np.maximum(hidden[:, :half], 0)
+        gated = np.maximum(hidden[:, :half], ZERO)
         gated *= hidden[:, half:]
-        scores = gated @ output[0]
+        scores = gated.dot(output[0])
         scores += output[1]
         return scores
 
@@ -208,4 +218,6 @@ class CpuScorer(LateLabeller):
         return self._scores(self.ends[heads, 0] + self.ends[words, 1], self.cpu.label_output)
 
     def tags(self) -> dict[str, np.ndarray]:
-        return {name: self.cpu.linears[name](self.tokens) for name in self.cpu.network.taggers}
+        return {
+            name: self.cpu.linears[name](self.tokens) for name in self.cpu.network.blueprint.tags
+        }

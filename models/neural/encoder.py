@@ -40,16 +40,15 @@ class Embedder(nn.Module):
     def forward(self, batch: Batch, given: Arcs | None) -> Tensor:
         device = self.table.device
         values = torch.as_tensor(batch.values, device=device)  # (nodes, columns)
-        present = torch.as_tensor(batch.values != ABSENT, device=device)
+        weights = torch.as_tensor((batch.values != ABSENT).astype(np.float32), device=device)
         if self.training:  # drop whole attributes
             draws = torch.rand(len(values), len(self.rates), device=device)
             hidden = torch.rand(len(values), 1, device=device) < self.hiding.rate
             dropped = draws < torch.tensor(self.rates, device=device)
             dropped |= hidden & torch.tensor(self.telling, device=device)
-            present &= ~dropped[:, self.attribute_of]
-        weights = present.to(self.table.dtype)
+            weights *= ~dropped[:, self.attribute_of]
         total = nn.functional.embedding_bag(
-            values, self.table, mode="sum", per_sample_weights=weights
+            values, self.table, mode="sum", per_sample_weights=weights.to(self.table.dtype)
         )
         for module in self.sources:
             total = total + module(batch)
