@@ -66,6 +66,23 @@ def _feature_model(config: Config) -> list[str]:
     return read_feature_model(read_text(path), str(path), config.system)
 
 
+def _with_usable_tags(
+    config: Config, features: list[str], sentences: Sequence[Sentence]
+) -> tuple[Config, list[str]]:
+    """Where XPOS spells out a word's whole morphology, it is too sparse to stand for the papers'
+    fine tag, and UPOS takes its place."""
+
+    def coarse(texts: Sequence[str]) -> list[str]:
+        return [text.replace("xpos(", "upos(") for text in texts]
+
+    settings, count = config.classifier, len({t for each in sentences for t in each.column(XPOS)})
+    if not 0 < settings.max_xpos < count:
+        return config, features
+    log.info(f"XPOS has {count:,} values, over classifier.max_xpos: features read UPOS instead")
+    changes = {"split": coarse([settings.split])[0], "back_off": [*map(coarse, settings.back_off)]}
+    return config.updated({"classifier": changes}), list(dict.fromkeys(coarse(features)))
+
+
 @dataclass
 class Blueprint:
     config: Config
@@ -111,7 +128,8 @@ class Blueprint:
         ]
         labels, root_labels, word_labels = _label_sets(graphs, single_root, base)
 
-        features, predict = _feature_model(config), config.network.predict
+        config, features = _with_usable_tags(config, _feature_model(config), sentences)
+        predict = config.network.predict
         used = {term.attribute for text in features for term in parse_feature(text)}
         if config.classifier.split and config.guide != "neural":
             used |= {term.attribute for term in parse_feature(config.classifier.split)}

@@ -76,6 +76,7 @@ class TrainingConfig:
 class ClassifierConfig:
     separate: bool = False  # one classifier for the action and another for the label
     split: str = ""  # a feature; each of its values gets its own classifier
+    max_xpos: int = within(0, 0)  # with more fine tags than this, features read UPOS; 0: any
     split_min: int = within(1000, 1)
     cost: float = within(0.5, 1e-9)
     gamma: float = within(0.2, 1e-9)

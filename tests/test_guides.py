@@ -119,3 +119,14 @@ def test_conllx_goes_in_and_out(cli, tmp_path):
     )
     assert Evaluation(gold, parsed, "conllx").score("UAS") > 50, out.err
     assert [each.words for each in gold] == [each.words for each in parsed]
+
+
+@pytest.mark.parametrize(("limit", "tag"), [(2, "upos"), (1000, "xpos")])
+def test_coarse_tags_stand_in_for_very_many_fine_ones(sample, limit, tag):
+    spelled_out = [
+        Sentence.from_words(s.forms, upos=s.upos, xpos=s.forms, heads=s.heads, labels=s.labels)
+        for s in sample
+    ]
+    parser = train(spelled_out, Config.preset("svm").updated({"classifier.max_xpos": limit}))
+    assert f"{tag}(b2)" in parser.blueprint.features
+    assert parser.blueprint.config.classifier.split == f"{tag}(b0)"
