@@ -4,7 +4,7 @@ import unicodedata
 from array import array
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
-from functools import cached_property, lru_cache
+from functools import cached_property
 from itertools import groupby
 from typing import Any
 
@@ -31,6 +31,19 @@ def shape(form: str) -> str:
         for char in form[:40]
     )
     return "".join(kind for kind, _ in groupby(kinds))[:6]
+
+
+class _Rows(dict[tuple[str, ...], bytes]):
+    """A cache that starts afresh when it is full: quicker than keeping track of what is recent."""
+
+    def __init__(self, compute: Callable[[tuple[str, ...]], bytes]) -> None:
+        self.compute = compute
+
+    def __missing__(self, columns: tuple[str, ...]) -> bytes:
+        if len(self) >= CACHED_WORDS:
+            self.clear()
+        row = self[columns] = self.compute(columns)
+        return row
 
 
 class Vocabulary:
@@ -116,20 +129,28 @@ class Vocabulary:
         return {attribute: getters[attribute] for attribute in self.values}
 
     @cached_property
-    def _row(self) -> Any:
-        @lru_cache(CACHED_WORDS)
-        def row(*columns: str) -> bytes:
-            word, numbers = Word(*map(canonical, columns)), array("i")
-            for attribute, getter in self._getters.items():
-                known = self.numbers[attribute]
-                if attribute == "feats":
-                    found = [known[value] for value in getter(word) if value in known]
-                    numbers.extend((found + [ABSENT] * self.feats_width)[: self.feats_width])
-                else:
-                    numbers.append(known.get(getter(word)[0], self.unknown[attribute]))
-            return numbers.tobytes()
+    def _read(self) -> list[int]:
+        """The columns that the attributes depend on."""
+        needs = {"lemma": [LEMMA], "upos": [UPOS], "xpos": [UPOS, XPOS], "feats": [FEATS]}
+        needs["morph"] = [FEATS]
+        return sorted({FORM, *(column for name in self.values for column in needs.get(name, ()))})
 
-        return row
+    @cached_property
+    def _rows(self) -> _Rows:
+        return _Rows(self._row)
+
+    def _row(self, columns: tuple[str, ...]) -> bytes:
+        given = dict(zip(self._read, map(canonical, columns), strict=True))
+        word = Word(*(given.get(column, "_") for column in (FORM, LEMMA, UPOS, XPOS, FEATS)))
+        numbers = array("i")
+        for attribute, getter in self._getters.items():
+            known = self.numbers[attribute]
+            if attribute == "feats":
+                found = [known[value] for value in getter(word) if value in known]
+                numbers.extend((found + [ABSENT] * self.feats_width)[: self.feats_width])
+            else:
+                numbers.append(known.get(getter(word)[0], self.unknown[attribute]))
+        return numbers.tobytes()
 
     @cached_property
     def _ends(self) -> tuple[bytes, bytes]:
@@ -143,17 +164,10 @@ class Vocabulary:
 
     def encode(self, sentences: Sequence[Sentence]) -> np.ndarray:
         """(nodes + 1, width): each sentence's ROOT and words in turn, and a last row for NONE."""
-        rows, (root, no_token), row = [], self._ends, self._row
+        rows, (root, no_token), row = [], self._ends, self._rows.__getitem__
+        columns = [slice(column, None, WIDTH) for column in self._read]
         for sentence in sentences:
-            cells = sentence.cells
             rows.append(root)
-            rows += map(
-                row,
-                cells[FORM::WIDTH],
-                cells[LEMMA::WIDTH],
-                cells[UPOS::WIDTH],
-                cells[XPOS::WIDTH],
-                cells[FEATS::WIDTH],
-            )
+            rows += map(row, zip(*map(sentence.cells.__getitem__, columns), strict=False))
         rows.append(no_token)
         return np.frombuffer(bytearray().join(rows), np.intc).reshape(len(rows), self.width)

@@ -62,7 +62,7 @@ def test_parsing_is_lazy_and_its_cache_is_bounded(model):
     parser = Parser.load(model)
     endless = ([f"w{k}x{j}" for j in range(20)] for k in count())
     assert len(list(islice(parser.parse(endless), 4000))) == 4000
-    assert parser.blueprint.vocabulary._row.cache_info().currsize == CACHED_WORDS
+    assert 0 < len(parser.blueprint.vocabulary._rows) <= CACHED_WORDS
 
 
 def test_equivalent_unicode_parses_alike_and_is_written_as_given():
