@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..parser.configuration import Configuration
+from ..parser.errors import ArcwiseError
 from ..parser.features import Address
 from ..parser.storage import POSTPONED
 from ..parser.system import ArcTransition
@@ -59,8 +60,11 @@ def decode(
         if confidence:
             confidences[words] *= top_probability(masked)
 
+    steps = 0
     while len(state.active):
-        legal = state.legal()
+        legal, steps = state.legal(), steps + 1
+        if not steps % 1024 and not legal.any(1).all():  # or a faulty system would loop for ever
+            raise ArcwiseError(f"{state.system.name} has no legal transition, but has not ended")
         scores = scorer.transitions(state, legal)
         actions, masked = best(scores, _steer(state, legal, given) if given else legal)
         if observer:
@@ -89,12 +93,23 @@ def decode(
             scores = scorer.labels_after(heads[part], part)
             set_labels(part, scores, heads[part] == batch.root_of[part])
     state.label[words[state.label[words] == NONE]] = blueprint.root_labels[guide.step][0]
-    if not last and POSTPONED in blueprint.label_numbers:
-        postponed = state.label == blueprint.label_numbers[POSTPONED]
-        state.label[postponed] = NONE
-        heads[postponed] = given.heads[postponed] if given else NONE
+    if not last:
+        _postpone(batch, Arcs(heads, state.label), given)
     tags = {name: scores.argmax(1) for name, scores in scorer.tags().items()}
     return Decoded(Arcs(heads, state.label), confidences, tags)
+
+
+def _postpone(batch: Batch, arcs: Arcs, given: Arcs | None) -> None:
+    """Take back the arcs that a later pass must decide: those labelled so, and in a single-root
+    model, rival roots. The last pass could not join those into one tree."""
+    blueprint, (heads, labels) = batch.blueprint, arcs
+    postponed = labels == blueprint.label_numbers.get(POSTPONED, len(blueprint.labels))
+    earlier = given.heads if given else np.full(batch.size, NONE)
+    roots = (heads != NONE) & (heads == batch.root_of) & (~postponed | (earlier != NONE))
+    if blueprint.single_root:
+        rivals = np.bincount(heads[roots], minlength=batch.size)[heads] > 1
+        postponed |= roots & rivals & (earlier == NONE)
+    labels[postponed], heads[postponed] = NONE, earlier[postponed]
 
 
 def _steer(state: Lockstep, legal: np.ndarray, given: Arcs) -> np.ndarray:

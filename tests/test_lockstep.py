@@ -7,9 +7,11 @@ import pytest
 from helpers import SYSTEMS, TINY, is_tree, random_sentence
 
 from arcwise.data import Evaluation
+from arcwise.data.sentence import HEAD
 from arcwise.models import Config, Parser, train
 from arcwise.models.batch import Batch
 from arcwise.models.blueprint import Blueprint
+from arcwise.models.guide import Guide, LateLabeller
 from arcwise.models.lockstep import ArrayLockstep, Lockstep
 from arcwise.parser import NONE, ArcStandard, ArcwiseError, Transition, register_system
 from arcwise.parser.features import Address
@@ -91,3 +93,48 @@ def test_a_system_in_plain_python_trains_and_parses(sample, tmp_path, preset):
     assert Evaluation(sample, parsed).score() > 70
     with pytest.raises(ArcwiseError, match="plain cannot guarantee"):
         list(parser.parse(sample, keep_arcs=True))
+
+
+class Dice(LateLabeller):
+    def __init__(self, blueprint, seed):
+        self.labels, self.random = len(blueprint.labels), np.random.default_rng(seed)
+
+    def transitions(self, state, legal):
+        return self.random.random(legal.shape)
+
+    def labels_after(self, heads, words):
+        return self.random.random((len(words), self.labels))
+
+
+class RandomGuide(Guide):
+    addresses = ()
+
+    def scorer(self, batch, given):
+        return Dice(self.blueprint, self.step)
+
+    def arrays(self):
+        return {}
+
+
+@pytest.mark.parametrize("keep_arcs", [False, True])
+@pytest.mark.parametrize("system", SYSTEMS)
+def test_whatever_the_passes_pick_they_end_in_one_tree(sample, system, keep_arcs):
+    later = [{"labels": ["det"]}, {"labels": ["punct"]}]
+    blueprint, _ = Blueprint.build(Config().updated({"system": system, "later": later}), sample)
+    parser = Parser(blueprint, [RandomGuide(blueprint, step) for step in range(3)])
+    rng, partial = random.Random(1), [each.copy() for each in sample * 5]
+    for each in partial:
+        each.set_column(HEAD, [rng.choice([head, "_", "_"]) for head in each.column(HEAD)])
+    for given, parsed in zip(partial, parser.parse(partial, keep_arcs=keep_arcs), strict=True):
+        assert is_tree([NONE, *parsed.heads]) and parsed.labels.count("root") == 1
+        pairs = zip(given.heads, parsed.heads, strict=True)
+        assert not keep_arcs or all(old in (NONE, new) for old, new in pairs)
+
+
+def test_a_system_that_gets_stuck_is_reported(sample, monkeypatch):
+    blueprint, _ = Blueprint.build(Config().updated({"system": "plain"}), sample)
+    for transition in Plain.transitions:
+        monkeypatch.setattr(type(transition), "allowed", lambda *_: False)
+        monkeypatch.setattr(type(transition), "move", lambda *_: None)
+    with pytest.raises(ArcwiseError, match="no legal transition"):
+        list(Parser(blueprint, [RandomGuide(blueprint, 0)]).parse(sample[:1]))
