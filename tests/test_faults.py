@@ -134,7 +134,10 @@ def parse():
 def test_an_interrupt_leaves_the_old_output(parse, tmp_path, number):
     (out := tmp_path / "out").write_text("precious")
     with subprocess.Popen(
-        [*parse, "-o", out, "--threads", "2"], stdin=subprocess.PIPE, stderr=subprocess.PIPE
+        [*parse, "-o", out, "--threads", "2"],
+        stdin=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        preexec_fn=lambda: signal.signal(number, signal.SIG_DFL),  # background jobs ignore SIGINT
     ) as process:
         process.stdin.write(SAMPLE_TRAIN.read_bytes() * 700)
         process.stdin.flush()
