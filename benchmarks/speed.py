@@ -174,7 +174,7 @@ if __name__ == "__main__":
         "--copies", type=int, default=80, help="of the test file: 2 million words"
     )
     command_line.add_argument(
-        "--few-copies", type=int, default=20, help="for the slow peers, fp32 and each system"
+        "--few-copies", type=int, default=8, help="for the slow peers, fp32 and each system"
     )
     command_line.add_argument("--malt-jar", type=Path)
     command_line.add_argument("--plot", type=Path, default=WORK / "speed.svg")

@@ -13,7 +13,7 @@ from pathlib import Path
 
 from ..data.conll import Chunk
 from ..data.files import output_writer
-from ..models.corpus import Options, Parsed, Workers, input_chunks, parse_chunk
+from ..models.corpus import Options, Parsed, Workers, input_chunks, parse_and_collect
 from ..models.parser import Parser, model_path
 from ..parser.errors import ArcwiseError
 from . import options
@@ -95,7 +95,7 @@ def _engine(
     else:
         parser = load()
         gc.freeze()  # or every collection would walk through all of torch
-        yield lambda chunks: (parse_chunk(parser, chunk, chosen) for chunk in chunks)
+        yield lambda chunks: (parse_and_collect(parser, chunk, chosen) for chunk in chunks)
 
 
 def run(arguments: argparse.Namespace) -> None:

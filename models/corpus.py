@@ -1,6 +1,7 @@
 """Parsing files: each chunk of text is read, parsed and written out on its own, so that one
 process, several, and a cluster all give the same output."""
 
+import gc
 import multiprocessing
 import os
 import signal
@@ -96,6 +97,14 @@ def parse_chunk(parser: Parser, chunk: Chunk, options: Options) -> Parsed:
     return result
 
 
+def parse_and_collect(parser: Parser, chunk: Chunk, options: Options) -> Parsed:
+    """For a process of our own. A configuration and its piles form a cycle of few objects but large
+    arrays, so the collector would let hundreds of them gather."""
+    parsed = parse_chunk(parser, chunk, options)
+    gc.collect()
+    return parsed
+
+
 def _write_confidences(sentence: Sentence) -> None:
     column = []
     for misc, confidence in zip(sentence.column(MISC), sentence.confidences or (), strict=True):
@@ -158,4 +167,4 @@ def _start_worker(load: Callable[[], Parser]) -> None:
 
 def _work(chunk: Chunk, options: Options) -> Parsed:
     assert _parser
-    return parse_chunk(_parser, chunk, options)
+    return parse_and_collect(_parser, chunk, options)
