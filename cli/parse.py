@@ -6,15 +6,15 @@ import dataclasses
 import gc
 import os
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import BrokenExecutor
 from functools import partial
 from itertools import chain, islice
 from pathlib import Path
 
 from ..data.conll import Chunk
 from ..data.files import output_writer
-from ..models.corpus import Options, Parsed, Workers, input_chunks, parse_and_collect
+from ..models.corpus import Options, Parsed, input_chunks, parse_and_collect
 from ..models.parser import Parser, model_path
+from ..models.workers import Workers
 from ..parser.errors import ArcwiseError
 from . import options
 from .program import log
@@ -87,11 +87,7 @@ def _engine(
     elif several_chunks and workers > 1 and arguments.device == "cpu":
         os.environ["OMP_NUM_THREADS"] = os.environ["MKL_NUM_THREADS"] = "1"
         with contextlib.closing(Workers(load, chosen, workers)) as pool:
-            gc.freeze()
-            try:
-                yield pool.parse
-            except BrokenExecutor:
-                raise ArcwiseError("a worker process died, perhaps for lack of memory") from None
+            yield pool.parse
     else:
         parser = load()
         gc.freeze()  # or every collection would walk through all of torch

@@ -8,6 +8,7 @@ import io
 import lzma
 import os
 import secrets
+import select
 import stat
 import sys
 import zlib
@@ -41,17 +42,24 @@ def source_name(path: PathLike) -> str:
     return "<stdin>" if path == STANDARD_STREAM else os.fspath(path)
 
 
-class _Rewound(io.RawIOBase):
-    """A stream, with the bytes already read from it put back in front."""
+class _Source(io.RawIOBase):
+    """A stream, with the bytes already read from it put back in front.
 
-    def __init__(self, start: bytes, rest: IO[bytes]) -> None:
+    It waits in short spells, because Python handles a signal only between system calls: one that
+    came just before a read of a silent pipe, or to another thread, would wait for more input.
+    """
+
+    def __init__(self, rest: Any, start: bytes = b"") -> None:
         self.start, self.rest = start, rest
 
     def readable(self) -> bool:
         return True
 
     def readinto(self, buffer: Any) -> int:
-        data = self.start[: len(buffer)] or self.rest.read(len(buffer))
+        with contextlib.suppress(OSError, ValueError):  # not every stream can be watched
+            while not self.start and not select.select([self.rest], [], [], 0.2)[0]:
+                pass
+        data = self.start[: len(buffer)] or self.rest.read1(len(buffer))
         self.start = self.start[len(data) :]
         buffer[: len(data)] = data
         return len(data)
@@ -63,10 +71,11 @@ def _byte_blocks(path: PathLike) -> Iterator[bytes]:
         with contextlib.ExitStack() as stack:
             piped = path == STANDARD_STREAM
             stream = sys.stdin.buffer if piped else stack.enter_context(open(path, "rb"))
+            stream = io.BufferedReader(_Source(stream))
             block = stream.read(BLOCK)
             for magic, module in _COMPRESSORS.values():
                 if block.startswith(magic) and (module is not bz2 or block[4:7] in b"1AY\x17rE"):
-                    stream = module.open(io.BufferedReader(_Rewound(block, stream)))
+                    stream = module.open(io.BufferedReader(_Source(stream, block)))
                     block = stream.read(BLOCK)
                     break
             kind = "a tar archive" if block[257:263] in (b"ustar\0", b"ustar ") else None

@@ -2,14 +2,8 @@
 process, several, and a cluster all give the same output."""
 
 import gc
-import multiprocessing
-import os
-import signal
-import sys
-import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -126,45 +120,3 @@ def in_order(
             yield waiting.popleft().result()
     while waiting:
         yield waiting.popleft().result()
-
-
-class Workers:
-    """Processes on this machine. Python's lock rules out threads: much of a parse is Python."""
-
-    def __init__(self, load: Callable[[], Parser], options: Options, count: int) -> None:
-        global _parser
-        _parser = load()  # a bad model fails here; forked workers share this copy
-        self.options, self.count = options, count
-        context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
-        self.pool = ProcessPoolExecutor(count, context, _start_worker, (load,))
-
-    def parse(self, chunks: Iterable[Chunk]) -> Iterator[Parsed]:
-        return in_order(
-            lambda chunk: self.pool.submit(_work, chunk, self.options),
-            chunks,
-            lambda: self.count + 1,
-        )
-
-    def close(self) -> None:
-        self.pool.shutdown(cancel_futures=True)
-
-
-_parser: Parser | None = None
-
-
-def _start_worker(load: Callable[[], Parser]) -> None:
-    def follow_parent() -> None:
-        if parent := multiprocessing.parent_process():
-            parent.join()
-            os._exit(1)
-
-    global _parser
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C
-    signal.signal(signal.SIGTERM, signal.SIG_DFL)
-    threading.Thread(target=follow_parent, daemon=True).start()
-    _parser = _parser or load()
-
-
-def _work(chunk: Chunk, options: Options) -> Parsed:
-    assert _parser
-    return parse_and_collect(_parser, chunk, options)

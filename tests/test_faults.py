@@ -7,6 +7,8 @@ import shutil
 import signal
 import stat
 import subprocess
+import sys
+import threading
 import time
 
 import numpy as np
@@ -147,6 +149,46 @@ def test_an_interrupt_leaves_the_old_output(parse, tmp_path, number):
         process.send_signal(number)
         assert process.wait(60) == 128 + number and b"Traceback" not in process.stderr.read()
     assert out.read_text() == "precious" and os.listdir(tmp_path) == ["out"]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="finds the workers in /proc")
+def test_a_killed_worker_ends_the_run_with_a_message(parse, tmp_path):
+    (out := tmp_path / "out").write_text("precious")
+    text = SAMPLE_TRAIN.read_bytes() * 700
+    with subprocess.Popen(
+        [*parse, "-o", out, "--threads", "2"], stdin=subprocess.PIPE, stderr=subprocess.PIPE
+    ) as process:
+        process.stdin.write(text)
+        process.stdin.flush()
+        while not list(tmp_path.glob(".out.*")):
+            assert process.poll() is None
+            time.sleep(0.02)
+        with open(f"/proc/{process.pid}/task/{process.pid}/children") as workers:
+            for worker in workers.read().split():
+                os.kill(int(worker), signal.SIGKILL)
+        _, message = process.communicate(text, 60)
+    assert process.returncode == 2 and b"a worker process died" in message
+    assert out.read_text() == "precious" and os.listdir(tmp_path) == ["out"]
+
+
+def test_an_interrupt_is_seen_while_the_input_is_silent(monkeypatch):
+    """A signal that comes between two reads, or to another thread, breaks off no system call."""
+    reader, writer = os.pipe()
+    os.write(writer, b"# the rest never comes\n")
+    interrupt = threading.Timer(0.2, lambda: signal.raise_signal(signal.SIGUSR1))
+    giving_up = threading.Timer(30, os.write, [writer, bytes(1 << 16)])
+    before = signal.signal(signal.SIGUSR1, signal.default_int_handler)
+    with open(reader) as stdin, open(writer):
+        monkeypatch.setattr(sys, "stdin", stdin)
+        try:
+            with pytest.raises(KeyboardInterrupt):
+                interrupt.start()
+                giving_up.start()
+                list(read_conllu("-"))
+            assert not giving_up.finished.wait(0.2)
+        finally:
+            giving_up.cancel()
+            signal.signal(signal.SIGUSR1, before)
 
 
 def test_a_closed_pipe_ends_quietly(parse, tmp_path):
