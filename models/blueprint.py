@@ -52,6 +52,11 @@ def training_tree(
     return lift_until_derivable(tree, system, mark)
 
 
+def by_pass(tree: Tree, sentence: Sentence, config: Config) -> list[Tree]:
+    """The graph that each pass should leave."""
+    return partition(tree, sentence.words, config.later) if config.later else [tree]
+
+
 def _feature_model(config: Config) -> list[str]:
     if config.guide == "grammar" or (
         config.guide == "neural" and config.network.encoder == "bilstm"
@@ -122,10 +127,7 @@ class Blueprint:
             warn(
                 f"{joined:,} training sentences have several roots; the rest now hang on the first"
             )
-        graphs = [
-            partition(tree, sentence.words, config.later) if config.later else [tree]
-            for tree, sentence in zip(trees, sentences, strict=True)
-        ]
+        graphs = [by_pass(*pair, config) for pair in zip(trees, sentences, strict=True)]
         labels, root_labels, word_labels = _label_sets(graphs, single_root, base)
 
         config, features = _with_usable_tags(config, _feature_model(config), sentences)
@@ -170,6 +172,11 @@ class Blueprint:
             training={"sentences": len(sentences), "words": words, "lifted_sentences": changed},
         )
         return blueprint, graphs
+
+    def graphs(self, sentence: Sentence) -> list[Tree]:
+        """What each pass should leave of any annotated sentence."""
+        tree = training_tree(sentence, self.config, self.system, self.single_root)
+        return by_pass(tree, sentence, self.config)
 
     @cached_property
     def system(self) -> TransitionSystem:

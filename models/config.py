@@ -59,8 +59,8 @@ class NetworkConfig:
 class TrainingConfig:
     epochs: int = within(0, 0)  # 0 chooses them from `words` and `max_epochs`
     words: int = within(2_000_000, 1)
-    max_epochs: int = within(40, 1)
-    patience: int = within(15, 1)
+    max_epochs: int = within(100, 1)
+    patience: int = within(40, 1)
     held_out: float = within(0.05, 0, 0.9)
     batch_words: int = within(600, 1)
     accumulate: int = within(1, 1)
@@ -70,6 +70,14 @@ class TrainingConfig:
     exploration: float = within(0.9, 0, 1)
     head_loss: float = within(1.0, 0)
     storage: Literal["float32", "float16"] = "float32"
+
+
+@dataclass(frozen=True)
+class VariantsConfig:
+    share: float = within(0.8, 0, 1)
+    crop: float = within(0.1, 0, 0.5)
+    graft: float = within(0.1, 0, 0.5)
+    move: float = within(2.0, 0)
 
 
 @dataclass(frozen=True)
@@ -111,6 +119,7 @@ class Config:
     seed: int = within(1, 0, 2**32 - 1)
     network: NetworkConfig = NetworkConfig()
     training: TrainingConfig = TrainingConfig()
+    variants: VariantsConfig = VariantsConfig()
     classifier: ClassifierConfig = ClassifierConfig()
     grammar: GrammarConfig = GrammarConfig()
     later: tuple[ArcRule, ...] = ()  # multi-pass parsing: the arcs of passes 2, 3, ...

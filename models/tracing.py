@@ -7,9 +7,7 @@ import numpy as np
 from ..data.drawing.derivation import Derivation
 from ..data.sentence import Sentence
 from ..parser.errors import ArcwiseError
-from ..parser.storage import partition
 from .batch import Batch
-from .blueprint import training_tree
 from .decoding import best, decode
 from .derivations import replays
 from .parser import Parser
@@ -36,12 +34,7 @@ def transition_accuracy(parser: Parser, gold: Sequence[Sentence]) -> float:
     """The percentage of the static oracle's states in which the guide picks the same transition,
     labels aside."""
     blueprint, right, total = parser.blueprint, 0, 0
-    trees = (
-        training_tree(s, blueprint.config, blueprint.system, blueprint.single_root) for s in gold
-    )
-    graphs = [
-        partition(t, s.words, blueprint.config.later) for t, s in zip(trees, gold, strict=True)
-    ]
+    graphs = [blueprint.graphs(sentence) for sentence in gold]
     for guide in parser.guides:
         for _, replay in replays(blueprint, guide.step, gold, graphs, guide.batch_sentences):
             scorer = guide.scorer(replay.batch, replay.given)

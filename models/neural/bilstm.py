@@ -18,9 +18,10 @@ from ..decoding import best
 from ..guide import LateLabeller
 from ..lockstep import Lockstep
 from .encoder import BiLstm, Embedder, Padding
-from .network import LabelOutput, Lesson, Network, embedding_table, to_numpy
+from .network import LabelOutput, Lesson, Network, embedding_table, full_precision, to_numpy
 
 MAX_HEAD_SELECTION = 300  # words; that loss is quadratic, so longer sentences go without
+ROWS = 64  # a CPU compiles a bf16 product for each new shape, so rows come in multiples of this
 
 
 class BiLstmNetwork(Network):
@@ -73,8 +74,8 @@ class BiLstmNetwork(Network):
     def score_transitions(self, slots: Tensor, nodes: np.ndarray) -> Tensor:
         return self.transition_output(self.combine(slots, nodes))
 
-    def score_labels(self, tokens: Tensor, heads: np.ndarray, words: np.ndarray) -> Tensor:
-        return self.label_output(self.combine(self.arc_ends(tokens), np.stack([heads, words], 1)))
+    def score_labels(self, ends: Tensor, heads: np.ndarray, words: np.ndarray) -> Tensor:
+        return self.label_output(self.combine(ends, np.stack([heads, words], 1)))
 
     def observe(self, state: Lockstep) -> np.ndarray:
         return state.nodes(self.addresses)
@@ -83,25 +84,38 @@ class BiLstmNetwork(Network):
         return np.where(observed == NONE, NONE, observed + offsets[:, None])
 
     def loss(self, batch: Batch, lesson: Lesson, explore: bool = False) -> Tensor:
-        tokens, words = self.encode(batch, lesson.given), batch.words
-        slots = self.slots(tokens)
+        tokens = self.encode(batch, lesson.given)
+        tokens = torch.cat([tokens, tokens[-1:].expand(-len(tokens) % ROWS, -1)])
+        linears = {"slots": self.slots, "ends": self.arc_ends, "heads": self.head_selection}
+        projected = {
+            name: linear(tokens).float()
+            for name, linear in (linears | dict(self.taggers.items())).items()
+            if linear is not None
+        }
+        with full_precision(self.device):  # the rest is small
+            return self._loss(batch, lesson, explore, projected)
+
+    def _loss(
+        self, batch: Batch, lesson: Lesson, explore: bool, projected: dict[str, Tensor]
+    ) -> Tensor:
+        slots, words = projected["slots"], batch.words
         if explore:
-            with torch.autocast(self.device.type, enabled=False):  # slower on such small steps
-                nodes, legal, correct = self._explore(batch, slots.float(), lesson.gold.heads)
+            nodes, legal, correct = self._explore(batch, slots, lesson.gold.heads)
         else:
             nodes, legal = lesson.observed, lesson.legal
             correct = lesson.actions[:, None] == np.arange(legal.shape[1])
         total = self.transition_loss(self.score_transitions(slots, nodes), legal, correct)
 
         heads = np.maximum(lesson.gold.heads, batch.root_of)[words]  # postponed words: ROOT
-        total += self.class_loss(self.score_labels(tokens, heads, words), lesson.gold.labels[words])
-        for name, tagger in self.taggers.items():
+        labels = self.score_labels(projected["ends"], heads, words)
+        total += self.class_loss(labels, lesson.gold.labels[words])
+        for name in self.taggers:
             values = (v for each in batch.sentences for v in each.column(TAG_COLUMNS[name]))
             classes = np.array([self._tag_numbers[name][canonical(value)] for value in values])
-            total += self.class_loss(tagger(tokens[self.tensor(words)]), classes)
+            total += self.class_loss(projected[name][self.tensor(words)], classes)
         if self.head_selection is not None:
             weight = self.blueprint.config.training.head_loss
-            total += weight * self._head_loss(batch, self.head_selection(tokens), heads)
+            total += weight * self._head_loss(batch, projected["heads"], heads)
         return total / len(words)
 
     def _head_loss(self, batch: Batch, projected: Tensor, heads: np.ndarray) -> Tensor:
@@ -144,7 +158,7 @@ class BiLstmScorer(LateLabeller):
 
     def __init__(self, network: BiLstmNetwork, tokens: Tensor) -> None:
         self.network, self.slots = network, network.slots(tokens).float()
-        self.tokens = tokens.float()
+        self.tokens, self.ends = tokens.float(), network.arc_ends(tokens).float()
 
     @torch.no_grad()
     def transitions(self, state: Lockstep, legal: np.ndarray) -> np.ndarray:
@@ -152,7 +166,7 @@ class BiLstmScorer(LateLabeller):
 
     @torch.no_grad()
     def labels_after(self, heads: np.ndarray, words: np.ndarray) -> np.ndarray:
-        return to_numpy(self.network.score_labels(self.tokens, heads, words))
+        return to_numpy(self.network.score_labels(self.ends, heads, words))
 
     @torch.no_grad()
     def tags(self) -> dict[str, np.ndarray]:

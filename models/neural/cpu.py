@@ -15,16 +15,18 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from ...data.vocabulary import ABSENT
 from ..batch import Arcs, Batch
 from ..guide import LateLabeller
-from ..lockstep import FEW, Lockstep
+from ..lockstep import Lockstep
 from .bilstm import BiLstmNetwork
-from .encoder import BOUND
+from .encoder import BOUND, EPSILON
 from .network import to_numpy
 
 LEVELS = 127
 ZERO, HALF, ONE, HALF_LEVELS = (np.array(k, np.float32) for k in (0, 0.5, 1, LEVELS / 2))
 TILE = 1 << 14  # rows times width of what is worked on at a time, so that it stays in the cache
+FEW_ROWS = 32  # from here on, calls that cost more to make but less for each row are quicker
 
 
 def has_int8() -> bool:
@@ -33,31 +35,52 @@ def has_int8() -> bool:
     return bool(supported and supported() and torch.backends.mkldnn.is_available())
 
 
+def sum_rows(table: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """`table[rows].sum(1)`, added from left to right."""
+    if len(rows) < FEW_ROWS:
+        return np.add.reduce(table.take(rows, 0), 1)
+    bags = torch.from_numpy(np.ascontiguousarray(rows))
+    return torch.nn.functional.embedding_bag(bags, torch.from_numpy(table), mode="sum").numpy()
+
+
+class FloatProduct:
+    """`torch.mm` for one matrix. Torch leaves fp32 to MKL, and oneDNN is up to twice as fast."""
+
+    def __init__(self, weight: Tensor) -> None:
+        self.onednn: Any = torch.ops.mkldnn
+        usable = torch.backends.mkldnn.is_available() and hasattr(self.onednn, "_linear_pointwise")
+        self.packed = self.onednn._reorder_linear_weight(weight, 128) if usable else None
+
+    def __call__(self, x: Tensor, weight: Tensor, out: Tensor) -> None:
+        if self.packed is None or 4 * x.shape[0] < FEW_ROWS:
+            torch.mm(x, weight, out=out)
+        else:
+            out.copy_(self.onednn._linear_pointwise(x, self.packed, None, "none", [], ""))
+
+
 class Affine:
     """A linear layer for inputs in [-1, 1], which int8 holds times LEVELS."""
 
     def __init__(self, weight: Tensor, bias: Tensor, int8: bool) -> None:
-        weight, bias = weight.float(), bias.float()
-        self.multiply: Any = torch._int_mm if int8 else torch.mm
+        weight, bias, self.int8 = weight.float(), bias.float(), int8
+        self.multiply: Any = torch._int_mm if int8 else FloatProduct(weight)
         scale = torch.ones_like(bias)
         if int8:
             step = weight.abs().amax(1).clamp(min=1e-12) / LEVELS
             weight, scale = (weight / step[:, None]).round().to(torch.int8), step / LEVELS
-        self.weight, self.scale, self.bias = (
-            weight.clone().T,
-            to_numpy(scale),
-            to_numpy(bias).copy(),
-        )
+        self.weight, self.scale = weight.clone().T, to_numpy(scale)
+        self.bias = to_numpy(bias).copy()
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
         out = np.empty((len(x), len(self.bias)), np.float32)
         count = max(8 * TILE // out.shape[1], 64)
+        room = np.empty_like(out[:count], np.int32 if self.int8 else np.float32)
         for start in range(0, len(x), count):
-            part = out[start : start + count]
-            part[...] = self.multiply(
-                torch.from_numpy(x[start : start + count]), self.weight
-            ).numpy()
-            part *= self.scale
+            rows, part = torch.from_numpy(x[start : start + count]), out[start : start + count]
+            self.multiply(rows, self.weight, out=torch.from_numpy(sums := room[: len(part)]))
+            part[...] = sums
+            if self.int8:
+                part *= self.scale
             part += self.bias
         return out
 
@@ -143,7 +166,9 @@ class CpuNetwork:
         self.network, self.int8 = network, int8
         pairs = zip(network.lstm.rightward, network.lstm.leftward, strict=True)
         self.layers = [Layer(pair, 1 if k else BOUND, int8) for k, pair in enumerate(pairs)]
-        self.no_token = self.stored(network.no_token.tanh()[0], 1)
+        self.no_token = self.stored(to_numpy(network.no_token.tanh()[0]))
+        self.table = to_numpy(network.embedder.table)
+        self.table[ABSENT] = 0  # the network gives this row no weight
         linears: dict[str, Any] = {"slots": network.slots, "arc_ends": network.arc_ends}
         linears |= network.taggers
         self.linears = {name: Affine(one.weight, one.bias, int8) for name, one in linears.items()}
@@ -152,14 +177,27 @@ class CpuNetwork:
             for weights in (network.transition_output.parameters(), network.label_output.weights())
         )
 
-    def stored(self, values: Tensor, bound: float) -> np.ndarray:
-        scaled = values.float().numpy()
-        scaled *= (LEVELS if self.int8 else 1) / bound
-        return np.rint(scaled, scaled).astype(np.int8) if self.int8 else scaled
+    def stored(self, values: np.ndarray) -> np.ndarray:
+        """Values in [-1, 1], as layers take them."""
+        return np.rint(values * LEVELS).astype(np.int8) if self.int8 else values
+
+    def embed(self, batch: Batch, given: Arcs | None) -> np.ndarray:
+        """The embedder's output, over BOUND."""
+        others = [to_numpy(each) for each in self.network.embedder.other_inputs(batch, given)]
+        width, parts = self.table.shape[1], []
+        count = max(8 * TILE // width, 64)
+        for start in range(0, batch.size, count):
+            x = sum_rows(self.table, batch.values[start : start + count])
+            for other in others:
+                x += other[start : start + count]
+            x -= np.einsum("ij->i", x)[:, None] / width
+            x *= 1 / BOUND / np.sqrt(np.einsum("ij,ij->i", x, x)[:, None] / width + EPSILON)
+            parts.append(self.stored(np.maximum(np.minimum(x, ONE, out=x), -ONE, out=x)))
+        return np.concatenate(parts)
 
     @torch.inference_mode()
     def encode(self, batch: Batch, given: Arcs | None) -> np.ndarray:
-        x = self.stored(self.network.embedder(batch, given), BOUND)
+        x = self.embed(batch, given)
         order, plans = np.argsort(-batch.lengths, kind="stable"), []
         count = max(TILE // self.layers[0].width, 64)
         for start in range(0, len(order), count):
@@ -186,8 +224,10 @@ class CpuScorer(LateLabeller):
             cpu.encode(batch, given),
             cpu.network.config.hidden,
         )
-        self.slots = cpu.linears["slots"](self.tokens).reshape(batch.size, -1, self.hidden)
-        self.columns = np.arange(self.slots.shape[1])
+        self.slots = cpu.linears["slots"](self.tokens).reshape(-1, self.hidden)
+        # (node, address): its row of `slots`
+        self.rows = np.arange(len(self.slots)).reshape(batch.size, -1)
+        self.columns = np.arange(self.rows.shape[1])
 
     def _scores(self, hidden: np.ndarray, output: list[np.ndarray]) -> np.ndarray:
         half = self.hidden // 2
@@ -198,16 +238,8 @@ class CpuScorer(LateLabeller):
         return scores
 
     def transitions(self, state: Lockstep, legal: np.ndarray) -> np.ndarray:
-        nodes = self.cpu.network.observe(state)
-        if len(nodes) < FEW:
-            hidden = np.add.reduce(self.slots[nodes, self.columns], 1)
-        else:  # the same sum, without the copy
-            rows = np.ascontiguousarray(nodes % len(self.slots) * len(self.columns) + self.columns)
-            table = torch.from_numpy(self.slots).flatten(0, 1)
-            hidden = torch.nn.functional.embedding_bag(
-                torch.from_numpy(rows), table, mode="sum"
-            ).numpy()
-        return self._scores(hidden, self.cpu.transition_output)
+        rows = self.rows[self.cpu.network.observe(state), self.columns]
+        return self._scores(sum_rows(self.slots, rows), self.cpu.transition_output)
 
     @cached_property
     def ends(self) -> np.ndarray:

@@ -1,6 +1,6 @@
 """Words to vectors in context: summed attribute embeddings under a BiLSTM."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from .pretrained import pretrained_modules
 
 GRAMMATICAL = ("upos", "xpos", "feats", "morph", "shape")  # these do not give the word away
 BOUND = 4.0  # embeddings are normalised and clipped, so that int8 needs no calibration
+EPSILON = 1e-5
 
 
 class Embedder(nn.Module):
@@ -50,17 +51,20 @@ class Embedder(nn.Module):
         total = nn.functional.embedding_bag(
             values, self.table, mode="sum", per_sample_weights=weights.to(self.table.dtype)
         )
+        total = sum(self.other_inputs(batch, given), total)
+        return nn.functional.layer_norm(total, total.shape[1:], eps=EPSILON).clamp(-BOUND, BOUND)
+
+    def other_inputs(self, batch: Batch, given: Arcs | None) -> Iterator[Tensor]:
+        """What is added to the attributes' embeddings: pretrained vectors, and given arcs."""
         for module in self.sources:
-            total = total + module(batch)
+            yield module(batch)
         if self.given is not None:
             kinds = np.zeros(batch.size, int)
             if given:
                 rightward = given.heads < np.arange(batch.size)
                 kinds = np.where(given.labels == NONE, 0, 2 + 2 * given.labels + rightward)
-            total = total + nn.functional.embedding(
-                torch.as_tensor(kinds, device=device), self.given
-            )
-        return nn.functional.layer_norm(total, total.shape[1:]).clamp(-BOUND, BOUND)
+            indices = torch.as_tensor(kinds, device=self.given.device)
+            yield nn.functional.embedding(indices, self.given)
 
 
 class Padding:

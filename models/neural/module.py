@@ -11,7 +11,7 @@ from ...data.scores import Evaluation
 from ..parser import Parser
 from .data_module import DevShard, Lessons, TreebankDataModule
 from .guide import NeuralGuide, make_guide, make_network
-from .network import Dropout, Network
+from .network import Dropout, Network, full_precision
 
 WARM_UP = 0.05  # of all steps
 FULL_DROPOUT = 40  # epochs; a shorter run overfits less, and so drops less
@@ -70,7 +70,7 @@ class ParserModule(pl.LightningModule):
         counts = [0, 0, 0]
         if batch.sentences:
             parsed = [sentence.copy() for sentence in batch.sentences]
-            with torch.autocast(self.device.type, enabled=False):
+            with full_precision(self.device):
                 parser = Parser(
                     self.blueprint, [make_guide(each, "fp32") for each in self.networks]
                 )

@@ -1,5 +1,6 @@
 """What the two networks share: the interface, the loss and the training batch."""
 
+import contextlib
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -102,9 +103,9 @@ class Dropout(nn.Module):
     def forward(self, x: Tensor) -> Tensor:
         if not self.rate:
             return x
-        kept = (
-            torch.rand(x.shape, device=x.device) >= self.rate
-        )  # on a CPU, faster than torch's own
+        # On a CPU, random numbers are dear, so each is cut into four.
+        bits = torch.randint(-(2**63), 2**63 - 1, (x.numel() // 4 + 1,), device=x.device)
+        kept = bits.view(torch.int16)[: x.numel()].view(x.shape) >= int((self.rate - 0.5) * 2**16)
         return x * (kept / (1 - self.rate)).to(x.dtype)
 
 
@@ -135,6 +136,12 @@ class LabelOutput(nn.Module):
 
 def embedding_table(rows: int, width: int, scale: float) -> nn.Parameter:
     return nn.Parameter(torch.empty(rows, width).uniform_(-scale, scale))
+
+
+def full_precision(device: torch.device) -> contextlib.AbstractContextManager[Any]:
+    if torch.amp.autocast_mode.is_autocast_available(device.type):
+        return torch.autocast(device.type, enabled=False)
+    return contextlib.nullcontext()
 
 
 def to_numpy(scores: Tensor) -> np.ndarray:
