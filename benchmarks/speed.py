@@ -12,6 +12,7 @@ import time
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from common import (
     HERE,
     TEST_WORDS,
@@ -113,7 +114,8 @@ def peer(name: str, copies: int) -> None:
 
 
 def latency() -> None:
-    """Each sentence of the test file alone, through loaded models; the best of three rounds."""
+    """Each sentence of the test file alone, through loaded models. The parsers take turns with
+    a hundred sentences each, so that both meet the same load; each turn is the median of three."""
     import torch
     from ufal import udpipe
 
@@ -128,21 +130,24 @@ def latency() -> None:
     model = udpipe.Model.load(str(peer_model("udpipe")))
     pipeline = udpipe.Pipeline(model, "conllu", udpipe.Pipeline.NONE, "beam_search=1", "conllu")
 
-    def milliseconds(parse: Any, inputs: list[Any]) -> float:
+    def seconds(parse: Any, inputs: list[Any]) -> float:
         started = time.perf_counter()
         for each in inputs:
             parse(each)
-        return 1000 * (time.perf_counter() - started) / len(inputs)
+        return time.perf_counter() - started
 
-    texts = [each.to_conllu() for each in sentences]
+    turns = [sentences[k : k + 100] for k in range(0, len(sentences), 100)]
     rounds = [
-        (
-            milliseconds(lambda s: next(parser.parse([s])), sentences),
-            milliseconds(pipeline.process, texts),
-        )
+        [
+            (
+                seconds(lambda each: next(parser.parse([each])), turn),
+                seconds(pipeline.process, [each.to_conllu() for each in turn]),
+            )
+            for turn in turns
+        ]
         for _ in range(3)
     ]
-    mine, theirs = map(min, zip(*rounds, strict=True))
+    mine, theirs = 1000 * np.median(rounds, 0).sum(0) / len(sentences)
     report("latency", arcwise_ms=mine, udpipe_ms=theirs, ratio=mine / theirs)
 
 

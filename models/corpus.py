@@ -1,7 +1,10 @@
 """Parsing files: each chunk of text is read, parsed and written out on its own, so that one
 process, several, and a cluster all give the same output."""
 
+import ctypes
 import gc
+import itertools
+import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
@@ -15,6 +18,8 @@ from .input_checks import tag_warning
 from .parser import Parser
 
 MAX_WARNINGS = 5  # kept of each chunk
+TRIM_EVERY = 8  # chunks
+_chunks_done = itertools.count(1)
 
 
 @dataclass(frozen=True)
@@ -93,9 +98,12 @@ def parse_chunk(parser: Parser, chunk: Chunk, options: Options) -> Parsed:
 
 def parse_and_collect(parser: Parser, chunk: Chunk, options: Options) -> Parsed:
     """For a process of our own. A configuration and its piles form a cycle of few objects but large
-    arrays, so the collector would let hundreds of them gather."""
+    arrays, so the collector would let hundreds of them gather. And glibc keeps the pages of the
+    holes in its heap, which then grows for hours, unless it is asked to return them."""
     parsed = parse_chunk(parser, chunk, options)
     gc.collect()
+    if not next(_chunks_done) % TRIM_EVERY and sys.platform == "linux":
+        getattr(ctypes.CDLL(None), "malloc_trim", int)(0)  # musl has none
     return parsed
 
 

@@ -7,8 +7,9 @@ Torch multiplies the matrices. NumPy does the rest, since its calls cost less an
 on every make of CPU. A test holds this to the scores of `BiLstmNetwork`.
 """
 
-from functools import cached_property
+from functools import cached_property, reduce
 from itertools import groupby
+from operator import add, getitem
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -119,26 +120,22 @@ class Layer:
     def run(self, x: np.ndarray, out: np.ndarray, plan: Plan) -> None:
         """Fill the plan's rows of `out`, which is (nodes, direction, width)."""
         width, (rightward, leftward), (nodes, counts) = self.width, self.directions, plan
-        inputs = np.empty((*nodes.shape, x.shape[1] + width), x.dtype)
-        inputs[:, :, :-width] = x[nodes]  # from below, and then comes the last state
-        previous = inputs[:, :, -width:].swapaxes(0, 1)
-        states = np.empty(previous.shape, x.dtype)
+        below, states = x.take(nodes.T, 0), np.empty((nodes.shape[1], 2, width), x.dtype)
+        all_inputs = np.zeros((2, counts[0], x.shape[1] + width), x.dtype)  # and the last state
         all_sums = np.empty((2, counts[0], 4 * width), np.int32 if self.int8 else np.float32)
         by_gate, room = self.by_gate(all_sums), np.empty(all_sums.size, np.float32)
         cell = np.zeros((counts[0], 2, width), np.float32)
-        steps = zip(
-            counts,
-            *(torch.from_numpy(each).split_with_sizes(counts) for each in inputs),
-            strict=True,
-        )
-        start, state = 0, np.zeros_like(cell, x.dtype)
-        for rows, alike in groupby(steps, lambda step: step[0]):  # until more sentences end
-            cell, state, sums = cell[:rows], state[:rows], by_gate[:, :rows]
+        start = 0
+        for rows, alike in groupby(counts):  # until more sentences end
+            cell, sums, inputs = cell[:rows], by_gate[:, :rows], all_inputs[:, :rows].swapaxes(0, 1)
+            words, state = inputs[:, :, :-width], inputs[:, :, -width:]
+            right_inputs, left_inputs = map(torch.from_numpy, all_inputs[:, :rows])
             right_sums, left_sums = map(torch.from_numpy, all_sums[:, :rows])
             gates = room[: sums.size].reshape(sums.shape)
             (i, f, o, g), sigmoids = gates, gates[:3]
-            for _, right_inputs, left_inputs in alike:
-                previous[start : start + rows] = state
+            for _ in alike:
+                step, start = slice(start, start + rows), start + rows
+                words[...] = below[step]
                 rightward.multiply(right_inputs, rightward.weight, out=right_sums)
                 leftward.multiply(left_inputs, leftward.weight, out=left_sums)
                 gates[...] = sums
@@ -153,8 +150,8 @@ class Layer:
                 cell *= HALF
                 o *= np.tanh(cell, g)
                 o *= HALF_LEVELS if self.int8 else HALF
-                state, start = states[start : start + rows], start + rows
                 state[...] = np.rint(o, o) if self.int8 else o
+                states[step] = state
         out[nodes[0], 0], out[nodes[1], 1] = states[:, 0], states[:, 1]
 
 
@@ -224,10 +221,8 @@ class CpuScorer(LateLabeller):
             cpu.encode(batch, given),
             cpu.network.config.hidden,
         )
-        self.slots = cpu.linears["slots"](self.tokens).reshape(-1, self.hidden)
-        # (node, address): its row of `slots`
-        self.rows = np.arange(len(self.slots)).reshape(batch.size, -1)
-        self.columns = np.arange(self.rows.shape[1])
+        self.slots = cpu.linears["slots"](self.tokens).reshape(batch.size, -1, self.hidden)
+        self.by_address = list(self.slots.swapaxes(0, 1)[:, :, None])
 
     def _scores(self, hidden: np.ndarray, output: list[np.ndarray]) -> np.ndarray:
         half = self.hidden // 2
@@ -238,12 +233,17 @@ class CpuScorer(LateLabeller):
         return scores
 
     def transitions(self, state: Lockstep, legal: np.ndarray) -> np.ndarray:
-        rows = self.rows[self.cpu.network.observe(state), self.columns]
-        return self._scores(sum_rows(self.slots, rows), self.cpu.transition_output)
+        nodes, count = self.cpu.network.observe(state), len(self.by_address)
+        if len(nodes) == 1:  # the same sum, in quicker calls
+            hidden = reduce(add, map(getitem, self.by_address, nodes.tolist()[0]))
+        else:
+            rows = nodes % len(self.slots) * count + np.arange(count)
+            hidden = sum_rows(self.slots.reshape(-1, self.hidden), rows)
+        return self._scores(hidden, self.cpu.transition_output)
 
     @cached_property
     def ends(self) -> np.ndarray:
-        del self.slots  # the trees are complete
+        del self.slots, self.by_address  # the trees are complete
         return self.cpu.linears["arc_ends"](self.tokens).reshape(-1, 2, self.hidden)
 
     def labels_after(self, heads: np.ndarray, words: np.ndarray) -> np.ndarray:
