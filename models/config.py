@@ -74,10 +74,10 @@ class TrainingConfig:
 
 @dataclass(frozen=True)
 class VariantsConfig:
-    share: float = within(0.8, 0, 1)
-    crop: float = within(0.1, 0, 0.5)
-    graft: float = within(0.1, 0, 0.5)
-    move: float = within(2.0, 0)
+    share: float = within(0.9, 0, 1)
+    crop: float = within(0.15, 0, 0.5)
+    graft: float = within(0.15, 0, 0.5)
+    move: float = within(5.0, 0)
 
 
 @dataclass(frozen=True)
