@@ -9,6 +9,7 @@ import os
 import subprocess
 import sys
 import time
+from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
@@ -26,7 +27,14 @@ from common import (
 )
 from peers import as_conllx
 
-PARTS = ("udpipe", "presets", "fp32", "cores", "latency", "systems", "spacy", "malt")
+PRESETS = ("fast", "default", "accurate")
+CLOSE = (
+    "udpipe",
+    "fast",
+    "default",
+    "cores",
+)  # these take turns three times, against drifting load
+PARTS = (*CLOSE * 3, "accurate", "fp32", "latency", "systems", "spacy", "malt")
 SYSTEMS = ("arc-eager", "arc-standard", "list-projective", "list-nonprojective", "attardi", "swap")
 MODELS = {
     "udpipe": "udpipe.model",
@@ -45,11 +53,15 @@ PLOTTED = {
     "malt-libsvm": "MaltParser LIBSVM",
 }
 RECORD = WORK / "speed.json"
+runs: dict[str, list[dict[str, float]]] = defaultdict(list)
 
 
 def report(name: str, **figures: float) -> None:
+    """Print a run, and record the median of all runs of that name."""
+    runs[name].append(figures)
+    medians = {key: float(np.median([run[key] for run in runs[name]])) for key in figures}
     results = json.loads(RECORD.read_text()) if RECORD.exists() else {}
-    RECORD.write_text(json.dumps(results | {name: figures}, indent=1))
+    RECORD.write_text(json.dumps(results | {name: medians}, indent=1))
     print(name, {key: round(value, 2) for key, value in figures.items()}, flush=True)
 
 
@@ -174,7 +186,7 @@ def plot(path: Path) -> None:
 
 if __name__ == "__main__":
     command_line = argparse.ArgumentParser(description=__doc__)
-    command_line.add_argument("--parts", nargs="*", choices=PARTS, default=PARTS)
+    command_line.add_argument("--parts", nargs="*", choices=dict.fromkeys(PARTS), default=PARTS)
     command_line.add_argument(
         "--copies", type=int, default=80, help="of the test file: 2 million words"
     )
@@ -184,15 +196,13 @@ if __name__ == "__main__":
     command_line.add_argument("--malt-jar", type=Path)
     command_line.add_argument("--plot", type=Path, default=WORK / "speed.svg")
     given = command_line.parse_args()
-    presets = ("fast", "default", "accurate")
     for part in given.parts:
         if part == "udpipe":
             peer("udpipe", given.copies)
-        elif part == "presets":
-            for preset in presets:
-                ours(preset, english_model(preset)["model"], given.copies)
+        elif part in PRESETS:
+            ours(part, english_model(part)["model"], given.copies)
         elif part == "fp32":
-            for preset in presets:
+            for preset in PRESETS:
                 ours(
                     f"{preset} fp32",
                     english_model(preset)["model"],
