@@ -62,7 +62,7 @@ def report(name: str, **figures: float) -> None:
     medians = {key: float(np.median([run[key] for run in runs[name]])) for key in figures}
     results = json.loads(RECORD.read_text()) if RECORD.exists() else {}
     RECORD.write_text(json.dumps(results | {name: medians}, indent=1))
-    print(name, {key: round(value, 2) for key, value in figures.items()}, flush=True)
+    print(name, {key: round(float(value), 2) for key, value in figures.items()}, flush=True)
 
 
 def report_run(name: str, copies: int, seconds: float, megabytes: float) -> None:

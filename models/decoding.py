@@ -1,6 +1,7 @@
 """Greedy decoding: the best legal transition, until every sentence of the batch has ended."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -60,11 +61,13 @@ def decode(
         if confidence:
             confidences[words] *= top_probability(masked)
 
+    if len(batch.roots) == 1 and isinstance(scorer, LateLabeller) and not (given or observer):
+        confidences[:] = _decode_alone(state, scorer, guide.addresses)
     steps = 0
     while len(state.active):
         legal, steps = state.legal(), steps + 1
         if not steps % 1024 and not legal.any(1).all():  # or a faulty system would loop for ever
-            raise ArcwiseError(f"{state.system.name} has no legal transition, but has not ended")
+            raise _stuck(state)
         scores = scorer.transitions(state, legal)
         actions, masked = best(scores, _steer(state, legal, given) if given else legal)
         if observer:
@@ -97,6 +100,35 @@ def decode(
         _postpone(batch, Arcs(heads, state.label), given)
     tags = {name: scores.argmax(1) for name, scores in scorer.tags().items()}
     return Decoded(Arcs(heads, state.label), confidences, tags)
+
+
+def _decode_alone(
+    state: Lockstep, scorer: LateLabeller, addresses: Sequence[Address]
+) -> list[float]:
+    """The loop of `decode` for one sentence, for which arrays cost more than they save. Returns
+    the transitions' part of the confidences."""
+    system, (c,) = state.system, state.all
+    confidences = [1.0] * state.batch.size
+    while not system.terminal(c):
+        legal = [k for k, transition in enumerate(system.transitions) if transition.allowed(c)]
+        if not legal:
+            raise _stuck(state)
+        action = legal[0]
+        if len(legal) > 1:
+            scores = scorer.transitions_at([address(c) for address in addresses]).tolist()
+            action, total = max(legal, key=scores.__getitem__), 0.0
+            for k in legal:
+                total += math.exp(scores[k] - scores[action])
+            for address in FOCUS:
+                if c.headless(node := address(c)):
+                    confidences[node] /= total
+        system.transitions[action].apply(c)
+    state.active = state.active[:0]
+    return confidences
+
+
+def _stuck(state: Lockstep) -> ArcwiseError:
+    return ArcwiseError(f"{state.system.name} has no legal transition, but has not ended")
 
 
 def _postpone(batch: Batch, arcs: Arcs, given: Arcs | None) -> None:

@@ -32,9 +32,14 @@ class Labeller(Scorer):
 
 
 class LateLabeller(Scorer):
-    """Labels all arcs when the trees are complete."""
+    """Reads only the tokens at its guide's addresses, and so labels all arcs when the trees are
+    complete."""
 
     arcs_at_once = 1 << 20
+
+    @abstractmethod
+    def transitions_at(self, nodes: list[int]) -> np.ndarray:
+        """The scores of one state, which has these nodes at the addresses."""
 
     @abstractmethod
     def labels_after(self, heads: np.ndarray, words: np.ndarray) -> np.ndarray:

@@ -98,6 +98,10 @@ def test_a_system_in_plain_python_trains_and_parses(sample, tmp_path, preset):
 class Dice(LateLabeller):
     def __init__(self, blueprint, seed):
         self.labels, self.random = len(blueprint.labels), np.random.default_rng(seed)
+        self.actions = len(blueprint.system.transitions)
+
+    def transitions_at(self, nodes):
+        return self.random.random(self.actions)
 
     def transitions(self, state, legal):
         return self.random.random(legal.shape)
@@ -131,10 +135,11 @@ def test_whatever_the_passes_pick_they_end_in_one_tree(sample, system, keep_arcs
         assert not keep_arcs or all(old in (NONE, new) for old, new in pairs)
 
 
-def test_a_system_that_gets_stuck_is_reported(sample, monkeypatch):
+@pytest.mark.parametrize("count", [1, 2])
+def test_a_system_that_gets_stuck_is_reported(sample, count, monkeypatch):
     blueprint, _ = Blueprint.build(Config().updated({"system": "plain"}), sample)
     for transition in Plain.transitions:
         monkeypatch.setattr(type(transition), "allowed", lambda *_: False)
         monkeypatch.setattr(type(transition), "move", lambda *_: None)
     with pytest.raises(ArcwiseError, match="no legal transition"):
-        list(Parser(blueprint, [RandomGuide(blueprint, 0)]).parse(sample[:1]))
+        list(Parser(blueprint, [RandomGuide(blueprint, 0)]).parse(sample[:count]))

@@ -10,7 +10,7 @@ from arcwise.models import Config, Hardware, Parser, ParserModule, TreebankDataM
 from arcwise.models.batch import Batch
 from arcwise.models.decoding import best, decode
 from arcwise.models.neural.cpu import CpuNetwork
-from arcwise.models.neural.guide import NeuralGuide
+from arcwise.models.neural.guide import NeuralGuide, make_guide
 from arcwise.models.neural.pretrained import windows_over
 from arcwise.models.tracing import trace
 from arcwise.parser import ArcwiseError
@@ -63,6 +63,20 @@ def test_a_tree_does_not_depend_on_its_batch(model, sample, precision):
     expected = trees(parser.parse(sentences))
     assert trees(parser.parse(sentences[::-1]))[::-1] == expected
     assert [trees(parser.parse([each]))[0] for each in sentences] == expected
+
+
+@pytest.mark.parametrize("precision", ["fp32", "int8"])
+@pytest.mark.parametrize("system", SYSTEMS)
+def test_a_sentence_alone_gets_the_same_tree_and_confidences(sample, system, precision):
+    config = tiny(system=system, **{"network.layers": 2, "network.members": 1 + (system == "swap")})
+    torch.manual_seed(0)
+    network = ParserModule(TreebankDataModule(sample, None, config)).networks[0].eval()
+    parser = Parser(network.blueprint, [make_guide(network, precision)])
+    together = list(parser.parse(sample))
+    alone = [next(parser.parse([each])) for each in sample]
+    assert trees(alone) == trees(together)
+    for one, other in zip(alone, together, strict=True):
+        assert one.confidences == pytest.approx(other.confidences, rel=1e-4)
 
 
 def test_bf16_parses_about_as_well(model, sample):

@@ -165,6 +165,10 @@ class BiLstmScorer(LateLabeller):
         return to_numpy(self.network.score_transitions(self.slots, self.network.observe(state)))
 
     @torch.no_grad()
+    def transitions_at(self, nodes: list[int]) -> np.ndarray:
+        return to_numpy(self.network.score_transitions(self.slots, np.array([nodes])))[0]
+
+    @torch.no_grad()
     def labels_after(self, heads: np.ndarray, words: np.ndarray) -> np.ndarray:
         return to_numpy(self.network.score_labels(self.ends, heads, words))
 

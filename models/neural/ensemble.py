@@ -54,6 +54,9 @@ class Vote(LateLabeller):
     def transitions(self, state: Lockstep, legal: np.ndarray) -> np.ndarray:
         return np.mean([each.transitions(state, legal) for each in self.members], 0)
 
+    def transitions_at(self, nodes: list[int]) -> np.ndarray:
+        return np.mean([each.transitions_at(nodes) for each in self.members], 0)
+
     def labels_after(self, heads: np.ndarray, words: np.ndarray) -> np.ndarray:
         return np.mean([each.labels_after(heads, words) for each in self.members], 0)
 

@@ -11,10 +11,11 @@ from ..batch import Arcs, Batch
 from ..blueprint import Blueprint
 from ..guide import Guide, Scorer
 from .bilstm import BiLstmNetwork
-from .cpu import CpuNetwork, CpuScorer, has_int8
+from .cpu import CpuNetwork, CpuScorer
 from .ensemble import Ensemble, Vote
 from .incremental import IncrementalNetwork
 from .network import Network
+from .products import has_int8
 
 PROJECTIONS = 16 << 20  # numbers held for one batch on a CPU
 PRECISIONS = ("auto", "fp32", "bf16", "int8")
