@@ -86,7 +86,7 @@ def test_a_resumed_run_equals_an_uninterrupted_one(cli, tmp_path, monkeypatch, s
     assert history(tmp_path / "cut") == history(tmp_path / "whole")
     assert same_weights(tmp_path / "cut", tmp_path / "whole")
     assert (
-        "other settings (seed)"
+        "other settings (seed), namely 1;"
         in cli(*command(tmp_path / "cut", *flags, "--resume", "--seed", "9"), status=2).err
     )
 

@@ -6,7 +6,6 @@ word's vector does not depend on the rest of its batch. A test holds this to the
 """
 
 from functools import cached_property, reduce
-from operator import add, getitem
 from typing import Any
 
 import numpy as np
@@ -112,7 +111,9 @@ class CpuScorer(LateLabeller):
         return self._scores(hidden, self.cpu.transition_output)
 
     def transitions_at(self, nodes: list[int]) -> np.ndarray:
-        hidden = reduce(add, map(getitem, self.by_address, nodes))
+        hidden = self.by_address[0][nodes[0]]
+        for k in range(1, len(nodes)):
+            hidden = hidden + self.by_address[k][nodes[k]]
         return self._scores(hidden, self.cpu.transition_output)
 
     @cached_property

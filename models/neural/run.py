@@ -50,8 +50,9 @@ class Keeper(pl.Callback):
     def load_state_dict(self, state_dict: dict[str, Any]) -> None:
         for key, value in state_dict["identity"].items():
             if self.identity.get(key, value) != value:
+                was = "" if key == "sentences" else f", namely {value}"  # a default may change
                 raise ArcwiseError(
-                    f"{self.checkpoint}: that run had other {key}; repeat its command, or leave "
+                    f"{self.checkpoint}: that run had other {key}{was}; repeat them, or leave "
                     "out --resume to start again"
                 )
         self.history = state_dict["history"]
@@ -116,7 +117,7 @@ def _identity(data: TreebankDataModule) -> dict[str, Any]:
     identity, settings = {"sentences": digest.hexdigest()}, data.blueprint.config.to_json()
     for section, table in settings.items():
         for key, value in table.items() if isinstance(table, dict) else [("", table)]:
-            if key not in ("epochs", "patience"):
+            if key not in ("epochs", "max_epochs", "words", "patience"):
                 identity[f"settings ({section}{'.' * bool(key)}{key})"] = json.dumps(value)
     return identity
 
