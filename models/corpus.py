@@ -99,7 +99,7 @@ def parse_chunk(parser: Parser, chunk: Chunk, options: Options) -> Parsed:
 def parse_and_collect(parser: Parser, chunk: Chunk, options: Options) -> Parsed:
     """For a process of our own. A configuration and its piles form a cycle of few objects but large
     arrays, so the collector would let hundreds of them gather. And glibc keeps the pages of the
-    holes in its heap, which then grows for hours, unless it is asked to return them."""
+    holes in its heap, which then creeps up, unless it is asked to return them."""
     parsed = parse_chunk(parser, chunk, options)
     gc.collect()
     if not next(_chunks_done) % TRIM_EVERY and sys.platform == "linux":

@@ -1,3 +1,4 @@
+import copy
 import random
 
 import numpy as np
@@ -77,6 +78,12 @@ def test_a_sentence_alone_gets_the_same_tree_and_confidences(sample, system, pre
     assert trees(alone) == trees(together)
     for one, other in zip(alone, together, strict=True):
         assert one.confidences == pytest.approx(other.confidences, rel=1e-4)
+
+
+@pytest.mark.parametrize("precision", ["fp32", "int8"])
+def test_a_copy_of_a_parser_parses_alike(model, sample, precision):
+    parser = Parser.load(model, precision=precision)
+    assert trees(copy.deepcopy(parser).parse(sample)) == trees(parser.parse(sample))
 
 
 def test_bf16_parses_about_as_well(model, sample):

@@ -34,6 +34,10 @@ class FloatProduct:
         self.onednn: Any = torch.ops.mkldnn
         usable = torch.backends.mkldnn.is_available() and hasattr(self.onednn, "_linear_pointwise")
         self.packed = self.onednn._reorder_linear_weight(weight, 128) if usable else None
+        self.weight = weight
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return FloatProduct, (self.weight,)  # a packed matrix cannot be copied
 
     def __call__(self, x: Tensor, weight: Tensor, out: Tensor) -> None:
         if self.packed is None or 4 * x.shape[0] < FEW_ROWS:
@@ -47,13 +51,13 @@ class Affine:
 
     def __init__(self, weight: Tensor, bias: Tensor, int8: bool) -> None:
         weight, bias, self.int8 = weight.float(), bias.float(), int8
-        self.multiply: Any = torch._int_mm if int8 else FloatProduct(weight)
         scale = torch.ones_like(bias)
         if int8:
             step = weight.abs().amax(1).clamp(min=1e-12) / LEVELS
             weight, scale = (weight / step[:, None]).round().to(torch.int8), step / LEVELS
         self.weight, self.scale = weight.clone().T, to_numpy(scale)
         self.bias = to_numpy(bias).copy()
+        self.multiply: Any = torch._int_mm if int8 else FloatProduct(self.weight.T)
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
         out = np.empty((len(x), len(self.bias)), np.float32)
