@@ -8,7 +8,7 @@ from ..data.scores import SCHEMES
 from ..models.comparison.grid import Cell, Treebank, run_cell
 from ..models.comparison.plots import write_plots
 from ..models.comparison.report import write_reports
-from ..models.config import GUIDES, Config, preset_names
+from ..models.spec.config import GUIDES, Config, preset_names
 from ..models.training import Hardware
 from ..parser.errors import ArcwiseError, unknown
 from . import options

@@ -3,8 +3,8 @@
 import argparse
 import json
 
-from ..models.model_file import FORMAT
 from ..models.parser import read_model
+from ..models.spec.model_file import FORMAT
 from ..parser.pseudo_projective import plain
 from . import options
 

@@ -7,7 +7,7 @@ import tomllib
 from typing import Any
 
 from ..data.files import STANDARD_STREAM, check_writable, write_text
-from ..models.config import Config
+from ..models.spec.config import Config
 from ..parser.errors import ArcwiseError
 from ..parser.systems import SYSTEMS
 

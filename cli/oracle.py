@@ -6,9 +6,9 @@ from collections import Counter
 from ..data.conll import read_treebank, write_conllu
 from ..data.drawing.derivation import Derivation
 from ..data.sentence import DEPREL, HEAD
-from ..models.blueprint import is_single_root, training_tree
-from ..models.config import Config
 from ..models.input_checks import check_length
+from ..models.spec.blueprint import is_single_root, training_tree
+from ..models.spec.config import Config
 from ..parser.errors import ArcwiseError
 from ..parser.pseudo_projective import deprojectivize
 from ..parser.tree import Tree, nonprojective

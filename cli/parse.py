@@ -12,9 +12,9 @@ from pathlib import Path
 
 from ..data.conll import Chunk
 from ..data.files import output_writer
-from ..models.corpus import Options, Parsed, input_chunks, parse_and_collect
+from ..models.corpus.chunks import Options, Parsed, input_chunks, parse_and_collect
+from ..models.corpus.workers import Workers
 from ..models.parser import Parser, model_path
-from ..models.workers import Workers
 from ..parser.errors import ArcwiseError
 from . import options
 from .program import log
@@ -66,7 +66,7 @@ def _engine(
     )
     workers = options.cores(arguments, MAX_DEFAULT_WORKERS)
     if arguments.scheduler:
-        from ..models.cluster import Cluster
+        from ..models.corpus.cluster import Cluster
 
         if arguments.output == "-" and not arguments.parts:
             raise ArcwiseError("--scheduler needs -o or --parts, as a place for finished parts")

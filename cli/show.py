@@ -14,10 +14,10 @@ from ..data.drawing.svg import draw_stacked_svg
 from ..data.drawing.terminal import draw_text
 from ..data.files import source_name, write_text
 from ..data.sentence import HEAD, Sentence
-from ..models.blueprint import is_single_root, training_tree
-from ..models.config import Config
-from ..models.corpus import input_chunks
+from ..models.corpus.chunks import input_chunks
 from ..models.parser import Parser
+from ..models.spec.blueprint import is_single_root, training_tree
+from ..models.spec.config import Config
 from ..models.tracing import trace
 from ..parser.errors import ArcwiseError
 from . import options

@@ -3,8 +3,8 @@
 import argparse
 
 from ..data.conll import read_treebank
-from ..models.config import GUIDES, preset_names
 from ..models.parser import model_path, read_model
+from ..models.spec.config import GUIDES, preset_names
 from ..models.training import Hardware, train
 from ..parser.errors import ArcwiseError
 from . import options

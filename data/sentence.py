@@ -154,11 +154,18 @@ class Sentence:
         return "\n".join(lines) + "\n\n"
 
     def to_tokenlist(self) -> "conllu.TokenList":
-        from .tokenlist import to_tokenlist
+        from conllu.parser import DEFAULT_FIELDS, parse_token_and_metadata
 
-        return to_tokenlist(self)
+        # The package splits a column at two spaces, so they are hidden from it.
+        lines = self.to_conllu().split("\n")
+        hidden = "\n".join(line if line[:1] == "#" else line.replace("  ", " \0") for line in lines)
+        tokens = parse_token_and_metadata(hidden, DEFAULT_FIELDS)
+        for token in tokens:
+            for name in ("form", "lemma"):
+                token[name] = token[name].replace("\0", " ")
+        return tokens
 
     def _repr_html_(self) -> str:
-        from .drawing.svg import draw_svg
+        from .drawing.svg import draw_svg  # a notebook's hook: the one import that points upwards
 
         return draw_svg(self)

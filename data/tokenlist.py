@@ -4,7 +4,7 @@ import copy
 from typing import Any
 
 import conllu
-from conllu.parser import DEFAULT_FIELDS, parse_dict_value, parse_token_and_metadata
+from conllu.parser import parse_dict_value
 from conllu.serializer import serialize_field
 
 from .sentence import DEPREL, FEATS, HEAD, UPOS, Sentence
@@ -53,14 +53,3 @@ def with_predictions(tokens: conllu.TokenList, parsed: Sentence) -> ParsedTokenL
         if feats != serialize_field(word.get("feats") or None):
             word["feats"] = parse_dict_value(feats)
     return result
-
-
-def to_tokenlist(sentence: Sentence) -> conllu.TokenList:
-    # The package splits a column at two spaces, so they are hidden from it.
-    lines = sentence.to_conllu().split("\n")
-    hidden = "\n".join(line if line[:1] == "#" else line.replace("  ", " \0") for line in lines)
-    tokens = parse_token_and_metadata(hidden, DEFAULT_FIELDS)
-    for token in tokens:
-        for name in ("form", "lemma"):
-            token[name] = token[name].replace("\0", " ")
-    return tokens

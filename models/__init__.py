@@ -7,20 +7,20 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .config import Config
-    from .neural.data_module import TreebankDataModule
-    from .neural.module import ParserModule
     from .parser import Parser
+    from .spec.config import Config
     from .training import Hardware, train
+    from .training.data_module import TreebankDataModule
+    from .training.module import ParserModule
 
 __all__ = ["Config", "Hardware", "Parser", "ParserModule", "TreebankDataModule", "train"]
 
 _HOMES = {
-    "Config": "config",
+    "Config": "spec.config",
     "Hardware": "training",
     "Parser": "parser",
-    "ParserModule": "neural.module",
-    "TreebankDataModule": "neural.data_module",
+    "ParserModule": "training.module",
+    "TreebankDataModule": "training.data_module",
     "train": "training",
 }
 

@@ -6,8 +6,8 @@ from ..data.sentence import Sentence
 from ..data.vocabulary import canonical
 from ..parser.errors import located
 from ..parser.system import TransitionSystem
-from .batch import windows
-from .blueprint import TAG_COLUMNS, Blueprint
+from .decoding.batch import windows
+from .spec.blueprint import TAG_COLUMNS, Blueprint
 
 SAMPLE = 500  # words
 

@@ -13,12 +13,12 @@ from ..data.sentence import DEPREL, HEAD, UPOS, Sentence
 from ..parser.errors import ArcwiseError
 from ..parser.pseudo_projective import MARK, deprojectivize
 from ..parser.tree import NONE, ROOT, Tree
-from .batch import Batch, by_length, windows
-from .blueprint import TAG_COLUMNS, Blueprint
-from .decoding import Decoded, decode
-from .guide import Guide
+from .decoding.batch import Batch, by_length, windows
+from .decoding.guide import Guide
+from .decoding.search import Decoded, decode
 from .input_checks import check_length, tag_warning
-from .model_file import prefixed, read_file, under, write_file
+from .spec.blueprint import TAG_COLUMNS, Blueprint
+from .spec.model_file import prefixed, read_file, under, write_file
 
 if TYPE_CHECKING:
     from .neural.network import Network
@@ -61,7 +61,7 @@ class Parser:
         """
         blueprint, arrays = read_model(path)
         if blueprint.config.guide == "neural":
-            from .neural.guide import load_guide
+            from .runtime.guide import load_guide
         else:
             from .classical import load_guide
         try:

@@ -7,9 +7,10 @@ import numpy as np
 from ..data.drawing.derivation import Derivation
 from ..data.sentence import Sentence
 from ..parser.errors import ArcwiseError
-from .batch import Batch
-from .decoding import best, decode
-from .derivations import replays
+from .decoding.batch import Batch
+from .decoding.derivations import replays
+from .decoding.guide import best
+from .decoding.search import decode
 from .parser import Parser
 
 

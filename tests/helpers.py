@@ -96,3 +96,17 @@ def random_sentence(random, length, single_root=True):
 
 def trees(sentences):
     return [(sentence.heads, sentence.labels) for sentence in sentences]
+
+
+ODD = (
+    "# a comment without an equals sign\n# text = Café's _ 1  000\n"
+    "1-2\tCafé's\t_\t_\t_\t_\t_\t_\t_\t_\n"
+    "1\tCafé\tcafé\tNOUN\t_\tB=2|A=1|A=2\t0\troot\t_\tUrl=x?a=b\n"
+    "2\t's\t's\tPART\t_\tn|-|s|-\t1\tcase\t_\t_\n"
+    "2.1\tgone\t_\t_\t_\t_\t_\t_\t1:dep\t_\n"
+    "3\t_\t_\tSYM\t_\t_\t1\tdep\t_\t_\n"
+    "4\t1  000\t_\tNUM\t_\t_\t1\tdep\t_\t_\n"
+    '5\t"\t"\tPUNCT\t_\t_\t1\tpunct\t_\t_\n'
+    "6\ta\u2028b\x85c\x0cd\t#\tX\t_\t_\t1\tdep\t_\t_\n\n"
+)
+CLEAN = ODD + conll("# sent_id = 2", "1 Go VERB 0 root", "2 # SYM 1 dep", "")

@@ -4,7 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from ..model_file import prefixed, under
+from ..spec.model_file import prefixed, under
 from .learner import UNSEEN, Arrays, Context, Learner, look_up
 from .linear import LinearSvm, MaxEnt, Perceptron, Winnow
 from .mcle import Mcle

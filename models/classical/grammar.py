@@ -11,10 +11,10 @@ from ...parser.errors import ArcwiseError
 from ...parser.features import Address
 from ...parser.grammar import Grammar, Rule, Symbols, induce_rules, read_rules
 from ...parser.tree import Tree
-from ..batch import Arcs, Batch
-from ..blueprint import Blueprint
-from ..guide import Guide, Labeller, Scorer
-from ..lockstep import Lockstep
+from ..decoding.batch import Arcs, Batch
+from ..decoding.guide import Guide, Labeller, Scorer
+from ..decoding.lockstep import Lockstep
+from ..spec.blueprint import Blueprint
 from .learner import Arrays
 
 # Arcs without a rule rank last: only the finishing step of single-root mode ever takes one.

@@ -7,13 +7,13 @@ import numpy as np
 from ...data.sentence import Sentence
 from ...parser.errors import ArcwiseError
 from ...parser.tree import NONE, Tree
-from ..batch import Arcs, Batch
-from ..blueprint import Blueprint
-from ..derivations import replays
-from ..extraction import Extractor
-from ..guide import Guide, Labeller, Scorer
-from ..lockstep import Lockstep
-from ..model_file import prefixed, under
+from ..decoding.batch import Arcs, Batch
+from ..decoding.derivations import replays
+from ..decoding.extraction import Extractor
+from ..decoding.guide import Guide, Labeller, Scorer
+from ..decoding.lockstep import Lockstep
+from ..spec.blueprint import Blueprint
+from ..spec.model_file import prefixed, under
 from .classifier import Classifier, fit_classifier
 from .learner import UNSEEN, Arrays, Binarizer, Context
 

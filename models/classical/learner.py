@@ -8,8 +8,8 @@ import numpy as np
 
 from ...data.extras import require
 from ...data.vocabulary import ABSENT
-from ..config import Config
-from ..extraction import Extractor
+from ..decoding.extraction import Extractor
+from ..spec.config import Config
 
 Arrays = Mapping[str, np.ndarray]
 UNSEEN = -1e9  # the score of a class for which there is no evidence

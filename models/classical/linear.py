@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...data.extras import require
-from ..config import Config
+from ..spec.config import Config
 from .learner import Arrays, Context, Learner, binary_matrix, frequent_keys
 
 

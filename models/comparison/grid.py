@@ -12,8 +12,8 @@ from ...data.files import write_text
 from ...data.scores import Evaluation
 from ...data.sentence import Sentence
 from ...parser.errors import ArcwiseError
-from ..blueprint import log
-from ..config import Config
+from ..spec.blueprint import log
+from ..spec.config import Config
 from ..tracing import transition_accuracy
 from ..training import Hardware, train
 

@@ -1,1 +1,1 @@
-"""The neural guide. Only module.py, data_module.py, run.py and checkpoints.py import Lightning."""
+"""The neural guide: plain `nn.Module`s, which know nothing of Lightning."""

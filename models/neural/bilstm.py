@@ -12,11 +12,10 @@ from ...data.sentence import Sentence
 from ...data.vocabulary import canonical
 from ...parser.features import Address
 from ...parser.tree import NONE
-from ..batch import Arcs, Batch
-from ..blueprint import TAG_COLUMNS, Blueprint
-from ..decoding import best
-from ..guide import LateLabeller
-from ..lockstep import Lockstep
+from ..decoding.batch import Arcs, Batch
+from ..decoding.guide import LateLabeller, best
+from ..decoding.lockstep import Lockstep
+from ..spec.blueprint import TAG_COLUMNS, Blueprint
 from .encoder import BiLstm, Embedder, Padding
 from .network import LabelOutput, Lesson, Network, embedding_table, full_precision, to_numpy
 
@@ -163,10 +162,6 @@ class BiLstmScorer(LateLabeller):
     @torch.no_grad()
     def transitions(self, state: Lockstep, legal: np.ndarray) -> np.ndarray:
         return to_numpy(self.network.score_transitions(self.slots, self.network.observe(state)))
-
-    @torch.no_grad()
-    def transitions_at(self, nodes: list[int]) -> np.ndarray:
-        return to_numpy(self.network.score_transitions(self.slots, np.array([nodes])))[0]
 
     @torch.no_grad()
     def labels_after(self, heads: np.ndarray, words: np.ndarray) -> np.ndarray:

@@ -9,9 +9,9 @@ from torch import Tensor, nn
 
 from ...data.vocabulary import ABSENT
 from ...parser.tree import NONE
-from ..batch import Arcs, Batch
-from ..blueprint import Blueprint
-from ..config import NetworkConfig
+from ..decoding.batch import Arcs, Batch
+from ..spec.blueprint import Blueprint
+from ..spec.config import NetworkConfig
 from .network import Dropout, embedding_table
 from .pretrained import pretrained_modules
 

@@ -7,10 +7,10 @@ import torch
 from torch import Tensor, nn
 
 from ...data.sentence import Sentence
-from ..batch import Arcs, Batch
-from ..blueprint import Blueprint
-from ..guide import LateLabeller
-from ..lockstep import Lockstep
+from ..decoding.batch import Arcs, Batch
+from ..decoding.guide import LateLabeller
+from ..decoding.lockstep import Lockstep
+from ..spec.blueprint import Blueprint
 from .bilstm import BiLstmNetwork
 from .network import Lesson, Network
 
@@ -53,9 +53,6 @@ class Vote(LateLabeller):
 
     def transitions(self, state: Lockstep, legal: np.ndarray) -> np.ndarray:
         return np.mean([each.transitions(state, legal) for each in self.members], 0)
-
-    def transitions_at(self, nodes: list[int]) -> np.ndarray:
-        return np.mean([each.transitions_at(nodes) for each in self.members], 0)
 
     def labels_after(self, heads: np.ndarray, words: np.ndarray) -> np.ndarray:
         return np.mean([each.labels_after(heads, words) for each in self.members], 0)

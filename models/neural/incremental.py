@@ -9,11 +9,11 @@ from torch import Tensor, nn
 
 from ...data.vocabulary import ABSENT
 from ...parser.tree import NONE
-from ..batch import Arcs, Batch
-from ..blueprint import Blueprint
-from ..extraction import Extractor
-from ..guide import Labeller, Scorer
-from ..lockstep import Lockstep
+from ..decoding.batch import Arcs, Batch
+from ..decoding.extraction import Extractor
+from ..decoding.guide import Labeller, Scorer
+from ..decoding.lockstep import Lockstep
+from ..spec.blueprint import Blueprint
 from .network import Dropout, LabelOutput, Lesson, Network, embedding_table, to_numpy
 
 

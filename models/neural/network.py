@@ -12,10 +12,10 @@ from torch import Tensor, nn
 
 from ...parser.features import Address
 from ...parser.pseudo_projective import MARK
-from ..batch import Arcs, Batch
-from ..blueprint import Blueprint
-from ..guide import Scorer
-from ..lockstep import Lockstep
+from ..decoding.batch import Arcs, Batch
+from ..decoding.guide import Scorer
+from ..decoding.lockstep import Lockstep
+from ..spec.blueprint import Blueprint
 
 LEXICAL = ("form", "lower", "lemma")
 

@@ -11,9 +11,9 @@ from ...data.extras import require
 from ...data.vectors import read_vectors
 from ...data.vocabulary import canonical
 from ...parser.errors import ArcwiseError
-from ..batch import Batch, by_length
-from ..blueprint import Blueprint
-from ..config import NetworkConfig
+from ..decoding.batch import Batch, by_length
+from ..spec.blueprint import Blueprint
+from ..spec.config import NetworkConfig
 
 MAX_WINDOW = 512  # subwords
 MAX_PIECES = 16  # subwords read of one word

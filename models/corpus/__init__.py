@@ -1,0 +1,1 @@
+"""Files through a parser: in this process, in workers, or on Dask."""

@@ -1,0 +1,1 @@
+"""Taking batches of sentences through a transition system, and what a guide is."""

@@ -1,0 +1,76 @@
+"""Replaying the static oracle over a batch, to see the states that a guide should learn."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...data.sentence import Sentence
+from ...parser.features import Address
+from ...parser.tree import NONE, Tree
+from ..spec.blueprint import Blueprint
+from .batch import Arcs, Batch, by_length
+from .lockstep import Lockstep
+
+
+class GoldStep(NamedTuple):
+    """One step of the unfinished sentences, shown before it is taken."""
+
+    state: Lockstep
+    legal: np.ndarray
+    actions: np.ndarray
+    labels: np.ndarray  # NONE where no arc is built; filled in once the step has been taken
+
+
+class Replay:
+    """The gold derivations of pass `step` for some sentences, each with its graph per pass."""
+
+    def __init__(
+        self,
+        blueprint: Blueprint,
+        step: int,
+        sentences: Sequence[Sentence],
+        graphs: Sequence[Sequence[Tree]],
+    ) -> None:
+        self.step, self.batch = step, Batch(sentences, blueprint)
+        self.trees = [passes[step] for passes in graphs]
+        self.gold = self.batch.arcs(self.trees)
+        self.given = given_arcs(self.batch, graphs, step)
+
+    def steps(self, addresses: Sequence[Address]) -> Iterator[GoldStep]:
+        blueprint = self.batch.blueprint
+        system, single_root = blueprint.system, blueprint.single_root_in(self.step)
+        number = {transition: k for k, transition in enumerate(system.transitions)}
+        plans = [system.derive(tree.heads, single_root) for tree in self.trees]
+        actions = np.array([number[transition] for plan in plans for transition in plan])
+        position = np.cumsum([0, *map(len, plans)])[:-1]
+        state = Lockstep.of(self.batch, self.step, self.given, addresses)
+        while len(state.active):
+            now, labels = actions[position[state.active]], np.full(len(state.active), NONE)
+            yield GoldStep(state, state.legal(), now, labels)
+            position += 1
+            attached = state.apply(now)
+            state.label[attached] = labels[:] = self.gold.labels[attached]
+
+
+def given_arcs(batch: Batch, graphs: Sequence[Sequence[Tree]], step: int) -> Arcs | None:
+    """What the passes before `step` should have built."""
+    if not step:
+        return None
+    heads, labels = batch.arcs([passes[step - 1] for passes in graphs])
+    return Arcs(heads, np.where(heads == NONE, NONE, labels))
+
+
+def replays(
+    blueprint: Blueprint,
+    step: int,
+    sentences: Sequence[Sentence],
+    graphs: Sequence[Sequence[Tree]],
+    max_sentences: int = 2048,
+) -> Iterator[tuple[list[int], Replay]]:
+    """A treebank in batches, each with the indices of its sentences."""
+    for group in by_length([len(each) for each in sentences], 32 * max_sentences, max_sentences):
+        yield (
+            group,
+            Replay(blueprint, step, [sentences[k] for k in group], [graphs[k] for k in group]),
+        )

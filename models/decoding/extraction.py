@@ -1,0 +1,59 @@
+"""Reading a feature model's values off the states of a batch."""
+
+from collections.abc import Sequence
+from itertools import product
+
+import numpy as np
+
+from ...data.vocabulary import NO_TOKEN, UNKNOWN
+from ...parser.features import Address, Term, parse_feature
+from ...parser.tree import NONE
+from ..spec.blueprint import Blueprint
+from .lockstep import Lockstep
+
+
+class Extractor:
+    """Gives each state a row of value numbers, with a column for each distinct term.
+
+    `feats(...)` takes several columns. Labels and actions are numbered after the vocabulary.
+    """
+
+    def __init__(self, blueprint: Blueprint, features: Sequence[str]) -> None:
+        vocabulary = blueprint.vocabulary
+        self.features = [parse_feature(text) for text in features]
+        self.terms = list(dict.fromkeys(term for feature in self.features for term in feature))
+        self.addresses = list(dict.fromkeys(t.address for t in self.terms if t.address))
+        self.addresses = self.addresses or [Address.parse("b0")]
+        self.first_label = vocabulary.size
+        self.first_action = self.first_label + len(blueprint.labels)
+        self.size = self.first_action + len(blueprint.system.transitions)
+
+        self.columns: dict[Term, range] = {}
+        self.attributes: list[str] = []  # of each column
+        sources: list[tuple[int, int]] = []  # each column's address and vocabulary column
+        for term in self.terms:
+            span = vocabulary.columns.get(term.attribute, [0])
+            self.columns[term] = range(len(sources), len(sources) + len(span))
+            address = self.addresses.index(term.address) if term.address else 0
+            sources += [(address, column) for column in span]
+            self.attributes += [term.attribute] * len(span)
+        self._address, self._column = np.array(sources).T
+        self._labels = np.flatnonzero(np.array(self.attributes) == "label")
+        self._actions = np.flatnonzero(np.array(self.attributes) == "action")
+
+    def combinations(self, feature: Sequence[Term]) -> list[tuple[int, ...]]:
+        """The tuples of columns whose values, together, are a value of this feature."""
+        return list(product(*(self.columns[term] for term in feature)))
+
+    def __call__(self, state: Lockstep) -> np.ndarray:
+        nodes = state.nodes(self.addresses)[:, self._address]
+        values = state.batch.values[nodes, self._column]
+        nodes = nodes[:, self._labels]
+        labels = state.label[nodes]
+        missing = np.where(nodes == NONE, NO_TOKEN, UNKNOWN)
+        values[:, self._labels] = np.where(labels == NONE, missing, self.first_label + labels)
+        previous = state.previous[state.active, None]
+        values[:, self._actions] = np.where(
+            previous == NONE, NO_TOKEN, self.first_action + previous
+        )
+        return values

@@ -1,0 +1,67 @@
+"""What a guide is. It sees tokens and legal transitions, and knows no particular system."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...parser.features import Address
+from ..spec.blueprint import Blueprint
+from .batch import Arcs, Batch
+from .lockstep import Lockstep
+
+LOWEST, MASKED = np.array(-1e30, np.float32), np.array(-np.inf, np.float32)
+
+
+def best(scores: np.ndarray, allowed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's best allowed column, and the masked scores. Not even NaN beats the mask."""
+    masked = np.where(allowed, np.fmax(scores, LOWEST), MASKED)
+    return masked.argmax(1), masked
+
+
+class Scorer(ABC):
+    """A guide at work on one batch."""
+
+    @abstractmethod
+    def transitions(self, state: Lockstep, legal: np.ndarray) -> np.ndarray:
+        """Scores, (sentences, transitions). A softmax turns them into confidences."""
+
+    def tags(self) -> dict[str, np.ndarray]:
+        """By node, scores for the values of each column that the guide predicts."""
+        return {}
+
+
+class Labeller(Scorer):
+    """Labels each arc as it is built, so that later features can read the label."""
+
+    @abstractmethod
+    def labels_now(self, rows: np.ndarray, actions: np.ndarray) -> np.ndarray:
+        """Label scores for arcs just built in these rows of the last `transitions` call."""
+
+
+class LateLabeller(Scorer):
+    """Reads only the tokens at its guide's addresses, and so labels all arcs when the trees are
+    complete."""
+
+    arcs_at_once = 1 << 20
+
+    @abstractmethod
+    def labels_after(self, heads: np.ndarray, words: np.ndarray) -> np.ndarray:
+        """Label scores for the arcs from `heads` to `words`."""
+
+
+class Guide(ABC):
+    """The learned part of one pass."""
+
+    addresses: Sequence[Address]
+    batch_words, batch_sentences = 24_000, 2048
+
+    def __init__(self, blueprint: Blueprint, step: int) -> None:
+        self.blueprint, self.step = blueprint, step
+
+    @abstractmethod
+    def scorer(self, batch: Batch, given: Arcs | None) -> Scorer: ...
+
+    @abstractmethod
+    def arrays(self) -> dict[str, np.ndarray]:
+        """What the model file keeps."""

@@ -1,0 +1,154 @@
+"""Taking the sentences of a batch through a transition system together, one step at a time."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from ...parser.configuration import Configuration
+from ...parser.features import Address
+from ...parser.gold import Gold
+from ...parser.tree import NONE, ROOT
+from .batch import Arcs, Batch
+
+FEW = 8  # below this many sentences, plain Python is quicker than NumPy's call overhead
+
+
+class ArrayConfiguration(Configuration):
+    """Many sentences at once: `root` is an array, and so is whatever is computed from it."""
+
+    def __init__(self, batch: Batch, single_root: bool) -> None:
+        roots: Any = batch.roots
+        self.start(roots, roots + batch.lengths, batch.size - 1, single_root)
+
+    def column(self, value: int) -> Any:
+        return np.full(self.size + 1, value)
+
+    def numbered(self, first: int) -> Any:
+        return np.arange(first, first + self.size + 1)
+
+    where: Any = staticmethod(np.where)
+    any: Any = staticmethod(np.count_nonzero)
+
+
+class Lockstep:
+    """The unfinished sentences of a batch. Arrays have one row for each, and number nodes as
+    the batch does. This class runs any system; `ArrayLockstep` is its fast twin."""
+
+    def __init__(self, batch: Batch, step: int, given: Arcs | None, dependents: bool) -> None:
+        self.batch, self.system = batch, batch.blueprint.system
+        self.active = np.arange(len(batch.roots))
+        self.label = given.labels.copy() if given else np.full(batch.size, NONE)  # by node
+        self.previous = np.full(len(batch.roots), NONE)  # each sentence's last transition
+        self._start(batch.blueprint.single_root_in(step), given, dependents)
+
+    @staticmethod
+    def of(batch: Batch, step: int, given: Arcs | None, addresses: Sequence[Address]) -> "Lockstep":
+        """The start of pass `step`, for a guide that reads these addresses."""
+        fast = batch.blueprint.system.vectorised and len(batch.roots) >= FEW
+        dependents = any(address.reads_dependents for address in addresses)
+        return (ArrayLockstep if fast else Lockstep)(batch, step, given, dependents)
+
+    def _start(self, single_root: bool, given: Arcs | None, dependents: bool) -> None:
+        self.all = [self.system.start(n, single_root) for n in self.batch.lengths.tolist()]
+        self.live = list(zip(self.all, self.batch.roots.tolist(), strict=True))
+        for c, root in self.live:
+            if dependents:
+                c.track_dependents()
+            for word, head in enumerate(
+                given.heads[root : root + c.size].tolist() if given else ()
+            ):
+                if head != NONE:
+                    c.give(head - root, word)
+
+    def legal(self) -> np.ndarray:
+        """(sentences, transitions)"""
+        transitions = self.system.transitions
+        return np.array([[each.allowed(c) for each in transitions] for c, _ in self.live], bool)
+
+    def nodes(self, addresses: Sequence[Callable[[Configuration], int]]) -> np.ndarray:
+        """(sentences, addresses)"""
+        rows = []
+        for c, root in self.live:  # plain loops: for one sentence, comprehensions cost more
+            rows.append(row := [])
+            for address in addresses:
+                node = address(c)
+                row.append(node if node == NONE else root + node)
+        return np.array(rows)
+
+    def apply(self, actions: np.ndarray) -> np.ndarray:
+        """Take one transition in each sentence and return the words attached, or NONE.
+        Sentences that end are dropped from `active`."""
+        self.previous[self.active] = actions
+        attached, going, system = [], [], self.system
+        for (c, root), action in zip(self.live, actions.tolist(), strict=True):
+            word = system.transitions[action].apply(c)
+            attached.append(NONE if word == NONE else root + word)
+            going.append(not system.terminal(c))
+        if not all(going):
+            self.live = [pair for pair, keep in zip(self.live, going, strict=True) if keep]
+            self.active = self.active[going]
+        return np.array(attached)
+
+    def heads(self) -> np.ndarray:
+        """By node."""
+        heads = np.array([*(head for c in self.all for head in c.head[:-1]), NONE])
+        return np.where(heads == NONE, NONE, heads + self.batch.root_of)
+
+    def at_root(self, words: np.ndarray) -> np.ndarray:
+        """Whether these words hang on ROOT."""
+        sentences = np.searchsorted(self.batch.roots, words) - 1
+        pairs = zip(sentences.tolist(), (words - self.batch.root_of[words]).tolist(), strict=True)
+        return np.array([self.all[k].head[word] == ROOT for k, word in pairs], bool)
+
+    def oracle(self, heads: np.ndarray) -> Callable[[], np.ndarray]:
+        """A function that gives the dynamic oracle's costs, (sentences, transitions)."""
+        local = np.where(heads == NONE, NONE, heads - self.batch.root_of).tolist()
+        golds = {root: Gold(local[root : root + c.size]) for c, root in self.live}
+        return lambda: np.array([self.system.costs(c, golds[root]) for c, root in self.live])
+
+
+class ArrayLockstep(Lockstep):
+    def _start(self, single_root: bool, given: Arcs | None, dependents: bool) -> None:
+        self.c: Any = ArrayConfiguration(self.batch, single_root)
+        self.system.prepare(self.c)
+        if dependents:
+            self.c.track_dependents()
+        roots, lengths = self.batch.roots, self.batch.lengths
+        for position in range(1, lengths.max() + 1) if given else ():
+            assert given
+            words = roots[lengths >= position] + position
+            words = words[given.heads[words] != NONE]
+            self.c.root = words - position
+            self.c.give(given.heads[words], words)
+        self.c.root = roots
+
+    def legal(self) -> np.ndarray:
+        return np.array([each.allowed(self.c) for each in self.system.transitions]).T
+
+    def nodes(self, addresses: Sequence[Callable[[Configuration], int]]) -> np.ndarray:
+        return np.array([address(self.c) for address in addresses]).T
+
+    def apply(self, actions: np.ndarray) -> np.ndarray:
+        self.previous[self.active] = actions
+        c, roots, attached = self.c, self.c.root, np.empty(len(actions), int)
+        for action, transition in enumerate(self.system.transitions):
+            if len(rows := (actions == action).nonzero()[0]):
+                c.root = roots[rows]
+                attached[rows] = transition.apply(c)
+        c.root = roots
+        if c.any(ended := self.system.terminal(c)):
+            going = np.logical_not(ended)
+            c.root, self.active = roots[going], self.active[going]
+        return attached
+
+    def heads(self) -> np.ndarray:
+        return self.c.head
+
+    def at_root(self, words: np.ndarray) -> np.ndarray:
+        return self.c.head[words] == self.batch.root_of[words]
+
+    def oracle(self, heads: np.ndarray) -> Callable[[], np.ndarray]:
+        gold = Gold(heads[:-1].tolist())
+        vars(gold).update({name: np.array(column) for name, column in vars(gold).items()})
+        return lambda: np.array(self.system.costs(self.c, gold)).T

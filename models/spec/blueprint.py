@@ -1,0 +1,240 @@
+"""Everything about a model but its weights: settings, system, labels and vocabulary."""
+
+import logging
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ...data.conll import warn
+from ...data.files import read_text
+from ...data.sentence import FEATS, UPOS, XPOS, Sentence
+from ...data.vocabulary import Vocabulary, canonical
+from ...parser.errors import ArcwiseError
+from ...parser.features import WORD_ATTRIBUTES, parse_feature, read_feature_model
+from ...parser.pseudo_projective import lift_until_derivable
+from ...parser.storage import POSTPONED, partition, store
+from ...parser.system import TransitionSystem
+from ...parser.tree import ROOT, Tree
+from .config import PRESETS, TAG_ATTRIBUTES, Config
+
+log = logging.getLogger("arcwise")
+TAG_COLUMNS = {"upos": UPOS, "xpos": XPOS, "feats": FEATS}
+
+
+def is_single_root(config: Config, sentences: Sequence[Sentence]) -> bool:
+    if config.root != "auto":
+        return config.root == "single"
+    return all(sentence.heads.count(ROOT) == 1 for sentence in sentences)
+
+
+def training_tree(
+    sentence: Sentence, config: Config, system: TransitionSystem, single_root: bool
+) -> Tree:
+    """The sentence's tree, changed as little as it takes for the system to derive it."""
+    heads, labels = sentence.tree()
+    tree = Tree(heads, [canonical(label) for label in labels])
+    if single_root:
+        first, *others = (node for node, head in enumerate(heads) if head == ROOT)
+        for node in others:
+            heads[node] = first
+            if tree.labels[node] == tree.labels[first]:
+                tree.labels[node] = "dep"
+    if config.lift:
+        tree = store(tree, sentence.words, config.lift)
+    # A non-projective system lifts too few arcs for a guide to learn their marks.
+    mark = config.pseudo_projective == "head" or (
+        config.pseudo_projective == "auto" and system.projective
+    )
+    return lift_until_derivable(tree, system, mark)
+
+
+def by_pass(tree: Tree, sentence: Sentence, config: Config) -> list[Tree]:
+    """The graph that each pass should leave."""
+    return partition(tree, sentence.words, config.later) if config.later else [tree]
+
+
+def _feature_model(config: Config) -> list[str]:
+    if config.guide == "grammar" or (
+        config.guide == "neural" and config.network.encoder == "bilstm"
+    ):
+        return []
+    if not config.features:
+        raise ArcwiseError(
+            "this guide needs a feature model: start from its preset, or set features"
+        )
+    preset = PRESETS / f"{config.features}.features"
+    path = preset if preset.exists() else config.features
+    return read_feature_model(read_text(path), str(path), config.system)
+
+
+def _with_usable_tags(
+    config: Config, features: list[str], sentences: Sequence[Sentence]
+) -> tuple[Config, list[str]]:
+    """Where XPOS spells out a word's whole morphology, it is too sparse to stand for the papers'
+    fine tag, and UPOS takes its place."""
+
+    def coarse(texts: Sequence[str]) -> list[str]:
+        return [text.replace("xpos(", "upos(") for text in texts]
+
+    settings, count = config.classifier, len({t for each in sentences for t in each.column(XPOS)})
+    if not 0 < settings.max_xpos < count:
+        return config, features
+    log.info(f"XPOS has {count:,} values, over classifier.max_xpos: features read UPOS instead")
+    changes = {"split": coarse([settings.split])[0], "back_off": [*map(coarse, settings.back_off)]}
+    return config.updated({"classifier": changes}), list(dict.fromkeys(coarse(features)))
+
+
+@dataclass
+class Blueprint:
+    config: Config
+    single_root: bool
+    vocabulary: Vocabulary
+    labels: list[str]  # as the guide knows them, pseudo-projective marks included
+    root_labels: list[list[int]]  # for each pass, the labels of arcs from ROOT, commonest first
+    word_labels: list[list[int]]  # and of arcs from a word
+    features: list[str]
+    tags: dict[str, list[str]]  # the values of each column that the model predicts
+    filled: dict[str, float]  # the share of training words that had each tag column
+    pretrained: dict[str, Any] = field(default_factory=dict)
+    training: dict[str, Any] = field(default_factory=dict)  # facts for `arcwise info`
+
+    @classmethod
+    def build(
+        cls, config: Config, sentences: Sequence[Sentence], base: "Blueprint | None" = None
+    ) -> tuple["Blueprint", list[list[Tree]]]:
+        """A blueprint for this treebank, extending `base`, and each sentence's graph per pass."""
+        if not sentences:
+            raise ArcwiseError("there are no sentences to train on")
+        config = (config.updated({"system": base.config.system}) if base else config).for_treebank(
+            sentences
+        )
+        system, single_root = config.make_system(), is_single_root(config, sentences)
+        if config.later and not system.keeps_arcs:
+            raise ArcwiseError(
+                f"{system.name} cannot keep given arcs, so it cannot parse in passes"
+            )
+        trees = [training_tree(each, config, system, single_root) for each in sentences]
+        changed = sum(t.heads[1:] != s.heads for t, s in zip(trees, sentences, strict=True))
+        log.info(
+            f"{len(sentences):,} sentences, {'single' if single_root else 'multi'}-root; "
+            f"{changed:,} had arcs lifted for {system.name}, none were dropped"
+        )
+        if single_root and (joined := sum(each.heads.count(ROOT) > 1 for each in sentences)):
+            warn(
+                f"{joined:,} training sentences have several roots; the rest now hang on the first"
+            )
+        graphs = [by_pass(*pair, config) for pair in zip(trees, sentences, strict=True)]
+        labels, root_labels, word_labels = _label_sets(graphs, single_root, base)
+
+        config, features = _with_usable_tags(config, _feature_model(config), sentences)
+        predict = config.network.predict
+        used = {term.attribute for text in features for term in parse_feature(text)}
+        if config.classifier.split and config.guide != "neural":
+            used |= {term.attribute for term in parse_feature(config.classifier.split)}
+        if predict and (features or config.guide != "neural"):
+            raise ArcwiseError("only the neural guide with the BiLSTM encoder can predict tags")
+        if not features:
+            used = {"upos"} if config.guide == "grammar" else set(config.network.attributes)
+            used -= set(TAG_ATTRIBUTES if predict else ())  # a tagger reads words alone
+        attributes = [attribute for attribute in WORD_ATTRIBUTES if attribute in used] or ["shape"]
+        vocabulary = Vocabulary.build(
+            sentences,
+            attributes,
+            config.min_count,
+            config.stemmer,
+            base.vocabulary if base else None,
+        )
+        counts = {
+            name: Counter(canonical(value) for each in sentences for value in each.column(column))
+            for name, column in TAG_COLUMNS.items()
+        }
+        words = sum(map(len, sentences))
+        blueprint = cls(
+            config,
+            single_root,
+            vocabulary,
+            labels,
+            root_labels,
+            word_labels,
+            features,
+            tags={
+                name: list(
+                    dict.fromkeys([*(base.tags[name] if base else ()), *sorted(counts[name])])
+                )
+                for name in predict
+            },
+            filled={name: 1 - count["_"] / words for name, count in counts.items()},
+            pretrained=base.pretrained if base else {},
+            training={"sentences": len(sentences), "words": words, "lifted_sentences": changed},
+        )
+        return blueprint, graphs
+
+    def graphs(self, sentence: Sentence) -> list[Tree]:
+        """What each pass should leave of any annotated sentence."""
+        tree = training_tree(sentence, self.config, self.system, self.single_root)
+        return by_pass(tree, sentence, self.config)
+
+    @cached_property
+    def system(self) -> TransitionSystem:
+        return self.config.make_system()
+
+    @property
+    def passes(self) -> int:
+        return len(self.root_labels)
+
+    def single_root_in(self, step: int) -> bool:
+        """Passes before the last leave a forest."""
+        return self.single_root and step == self.passes - 1
+
+    @cached_property
+    def label_numbers(self) -> dict[str, int]:
+        return {label: number for number, label in enumerate(self.labels)}
+
+    @cached_property
+    def allowed_labels(self) -> np.ndarray:
+        """(pass, whether the head is ROOT, label)"""
+        allowed = np.zeros((self.passes, 2, len(self.labels)), bool)
+        for step in range(self.passes):
+            allowed[step, 0, self.word_labels[step]] = True
+            allowed[step, 1, self.root_labels[step]] = True
+        return allowed
+
+    def to_json(self) -> dict[str, Any]:
+        plain = {each.name: getattr(self, each.name) for each in fields(self)}
+        return {**plain, "config": self.config.to_json(), "vocabulary": self.vocabulary.to_json()}
+
+    @classmethod
+    def from_json(cls, data: dict[str, Any]) -> "Blueprint":
+        config, vocabulary = Config().updated(data["config"]), Vocabulary(**data["vocabulary"])
+        return cls(**{**data, "config": config, "vocabulary": vocabulary})
+
+
+def _label_sets(
+    graphs: list[list[Tree]], single_root: bool, base: Blueprint | None
+) -> tuple[list[str], list[list[int]], list[list[int]]]:
+    """All labels, and those that each pass may put on arcs from ROOT and from words."""
+    numbers = dict(base.label_numbers) if base else {}
+    at_root, at_word = [], []
+    for step, trees in enumerate(zip(*graphs, strict=True)):
+        roots, words = Counter[str](), Counter[str]()
+        for heads, labels in trees:
+            for head, label in zip(heads[1:], labels[1:], strict=True):
+                (roots if head <= ROOT else words)[label] += 1
+        if single_root and (real := [label for label in roots if label != POSTPONED]):
+            if "root" in real:  # Universal Dependencies: `root` there, and nowhere else
+                roots = Counter(
+                    {label: roots[label] for label in roots if label in ("root", POSTPONED)}
+                )
+            if len(real) == 1 or "root" in real:
+                del words["root" if "root" in real else real[0]]
+        for sets, counts, old in (
+            (at_root, roots, base.root_labels[step] if base else []),
+            (at_word, words or Counter(["dep"]), base.word_labels[step] if base else []),
+        ):
+            new = [numbers.setdefault(label, len(numbers)) for label, _ in counts.most_common()]
+            sets.append(list(dict.fromkeys(new + old)))
+    return list(numbers), at_root, at_word

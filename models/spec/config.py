@@ -1,0 +1,252 @@
+"""Typed settings. The defaults here are the `default` preset; docs/training.md explains each."""
+
+import dataclasses
+import math
+import re
+import tomllib
+import unicodedata
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal, get_args, get_origin, get_type_hints
+
+from ...data.files import PathLike, read_text
+from ...data.sentence import Sentence
+from ...parser.errors import ArcwiseError, located, unknown
+from ...parser.features import WORD_ATTRIBUTES
+from ...parser.storage import ArcRule, LiftRule
+from ...parser.system import TransitionSystem
+from ...parser.systems import SYSTEMS, make_system
+from ...parser.tree import nonprojective
+
+PRESETS = Path(__file__).parent.parent / "presets"
+GuideName = Literal[
+    "neural", "svm", "svm-linear", "mbl", "mcle", "maxent", "perceptron", "winnow", "grammar"
+]
+GUIDES: tuple[str, ...] = get_args(GuideName)
+COMMON_CROSSING = 0.01  # of all arcs
+TAG_ATTRIBUTES = ("lemma", "upos", "xpos", "feats", "morph")
+
+
+def within(default: float, low: float, high: float = math.inf) -> Any:
+    return field(default=default, metadata={"range": (low, high)})
+
+
+@dataclass(frozen=True)
+class NetworkConfig:
+    encoder: Literal["bilstm", "incremental"] = "bilstm"
+    attributes: tuple[str, ...] = (
+        *("lower", "lemma", "upos", "xpos", "feats", "shape"),
+        *("prefix1", "prefix3", "suffix1", "suffix2", "suffix3", "suffix4"),
+    )
+    predict: tuple[Literal["upos", "xpos", "feats"], ...] = ()
+    members: int = within(1, 1, 100)
+    embedding: int = within(128, 1)
+    layers: int = within(2, 1, 100)
+    lstm: int = within(128, 1)
+    hidden: int = within(192, 2)
+    dropout: float = within(0.45, 0, 0.99)
+    recurrent_dropout: float = within(0.3, 0, 0.99)
+    hiding: float = within(0.25, 0, 1)
+    word_dropout: float = within(0.3, 0, 1)
+    attribute_dropout: float = within(0.1, 0, 1)
+    vectors: str = ""
+    max_vectors: int = within(200_000, 1)
+    transformer: str = ""
+
+
+@dataclass(frozen=True)
+class TrainingConfig:
+    epochs: int = within(0, 0)  # 0 chooses them from `words` and `max_epochs`
+    words: int = within(2_000_000, 1)
+    max_epochs: int = within(100, 1)
+    patience: int = within(40, 1)
+    held_out: float = within(0.05, 0, 0.9)
+    batch_words: int = within(600, 1)
+    accumulate: int = within(1, 1)
+    learning_rate: float = within(1e-2, 0)
+    transformer_learning_rate: float = within(1e-4, 0)
+    weight_decay: float = within(0.15, 0)
+    exploration: float = within(0.9, 0, 1)
+    head_loss: float = within(1.0, 0)
+    storage: Literal["float32", "float16"] = "float32"
+
+
+@dataclass(frozen=True)
+class VariantsConfig:
+    share: float = within(0.9, 0, 1)
+    crop: float = within(0.15, 0, 0.5)
+    graft: float = within(0.15, 0, 0.5)
+    move: float = within(5.0, 0)
+
+
+@dataclass(frozen=True)
+class ClassifierConfig:
+    separate: bool = False  # one classifier for the action and another for the label
+    split: str = ""  # a feature; each of its values gets its own classifier
+    max_xpos: int = within(0, 0)  # with more fine tags than this, features read UPOS; 0: any
+    split_min: int = within(1000, 1)
+    cost: float = within(0.5, 1e-9)
+    gamma: float = within(0.2, 1e-9)
+    tolerance: float = within(1.0, 1e-12)
+    epochs: int = within(10, 1)
+    metric: Literal["overlap", "mvdm"] = "mvdm"
+    weighting: Literal["gain-ratio", "none"] = "none"
+    k: int = within(5, 1)
+    votes: Literal["majority", "inverse-distance"] = "inverse-distance"
+    back_off: tuple[tuple[str, ...], ...] = ()  # the features that `mcle` drops, step by step
+
+
+@dataclass(frozen=True)
+class GrammarConfig:
+    rules: str = ""  # a file; without one the rules are induced
+    policy: Literal["baseline", "s/r", "s/ra"] = "s/ra"
+    verbs: tuple[str, ...] = ("VERB", "AUX", "V")
+    threshold: float = within(0.5, 0, 1)
+
+
+@dataclass(frozen=True)
+class Config:
+    guide: GuideName = "neural"
+    system: str = "auto"
+    degree: int = within(3, 1, 3)
+    extract: bool = True
+    root: Literal["auto", "single", "multi"] = "auto"
+    pseudo_projective: Literal["auto", "head", "baseline"] = "auto"
+    features: str = ""  # a preset's name or a file
+    stemmer: str = ""
+    min_count: int = within(2, 1)
+    seed: int = within(1, 0, 2**32 - 1)
+    network: NetworkConfig = NetworkConfig()
+    training: TrainingConfig = TrainingConfig()
+    variants: VariantsConfig = VariantsConfig()
+    classifier: ClassifierConfig = ClassifierConfig()
+    grammar: GrammarConfig = GrammarConfig()
+    later: tuple[ArcRule, ...] = ()  # multi-pass parsing: the arcs of passes 2, 3, ...
+    lift: tuple[LiftRule, ...] = ()  # generalized pseudo-projective parsing
+
+    @classmethod
+    def preset(cls, name: str = "default") -> "Config":
+        if name not in preset_names():
+            raise ArcwiseError(unknown("preset", name, preset_names()))
+        return cls().with_file(PRESETS / f"{name}.toml")
+
+    def with_file(self, path: PathLike, encoding: str | None = None) -> "Config":
+        """These settings, overridden by a TOML file's. Files it names are found beside it."""
+        text = unicodedata.normalize("NFC", read_text(path, encoding))
+        try:
+            table = tomllib.loads(text)
+            for section, key in _PATHS:
+                owner = table.get(section) if section else table
+                value = owner.get(key) if isinstance(owner, dict) else None
+                if value and isinstance(value, str) and (Path(path).parent / value).exists():
+                    owner[key] = str(Path(path).parent / value)  # type: ignore[index]
+            return self.updated(table)
+        except (tomllib.TOMLDecodeError, RecursionError) as error:
+            line = re.search(r"at line (\d+)", str(error))
+            where = int(line[1]) if line else text.count("\n") + 1
+            raise ArcwiseError(located(str(path), where, f"not valid TOML: {error}")) from None
+        except SettingError as error:
+            raise ArcwiseError(located(str(path), _line_of(error.key, text), str(error))) from None
+
+    def updated(self, settings: Mapping[str, Any]) -> "Config":
+        """A checked copy with these settings. Keys may be dotted: `{"training.epochs": 5}`."""
+        config = self
+        for key, value in settings.items():
+            *sections, key = key.split(".")
+            table = {key: value}
+            for section in reversed(sections):
+                table = {section: table}
+            config = _merge(config, table, "")
+        for attribute in config.network.attributes:
+            if attribute not in WORD_ATTRIBUTES:
+                raise SettingError(
+                    "network.attributes", unknown("attribute", attribute, WORD_ATTRIBUTES)
+                )
+        if config.network.hidden % 2:
+            raise SettingError("network.hidden", "network.hidden must be even: half gates the rest")
+        if config.network.members > 1 and config.network.encoder != "bilstm":
+            raise SettingError("network.members", "network.members needs the BiLSTM encoder")
+        if config.system not in (*SYSTEMS, "auto"):
+            raise SettingError("system", unknown("transition system", config.system, SYSTEMS))
+        return config
+
+    def for_treebank(self, sentences: Sequence[Sentence]) -> "Config":
+        """With the system `auto` settled: arc-eager, or for the BiLSTM swap where crossing arcs
+        are common."""
+        if self.system != "auto":
+            return self
+        crossing = sum(len(nonprojective(each.tree().heads)) for each in sentences)
+        common = crossing > COMMON_CROSSING * sum(map(len, sentences))
+        bilstm = self.guide == "neural" and self.network.encoder == "bilstm"
+        return dataclasses.replace(self, system="swap" if common and bilstm else "arc-eager")
+
+    def make_system(self) -> TransitionSystem:
+        name = "arc-eager" if self.system == "auto" else self.system
+        return make_system(name, self.degree, self.extract)
+
+    def to_json(self) -> dict[str, Any]:
+        return dataclasses.asdict(self)
+
+
+_PATHS = (
+    ("", "features"),
+    ("grammar", "rules"),
+    ("network", "vectors"),
+    ("network", "transformer"),
+)
+
+
+def preset_names() -> list[str]:
+    return sorted(path.stem for path in PRESETS.glob("*.toml"))
+
+
+class SettingError(ArcwiseError):
+    def __init__(self, key: str, message: str) -> None:
+        super().__init__(message)
+        self.key = key
+
+
+def _line_of(key: str, text: str) -> int:
+    position = 0
+    for part in key.split("."):
+        pattern = re.compile(rf"^[^#=\n]*?(?<![\w-]){re.escape(part)}[\"']?\s*[=.\]]", re.MULTILINE)
+        if found := pattern.search(text, position):
+            position = found.start()
+    return text.count("\n", 0, position) + 1
+
+
+def _merge(base: Any, table: Mapping[str, Any], prefix: str) -> Any:
+    types, changes = get_type_hints(type(base)), {}
+    ranges = {each.name: each.metadata.get("range") for each in dataclasses.fields(base)}
+    for name, value in table.items():
+        key = prefix + name
+        if name not in types:
+            raise SettingError(key, unknown("key", key, [prefix + each for each in types]))
+        changes[name] = _convert(value, types[name], getattr(base, name), key)
+        if (limits := ranges[name]) and not (limits[0] <= value <= limits[1] and value < math.inf):
+            bounds = "at least {}" if limits[1] == math.inf else "from {} to {}"
+            raise SettingError(key, f"{key} must be {bounds.format(*limits)}, not {value}")
+    return dataclasses.replace(base, **changes)
+
+
+def _convert(value: Any, kind: Any, current: Any, key: str) -> Any:
+    if dataclasses.is_dataclass(kind):
+        if isinstance(value, Mapping):
+            return _merge(current or kind(), value, key + ".")  # type: ignore[operator]
+        wanted = "a table"
+    elif get_origin(kind) is tuple:
+        if isinstance(value, list | tuple):
+            return tuple(_convert(item, get_args(kind)[0], None, key) for item in value)
+        wanted = "a list"
+    elif get_origin(kind) is Literal:
+        if value in get_args(kind):
+            return value
+        wanted = "one of " + ", ".join(get_args(kind))
+    else:
+        if type(value) is kind or (kind is float and type(value) is int):
+            return kind(value)
+        wanted = {int: "a whole number", float: "a number", bool: "true or false", str: "text"}[
+            kind
+        ]
+    raise SettingError(key, f"{key} must be {wanted}, not {value!r}")

@@ -1,0 +1,52 @@
+"""Training a parser, whatever its guide. Only the neural guide's training imports Lightning."""
+
+from collections.abc import Iterable
+
+from ...data.files import PathLike, check_writable
+from ...data.sentence import Sentence
+from ...parser.errors import ArcwiseError
+from ..input_checks import check_length
+from ..parser import Parser
+from ..spec.config import Config
+from .hardware import Hardware
+
+__all__ = ["Hardware", "train"]
+
+
+def train(
+    sentences: Iterable[Sentence],
+    config: Config | None = None,
+    *,
+    dev: Iterable[Sentence] | None = None,
+    output: PathLike | None = None,
+    resume: bool = False,
+    init: PathLike | None = None,
+    hardware: Hardware | None = None,
+    max_words: int | None = None,
+    progress: bool = False,
+) -> Parser:
+    """Train on annotated sentences and return the best parser, which is also saved at `output`.
+
+    `resume` goes on from the checkpoint beside `output`. `init` is a model to fine-tune.
+    """
+    config, hardware = config or Config(), hardware or Hardware()
+    sentences = [sentence for sentence in sentences if len(sentence)]
+    dev = [sentence for sentence in dev or () if len(sentence)]
+    if output is not None:
+        check_writable(output)
+    system = config.for_treebank(sentences).make_system()
+    for sentence in (*sentences, *dev):
+        check_length(sentence, system, max_words)
+        sentence.tree()
+    if config.guide == "neural":
+        from .run import train_neural
+
+        return train_neural(sentences, dev, config, output, resume, init, hardware, progress)
+    if init is not None:
+        raise ArcwiseError("only the neural guide can be fine-tuned")
+    from .classical import train_classical
+
+    parser = train_classical(sentences, dev, config, hardware.threads or 1)
+    if output is not None:
+        parser.save(output)
+    return parser

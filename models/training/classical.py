@@ -1,0 +1,31 @@
+"""Training the papers' guides."""
+
+import dataclasses
+from collections.abc import Sequence
+
+from ...data.scores import Evaluation
+from ...data.sentence import Sentence
+from ..classical import load_guide
+from ..classical.grammar import fit_grammar
+from ..classical.guide import fit_classifiers
+from ..parser import Parser
+from ..spec.blueprint import Blueprint, log
+from ..spec.config import Config
+
+
+def train_classical(
+    sentences: Sequence[Sentence], dev: Sequence[Sentence], config: Config, threads: int
+) -> Parser:
+    blueprint, graphs = Blueprint.build(config, sentences)
+    steps = range(blueprint.passes)
+    if config.guide == "grammar":
+        fitted = [fit_grammar(blueprint, step, sentences, graphs) for step in steps]
+        blueprint = dataclasses.replace(blueprint)  # rules may have added labels: drop its caches
+    else:
+        fitted = [fit_classifiers(blueprint, step, sentences, graphs, threads) for step in steps]
+    parser = Parser(blueprint, [load_guide(blueprint, step, fitted[step]) for step in steps])
+    if dev:
+        parsed = parser.parse(dev, confidence=False, max_words=max(map(len, dev)))
+        blueprint.training["dev_LAS"] = score = round(Evaluation(dev, parsed).score(), 4)
+        log.info(f"dev LAS {score:.2f}")
+    return parser

@@ -1,0 +1,56 @@
+"""Starting from a saved model whose vocabulary, labels and tags have grown."""
+
+import dataclasses
+
+import torch
+
+from ...data.vocabulary import RESERVED
+from ...parser.errors import ArcwiseError
+from ..neural.incremental import IncrementalNetwork
+from ..neural.network import Network
+from ..parser import Parser
+from ..spec.config import Config
+
+ADJUSTABLE = ("dropout", "recurrent_dropout", "hiding", "word_dropout", "attribute_dropout")
+
+
+def check_same_shape(config: Config, base: Parser, name: str) -> None:
+    old = base.blueprint.config
+    if old.guide != "neural":
+        raise ArcwiseError(
+            f"{name}: only the neural guide can be fine-tuned, and this is {old.guide}"
+        )
+    pairs = {
+        key: (getattr(old, key), getattr(config, key))
+        for key in ("system", "degree", "extract", "features")
+    }
+    pairs["later"] = len(old.later), len(config.later)
+    for key, value in dataclasses.asdict(old.network).items():
+        if key not in ADJUSTABLE:
+            pairs[f"network.{key}"] = value, getattr(config.network, key)
+    for key, (was, now) in pairs.items():
+        if was != now and now != "auto":
+            raise ArcwiseError(f"{name}: fine-tuning cannot change {key} from {was!r} to {now!r}")
+
+
+def _table_rows(old: Network, new: Network) -> list[int]:
+    """Where each row of the old embedding table lies in the new one."""
+    rows, before, after = list(range(RESERVED)), old.blueprint.vocabulary, new.blueprint.vocabulary
+    for attribute, values in before.values.items():
+        rows += range(after.unknown[attribute], after.unknown[attribute] + 1 + len(values))
+    if isinstance(new, IncrementalNetwork):
+        rows += range(after.size, after.size + len(old.blueprint.labels))
+        rows += range(new.extractor.first_action, new.extractor.size)
+    return rows
+
+
+@torch.no_grad()
+def inherit(new: Network, old: Network) -> None:
+    """Copy all old weights. New labels and tags follow the old ones, so those keep their rows."""
+    for heir, member in zip(new.members, old.members, strict=True):
+        weights = member.state_dict()
+        for name, value in heir.state_dict().items():
+            if name in ("table", "embedder.table"):
+                value[_table_rows(member, heir)] = weights[name]
+            elif name in weights:
+                value[: len(weights[name])] = weights[name]

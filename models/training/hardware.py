@@ -1,0 +1,15 @@
+"""Where a run trains."""
+
+from dataclasses import dataclass
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Hardware:
+    """Where a run trains. All but `threads` go to the Lightning trainer."""
+
+    accelerator: str = "auto"
+    devices: int | str = 1
+    num_nodes: int = 1
+    precision: Any = "32-true"
+    threads: int | None = None

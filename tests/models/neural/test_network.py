@@ -1,0 +1,288 @@
+import copy
+import random
+
+import numpy as np
+import pytest
+import torch
+from helpers import SYSTEMS, TINY, is_tree, random_sentence, trees
+
+from arcwise.data import Evaluation, Sentence
+from arcwise.models import Config, Hardware, Parser, ParserModule, TreebankDataModule, train
+from arcwise.models.decoding.batch import Batch
+from arcwise.models.decoding.guide import best
+from arcwise.models.decoding.search import decode
+from arcwise.models.neural.guide import NeuralGuide
+from arcwise.models.neural.pretrained import windows_over
+from arcwise.models.runtime.cpu import CpuNetwork
+from arcwise.models.runtime.guide import make_guide
+from arcwise.models.tracing import trace
+from arcwise.parser import ArcwiseError
+
+needs_gpu = pytest.mark.skipif(not torch.cuda.is_available(), reason="there is no GPU")
+
+
+def tiny(preset="default", **settings):
+    return Config.preset(preset).updated({**TINY, **settings})
+
+
+def test_padding_never_reaches_a_word(model, sample):
+    network = Parser.load(model).network
+    together = network(sample)
+    for k, sentence in enumerate(sample[:10]):
+        assert torch.allclose(together[k, : len(sentence)], network([sentence])[0], atol=1e-5)
+        assert not together[k, len(sentence) :].any()
+
+
+@pytest.mark.parametrize(("int8", "tolerance"), [(False, 1e-4), (True, 0.15)])
+def test_the_cpu_path_computes_what_the_network_does(sample, int8, tolerance):
+    parser, rng = (
+        train(sample, tiny(**{"network.layers": 2, "training.epochs": 8})),
+        random.Random(1),
+    )
+    batch = Batch(
+        [*sample, *(random_sentence(rng, rng.randint(1, 20)) for _ in range(150))], parser.blueprint
+    )
+    tokens = CpuNetwork(parser.network, int8).encode(batch, None) / (127 if int8 else 1)
+    difference = (torch.from_numpy(tokens) - parser.network.encode(batch, None)).abs()
+    assert difference.max() < tolerance and difference.mean() < tolerance / 20
+
+
+def test_the_cpu_path_decodes_as_the_network_does(model, sample):
+    parser = Parser.load(model, precision="fp32")
+    batch = Batch(sample, parser.blueprint)
+    ours, theirs = (
+        decode(guide, batch, confidence=True)
+        for guide in (parser.guides[0], NeuralGuide(parser.network))
+    )
+    assert np.array_equal(ours.arcs, theirs.arcs)
+    assert np.allclose(ours.confidences, theirs.confidences, atol=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore::arcwise.parser.ArcwiseWarning")
+@pytest.mark.parametrize("precision", ["fp32", "int8"])
+def test_a_tree_does_not_depend_on_its_batch(model, sample, precision):
+    parser, rng = Parser.load(model, precision=precision), random.Random(2)
+    sentences = [*sample, *(random_sentence(rng, rng.randint(1, 25)) for _ in range(150))]
+    expected = trees(parser.parse(sentences))
+    assert trees(parser.parse(sentences[::-1]))[::-1] == expected
+    assert [trees(parser.parse([each]))[0] for each in sentences] == expected
+
+
+@pytest.mark.parametrize("precision", ["fp32", "int8"])
+@pytest.mark.parametrize("system", SYSTEMS)
+def test_a_sentence_alone_gets_the_same_tree_and_confidences(sample, system, precision):
+    config = tiny(system=system, **{"network.layers": 2, "network.members": 1 + (system == "swap")})
+    torch.manual_seed(0)
+    network = ParserModule(TreebankDataModule(sample, None, config)).networks[0].eval()
+    parser = Parser(network.blueprint, [make_guide(network, precision)])
+    together = list(parser.parse(sample))
+    alone = [next(parser.parse([each])) for each in sample]
+    assert trees(alone) == trees(together)
+    for one, other in zip(alone, together, strict=True):
+        assert one.confidences == pytest.approx(other.confidences, rel=1e-4)
+
+
+@pytest.mark.parametrize("precision", ["fp32", "int8"])
+def test_a_copy_of_a_parser_parses_alike(model, sample, precision):
+    parser = Parser.load(model, precision=precision)
+    assert trees(copy.deepcopy(parser).parse(sample)) == trees(parser.parse(sample))
+
+
+def test_bf16_parses_about_as_well(model, sample):
+    assert Evaluation(sample, Parser.load(model, precision="bf16").parse(sample)).score() > 90
+
+
+def test_no_score_beats_the_mask():
+    scores = np.array([[np.nan, np.nan], [np.inf, -np.inf], [5, 1]])
+    assert best(scores, np.array([[False, True]] * 3))[0].tolist() == [1, 1, 1]
+
+
+def test_masked_transitions_get_no_gradient(model):
+    scores = torch.zeros(1, 3, requires_grad=True)
+    Parser.load(model).network.transition_loss(
+        scores, np.array([[True, True, False]]), np.array([[True, False, False]])
+    ).backward()
+    assert scores.grad.tolist() == [[-0.5, 0.5, 0]]
+
+
+def test_the_incremental_network_looks_three_words_ahead(sample):
+    parser = train(sample, tiny("incremental"))
+    tags = ["DET", "NOUN", "VERB", "DET", "ADJ", "NOUN"]
+
+    def first_scores(changed):
+        return trace(
+            parser,
+            Sentence.from_words("abcdef", upos=[*tags[:changed], "ADP", *tags[changed + 1 :]][:6]),
+        ).scores[0]
+
+    assert first_scores(4) == first_scores(5) != first_scores(3)
+
+
+@pytest.mark.parametrize("preset", ["default", "incremental"])
+@pytest.mark.parametrize("system", SYSTEMS)
+def test_no_tensor_is_made_on_the_wrong_device(sample, preset, system):
+    """Every operation must see its tensors on one device, as on a GPU."""
+
+    class OneDevice(torch.overrides.TorchFunctionMode):
+        def __torch_function__(self, function, types, args=(), kwargs=None):
+            flat = torch.utils._pytree.tree_leaves((args, kwargs))
+            assert len({x.device for x in flat if isinstance(x, torch.Tensor) and x.ndim}) <= 1, (
+                function
+            )
+            return function(*args, **(kwargs or {}))
+
+    tagger = {"network.predict": ["upos"]} if preset == "default" else {}
+    data = TreebankDataModule(
+        sample[:4], None, tiny(preset, system=system, later=[{"labels": ["det"]}], **tagger)
+    )
+    module = ParserModule(data).to("meta")
+    with OneDevice():
+        loss = module(data.collate([0, 1, 2]))
+    assert loss.device.type == "meta" and loss.requires_grad
+
+
+@needs_gpu
+@pytest.mark.parametrize("preset", ["default", "incremental"])
+@pytest.mark.parametrize("precision", ["32-true", "16-mixed"])
+def test_on_a_gpu(sample, tmp_path, preset, precision):
+    config = tiny(preset, **{"training.epochs": 20, "training.exploration": 0.9})
+    train(
+        sample,
+        config,
+        dev=sample,
+        output=tmp_path / "m",
+        hardware=Hardware("gpu", precision=precision),
+    )
+    on_gpu, on_cpu = (
+        list(Parser.load(tmp_path / "m", device=d, precision="fp32").parse(sample))
+        for d in ("cuda", "cpu")
+    )
+    assert Evaluation(on_cpu, on_gpu).score() > 98 and Evaluation(sample, on_gpu).score() > 80
+
+
+def test_exploration_learns(sample):
+    parser = train(sample, tiny(**{"training.epochs": 15, "training.exploration": 0.9}))
+    assert Evaluation(sample, parser.parse(sample)).score() > 85
+
+
+def test_a_tagger_reads_words_only_and_fills_empty_columns(sample):
+    parser = train(
+        sample,
+        tiny(**{"network.predict": ["upos", "feats"], "training.epochs": 25, "min_count": 1}),
+    )
+    bare = list(parser.parse(each.forms for each in sample))
+    assert Evaluation(sample, bare).score("UPOS") > 90
+    wrong = [Sentence.from_words(each.forms, upos=["X"] * len(each)) for each in sample]
+    assert trees(kept := list(parser.parse(wrong))) == trees(bare)
+    assert {tag for each in kept for tag in each.upos} == {"X"}
+    assert [each.upos for each in parser.parse(wrong, retag=True)] == [each.upos for each in bare]
+
+
+@pytest.mark.parametrize("preset", ["default", "incremental"])
+def test_fine_tuning_keeps_old_weights_and_learns_new_words_and_labels(sample, tmp_path, preset):
+    before = train(sample, tiny(preset, **{"training.epochs": 12}), output=tmp_path / "base")
+    new = [
+        Sentence.from_words(
+            ["Qzx", "Zork", "qqz"],
+            upos=["INTJ", "PROPN", "VERB"],
+            heads=[3, 3, 0],
+            labels=["discourse", "vocative", "root"],
+        )
+    ] * 40
+    frozen = train(new, tiny(preset, **{"training.learning_rate": 0}), init=tmp_path / "base")
+    assert [s.heads for s in frozen.parse(sample)] == [s.heads for s in before.parse(sample)]
+    tuned = train(new, tiny(preset, **{"training.epochs": 15}), init=tmp_path / "base")
+    assert trees(tuned.parse(new[:1])) == trees(new[:1])
+    assert {"zork", "the"} <= set(tuned.blueprint.vocabulary.values["lower"])
+    with pytest.raises(ArcwiseError, match="cannot change system"):
+        train(new, tiny(preset, system="swap"), init=tmp_path / "base")
+
+
+@pytest.mark.parametrize("header", ["4 2\n", ""])
+def test_word_vectors_reach_words_that_training_never_saw(tmp_path, header):
+    (vectors := tmp_path / "v.vec").write_text(header + "aa 1 0 \nbb 0 1\ncc 1 0.1\ndd 0.1 1\n")
+    treebank = [
+        Sentence.from_words([word, "go"], heads=[2, 0], labels=[label, "root"])
+        for word, label in (("aa", "p"), ("bb", "q"))
+    ]
+    train(
+        treebank * 60,
+        tiny(
+            **{
+                "network.vectors": str(vectors),
+                "network.attributes": ["shape"],
+                "training.epochs": 10,
+            }
+        ),
+        output=tmp_path / "m",
+    )
+    vectors.write_text("aa 1 0\nbb 0 oops\n")
+    assert [
+        each.labels[0] for each in Parser.load(tmp_path / "m").parse([["cc", "go"], ["dd", "go"]])
+    ] == ["p", "q"]
+    with pytest.raises(ArcwiseError, match="v.vec:2: expected a word and 2 numbers"):
+        train(treebank, tiny(**{"network.vectors": str(vectors)}))
+
+
+def test_windows_read_each_subword_once():
+    for length in range(60):
+        for size in (1, 4, 9):
+            found = windows_over(length, size)
+            assert [k for _, read in found for k in read] == list(range(length))
+            assert all(len(span) <= size and set(read) <= set(span) for span, read in found)
+
+
+@pytest.mark.filterwarnings("ignore::arcwise.parser.ArcwiseWarning")
+def test_a_transformer_is_trained_stored_and_windowed(sample, tmp_path):
+    import shutil
+
+    import tokenizers
+    import transformers
+
+    words = [
+        "[PAD]",
+        "[UNK]",
+        "[CLS]",
+        "[SEP]",
+        "[MASK]",
+        *sorted({w.lower() for s in sample for w in s.forms}),
+    ]
+    pieces = tokenizers.BertWordPieceTokenizer({word: k for k, word in enumerate(words)})
+    transformers.PreTrainedTokenizerFast(tokenizer_object=pieces._tokenizer).save_pretrained(
+        folder := tmp_path / "bert"
+    )
+    settings = transformers.BertConfig(
+        vocab_size=len(words),
+        hidden_size=16,
+        num_hidden_layers=1,
+        num_attention_heads=2,
+        intermediate_size=16,
+        max_position_embeddings=16,
+    )
+    transformers.BertModel(settings).save_pretrained(folder)
+    parser = train(sample, tiny(**{"network.transformer": str(folder)}), output=tmp_path / "m")
+    shutil.rmtree(folder)
+    sentences = [*sample[:3], ["the", "\u200b", "cat"] * 30]
+    parsed = list(Parser.load(tmp_path / "m").parse(sentences))
+    assert trees(parsed) == trees(parser.parse(sentences))
+    assert is_tree([-1, *parsed[-1].heads])
+
+
+def test_an_ensemble_votes_and_holds_pretrained_vectors_once(sample, tmp_path):
+    (vectors := tmp_path / "v.vec").write_text("the 1 0\ndog 0 1\n")
+    settings = {"network.members": 3, "network.vectors": str(vectors), "network.predict": ["upos"]}
+    train(sample, config := tiny(**settings), output=tmp_path / "m")
+    parser = Parser.load(tmp_path / "m", precision="fp32")
+    assert sum(name.endswith("vectors.table") for name in parser.guides[0].arrays()) == 1
+
+    def first_scores(guide):
+        return trace(Parser(parser.blueprint, [guide]), sample[0]).scores[0]
+
+    votes = np.array(
+        [first_scores(NeuralGuide(member)) for member in parser.network.members], float
+    )
+    assert not np.allclose(votes[0], votes[1])
+    for guide in (parser.guides[0], NeuralGuide(parser.network)):
+        assert np.allclose(first_scores(guide), votes.mean(0), atol=1e-4)
+    frozen = train(sample, config.updated({"training.learning_rate": 0}), init=tmp_path / "m")
+    assert torch.equal(frozen.network(sample), parser.network(sample))

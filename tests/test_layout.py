@@ -1,0 +1,83 @@
+"""The order of the rooms, as docs/architecture.md draws it. Late imports count too."""
+
+import ast
+import graphlib
+import sys
+from importlib.util import resolve_name
+
+from helpers import PROJECT
+
+FLOORS = [  # from the top; rooms on one floor do not import each other
+    ["cli"],
+    ["models.__init__"],
+    ["models.comparison"],
+    ["models.training"],
+    ["models.corpus", "models.spacy_component", "models.tracing"],
+    ["models.parser"],
+    ["models.input_checks", "models.runtime"],
+    ["models.neural", "models.classical"],
+    ["models.decoding"],
+    ["models.spec"],
+    ["data"],
+    ["parser"],
+]
+NOTEBOOK_HOOK = ("data.sentence", "data.drawing.svg")
+FILES = {
+    ".".join(path.relative_to(PROJECT).with_suffix("").parts): path
+    for folder in ("parser", "data", "models", "cli")
+    for path in (PROJECT / folder).rglob("*.py")
+}
+
+
+def imported(module):
+    """The full names that a module imports."""
+    package = "arcwise." + module.rpartition(".")[0]
+    for node in ast.walk(ast.parse(FILES[module].read_text())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            source = resolve_name("." * node.level + (node.module or ""), package)
+            yield from (f"{source}.{alias.name}" for alias in node.names)
+
+
+def own_imports(module):
+    for name in imported(module):
+        if name.startswith("arcwise."):
+            whole = name.removeprefix("arcwise.")
+            source = whole.rpartition(".")[0]
+            guesses = (whole, f"{whole}.__init__", source, f"{source}.__init__")
+            target = next(guess for guess in guesses if guess in FILES)
+            if (module, target) != NOTEBOOK_HOOK:
+                yield target
+
+
+def place(module):
+    (found,) = [
+        (depth, room)
+        for depth, rooms in enumerate(FLOORS)
+        for room in rooms
+        if f"{module}.".startswith(f"{room}.")
+    ]
+    return found
+
+
+def test_a_room_imports_only_those_below_it():
+    for module in FILES:
+        for target in own_imports(module):
+            assert place(target) == place(module) or place(target)[0] > place(module)[0], module
+
+
+def test_there_is_no_circle_of_imports():
+    graph = {module: set(own_imports(module)) for module in FILES}
+    assert set(graphlib.TopologicalSorter(graph).static_order()) == set(FILES)
+
+
+def test_libraries_stay_in_their_rooms():
+    for module in FILES:
+        libraries, room = {name.partition(".")[0] for name in imported(module)}, place(module)[1]
+        if room == "parser":
+            assert libraries <= {"arcwise", *sys.stdlib_module_names}, module
+        if libraries & {"pytorch_lightning", "lightning_fabric"}:
+            assert room == "models.training", module
+        if "torch" in libraries:
+            assert room in ("models.neural", "models.runtime", "models.training"), module
