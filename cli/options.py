@@ -3,11 +3,10 @@
 import argparse
 import json
 import os
-import tomllib
 from typing import Any
 
 from ..data.files import STANDARD_STREAM, check_writable, write_text
-from ..models.spec.config import Config
+from ..models.spec.config import Config, value_of
 from ..parser.errors import ArcwiseError
 from ..parser.systems import SYSTEMS
 
@@ -92,10 +91,7 @@ def flag_settings(arguments: argparse.Namespace) -> dict[str, Any]:
         key, equals, text = assignment.partition("=")
         if not equals:
             raise ArcwiseError(f"--set takes KEY=VALUE, not {assignment!r}")
-        try:
-            settings[key.strip()] = tomllib.loads(f"value = {text}")["value"]
-        except tomllib.TOMLDecodeError:
-            settings[key.strip()] = text
+        settings[key.strip()] = value_of(text)
     return settings
 
 

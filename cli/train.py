@@ -29,11 +29,19 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
     add("--transformer", metavar="FOLDER|NAME", help="a Hugging Face encoder")
     add("--init", metavar="MODEL", help="fine-tune this model")
     add("--resume", action="store_true", help="go on from MODEL.checkpoint")
-    add("--accelerator", default="auto", metavar="A", help="cpu, gpu, ...; a GPU if there is one")
+    add("--accelerator", default="auto", metavar="A", help="cpu, gpu, ...; CUDA if there is any")
     add("--devices", default="1", metavar="N", help="how many, which (0,2), or auto")
     add("--num-nodes", type=options.positive, default=1, metavar="N")
     add("--precision", default="32-true", metavar="P", help="32-true, bf16-mixed or 16-mixed")
     add("--accumulate", type=options.positive, metavar="N", help="split each batch in N")
+    add(
+        "--workers",
+        type=options.positive,
+        default=0,
+        metavar="N",
+        help="processes that make batches",
+    )
+    add("--logger", metavar="NAME[,KEY=VALUE]", help="tensorboard, csv, wandb, mlflow, ...")
     options.add_threads(command)
     options.add_max_words(command)
     options.add_encoding(command)
@@ -72,8 +80,10 @@ def run(arguments: argparse.Namespace) -> None:
             arguments.num_nodes,
             arguments.precision,
             options.cores(arguments),
+            arguments.workers,
         ),
         max_words=arguments.max_words,
         progress=not arguments.quiet,
+        logger=arguments.logger,
     )
     log.info(f"the model is {arguments.output}")

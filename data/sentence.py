@@ -62,6 +62,11 @@ class Sentence:
             sentence.cells[column::WIDTH] = values
         return sentence
 
+    @classmethod
+    def copy_of(cls, item: "Sentence | Iterable[str]") -> "Sentence":
+        """A new sentence from another, or from a list of words."""
+        return item.copy() if isinstance(item, Sentence) else cls.from_words(item)
+
     def __len__(self) -> int:
         return len(self.cells) // WIDTH
 

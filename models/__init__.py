@@ -7,18 +7,28 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from .neural.layer import ParserLayer
     from .parser import Parser
     from .spec.config import Config
     from .training import Hardware, train
     from .training.data_module import TreebankDataModule
     from .training.module import ParserModule
 
-__all__ = ["Config", "Hardware", "Parser", "ParserModule", "TreebankDataModule", "train"]
+__all__ = [
+    "Config",
+    "Hardware",
+    "Parser",
+    "ParserLayer",
+    "ParserModule",
+    "TreebankDataModule",
+    "train",
+]
 
 _HOMES = {
     "Config": "spec.config",
     "Hardware": "training",
     "Parser": "parser",
+    "ParserLayer": "neural.layer",
     "ParserModule": "training.module",
     "TreebankDataModule": "training.data_module",
     "train": "training",

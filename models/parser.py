@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -9,16 +10,16 @@ import numpy as np
 
 from ..data.conll import Warn, warn
 from ..data.files import PathLike
-from ..data.sentence import DEPREL, HEAD, UPOS, Sentence
+from ..data.sentence import Sentence
 from ..parser.errors import ArcwiseError
-from ..parser.pseudo_projective import MARK, deprojectivize
-from ..parser.tree import NONE, ROOT, Tree
+from ..parser.tree import ROOT
+from .decoding.annotation import annotate
 from .decoding.batch import Batch, by_length, windows
 from .decoding.guide import Guide
-from .decoding.search import Decoded, decode
 from .input_checks import check_length, tag_warning
-from .spec.blueprint import TAG_COLUMNS, Blueprint
-from .spec.model_file import prefixed, read_file, under, write_file
+from .spec.blueprint import Blueprint
+from .spec.migration import renamed
+from .spec.model_file import Misfit, prefixed, read_file, under, write_file
 
 if TYPE_CHECKING:
     from .neural.network import Network
@@ -37,9 +38,12 @@ def model_path(model: PathLike) -> PathLike:
 def read_model(path: PathLike) -> tuple[Blueprint, dict[str, np.ndarray]]:
     header, arrays = read_file(model_path(path), "model")
     try:
-        return Blueprint.from_json(header["blueprint"]), arrays
+        blueprint = Blueprint.from_json(header["blueprint"])
     except (ArcwiseError, KeyError, TypeError, AttributeError) as error:
         raise ArcwiseError(f"{path}: cannot use this model: {error}") from None
+    if header["format"] == 1 and blueprint.config.reads_with_bilstm:
+        arrays = {renamed(name): array for name, array in arrays.items()}
+    return blueprint, arrays
 
 
 class Parser:
@@ -47,8 +51,6 @@ class Parser:
 
     def __init__(self, blueprint: Blueprint, guides: Sequence[Guide]) -> None:
         self.blueprint, self.guides = blueprint, guides
-        self._names = np.array([*blueprint.labels, "_"], object)
-        self._marked = np.array([MARK in label for label in self._names])
 
     @classmethod
     def load(
@@ -69,7 +71,7 @@ class Parser:
                 load_guide(blueprint, step, under(str(step), arrays), device, precision)
                 for step in range(blueprint.passes)
             ]
-        except (KeyError, RuntimeError) as error:
+        except (KeyError, Misfit) as error:
             cause = " ".join(str(error).split())[:200]
             raise ArcwiseError(f"{path}: its weights do not fit its header ({cause})") from None
         return cls(blueprint, guides)
@@ -84,9 +86,15 @@ class Parser:
     @property
     def network(self) -> "Network":
         """The `nn.Module` of a neural model's last pass."""
-        if (network := getattr(self.guides[-1], "network", None)) is None:
+        return self.networks[-1]
+
+    @property
+    def networks(self) -> list["Network"]:
+        """That of each pass."""
+        if self.blueprint.config.guide != "neural":
             raise ArcwiseError(f"a {self.blueprint.config.guide} model has no network")
-        return network
+        guides: Sequence[Any] = self.guides
+        return [guide.network for guide in guides]
 
     def parse(
         self,
@@ -144,66 +152,21 @@ class Parser:
                     "a second root is given, but the model is single-root", roots[1]
                 )
 
+    @contextmanager
+    def at_work(self) -> Iterator[list[Guide]]:
+        with ExitStack() as stack:
+            yield [stack.enter_context(guide.at_work()) for guide in self.guides]
+
     def annotate(
         self, sentences: Sequence[Sentence], keep_arcs: bool, retag: bool, confidence: bool
     ) -> None:
         """Parse checked sentences in place."""
         sentences = [sentence for sentence in sentences if sentence.cells]
-        limits = self.guides[0].batch_words, self.guides[0].batch_sentences
-        for group in by_length([len(sentence) for sentence in sentences], *limits):
-            batch = Batch([sentences[k] for k in group], self.blueprint)
-            kept = [each.tree(partial=True) for each in batch.sentences] if keep_arcs else None
-            arcs = batch.arcs(kept) if kept else None
-            if arcs:
-                arcs.labels[arcs.heads == NONE] = NONE
-            confidences, tags = np.ones(batch.size), {}
-            for guide in self.guides:
-                decoded = decode(guide, batch, arcs, confidence)
-                new = arcs.heads == NONE if arcs else True
-                confidences = np.where(new, decoded.confidences, confidences)
-                arcs, tags = decoded.arcs, decoded.tags
-            assert arcs
-            self._write_trees(batch, Decoded(arcs, confidences, tags), kept, confidence)
-            self._write_tags(batch, tags, retag)
-
-    def _write_trees(
-        self, batch: Batch, decoded: Decoded, kept: list[Tree] | None, confidence: bool
-    ) -> None:
-        heads = decoded.arcs.heads - batch.root_of
-        numerals = np.array([str(k) for k in range(batch.lengths.max() + 1)], object)
-        columns = zip(
-            batch.sentences,
-            batch.split(numerals[np.maximum(heads, 0)].tolist()),
-            batch.split(self._names[decoded.arcs.labels].tolist()),
-            np.logical_or.reduceat(self._marked[decoded.arcs.labels], batch.roots).tolist(),
-            strict=True,
-        )
-        for k, (sentence, head_column, labels, marked) in enumerate(columns):
-            for word, (head, label) in enumerate(zip(*kept[k], strict=True)) if kept else ():
-                if head != NONE:  # without its mark, a kept arc is not lowered
-                    labels[word - 1] = (
-                        label if label != "_" else labels[word - 1].partition(MARK)[0]
-                    )
-            if marked:
-                tree = deprojectivize(Tree.of([int(head) for head in head_column], labels))
-                head_column, labels = [str(head) for head in tree.heads[1:]], tree.labels[1:]
-            sentence.set_column(HEAD, head_column)
-            sentence.set_column(DEPREL, labels)
-        if confidence:
-            values = batch.split(decoded.confidences.tolist())
-            for sentence, confidences in zip(batch.sentences, values, strict=True):
-                sentence.confidences = confidences
-
-    def _write_tags(self, batch: Batch, tags: dict[str, np.ndarray], retag: bool) -> None:
-        given = [sentence.column(UPOS) for sentence in batch.sentences] if tags else []
-        for name, numbers in tags.items():
-            column, values = TAG_COLUMNS[name], np.array(self.blueprint.tags[name], object)
-            predicted = batch.split(values[numbers].tolist())
-            for sentence, upos, new in zip(batch.sentences, given, predicted, strict=True):
-                if not retag:
-                    cells = zip(upos, sentence.column(column), new, strict=True)
-                    new = [value if tag == old == "_" else old for tag, old, value in cells]
-                sentence.set_column(column, new)
+        with self.at_work() as guides:
+            limits = guides[0].batch_words, guides[0].batch_sentences
+            for group in by_length([len(sentence) for sentence in sentences], *limits):
+                batch = Batch([sentences[k] for k in group], self.blueprint)
+                annotate(guides, batch, keep_arcs, retag, confidence)
 
 
 def _is_tokenlist(item: Any) -> bool:

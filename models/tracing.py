@@ -24,7 +24,8 @@ def trace(parser: Parser, sentence: Sentence) -> Derivation:
         scores.append(step_scores[0].tolist())
         transitions.append(blueprint.system.transitions[actions[0]])
 
-    decoded = decode(parser.guides[0], Batch([sentence], blueprint), observer=observe)
+    with parser.guides[0].at_work() as guide:
+        decoded = decode(guide, Batch([sentence], blueprint), observer=observe)
     labels = ["", *(blueprint.labels[label] for label in decoded.arcs.labels[1:-1])]
     return Derivation(
         sentence, blueprint.system, blueprint.single_root, transitions, labels, scores
@@ -36,10 +37,13 @@ def transition_accuracy(parser: Parser, gold: Sequence[Sentence]) -> float:
     labels aside."""
     blueprint, right, total = parser.blueprint, 0, 0
     graphs = [blueprint.graphs(sentence) for sentence in gold]
-    for guide in parser.guides:
-        for _, replay in replays(blueprint, guide.step, gold, graphs, guide.batch_sentences):
-            scorer = guide.scorer(replay.batch, replay.given)
-            for state, legal, actions, _ in replay.steps(guide.addresses):
-                right += int((best(scorer.transitions(state, legal), legal)[0] == actions).sum())
-                total += len(actions)
+    with parser.at_work() as guides:
+        for guide in guides:
+            for _, replay in replays(blueprint, guide.step, gold, graphs, guide.batch_sentences):
+                scorer = guide.scorer(replay.batch, replay.given)
+                for state, legal, actions, _ in replay.steps(guide.addresses):
+                    right += int(
+                        (best(scorer.transitions(state, legal), legal)[0] == actions).sum()
+                    )
+                    total += len(actions)
     return 100 * right / total

@@ -1,6 +1,7 @@
 """Sentences laid end to end: ROOT and words of each in turn, then one cell for NONE."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cached_property
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -19,16 +20,22 @@ class Arcs(NamedTuple):
     labels: np.ndarray
 
 
-class Batch:
-    def __init__(self, sentences: Sequence[Sentence], blueprint: Blueprint) -> None:
-        self.sentences, self.blueprint = sentences, blueprint
-        self.lengths = np.array([len(sentence) for sentence in sentences])
-        spans = self.lengths + 1
+class Layout:
+    """Where the nodes of sentences of these lengths lie."""
+
+    def __init__(self, lengths: np.ndarray, blueprint: Blueprint) -> None:
+        self.lengths, self.blueprint = lengths, blueprint
+        spans = lengths + 1
         self.roots = spans.cumsum() - spans
         self.root_of = np.concatenate([self.roots.repeat(spans), [NONE]])  # by node
         self.size = len(self.root_of)
         self.words = (self.root_of[:-1] != np.arange(self.size - 1)).nonzero()[0]
-        self.values = blueprint.vocabulary.encode(sentences)  # (size, vocabulary width)
+
+    def joined(self, arcs: Sequence[Arcs]) -> Arcs:
+        """One graph from those of single sentences, whose nodes count from their own ROOT."""
+        heads = np.concatenate([*(each.heads for each in arcs), [NONE]])
+        labels = np.concatenate([*(each.labels for each in arcs), [NONE]])
+        return Arcs(np.where(heads == NONE, NONE, heads + self.root_of), labels)
 
     def arcs(self, trees: Sequence[Tree]) -> Arcs:
         """One graph a sentence, in this layout. An unknown label becomes NONE."""
@@ -41,6 +48,17 @@ class Batch:
         """Each sentence's values, without ROOT's."""
         spans = zip(self.roots.tolist(), self.lengths.tolist(), strict=True)
         return [by_node[root + 1 : root + 1 + length] for root, length in spans]
+
+
+class Batch(Layout):
+    def __init__(self, sentences: Sequence[Sentence], blueprint: Blueprint) -> None:
+        super().__init__(np.array([len(sentence) for sentence in sentences]), blueprint)
+        self.sentences = sentences
+
+    @cached_property
+    def values(self) -> np.ndarray:
+        """The numbers of each node's attributes: (nodes, vocabulary width)."""
+        return self.blueprint.vocabulary.encode(self.sentences)
 
 
 def by_length(lengths: Sequence[int], max_words: int, max_sentences: int) -> Iterator[list[int]]:

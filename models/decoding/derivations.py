@@ -1,6 +1,6 @@
 """Replaying the static oracle over a batch, to see the states that a guide should learn."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -74,3 +74,41 @@ def replays(
             group,
             Replay(blueprint, step, [sentences[k] for k in group], [graphs[k] for k in group]),
         )
+
+
+class Derived(NamedTuple):
+    """The static oracle's way through one sentence in one pass."""
+
+    gold: Arcs  # by node, counted from the sentence's ROOT
+    observed: np.ndarray  # (states, ...)
+    legal: np.ndarray  # (states, transitions)
+    actions: np.ndarray  # (states,)
+    labels: np.ndarray  # (states,), NONE where no arc is built
+
+
+def derive(
+    blueprint: Blueprint,
+    step: int,
+    sentences: Sequence[Sentence],
+    graphs: Sequence[Sequence[Tree]],
+    addresses: Sequence[Address],
+    observe: Callable[[Lockstep], np.ndarray],
+) -> list[Derived]:
+    """Each sentence's derivation, with the row that `observe` gives for each of its states."""
+    found: dict[int, Derived] = {}
+    for group, replay in replays(blueprint, step, sentences, graphs):
+        steps = [
+            (now.state.active, observe(now.state).astype(np.int32), *now[1:])
+            for now in replay.steps(addresses)
+        ]
+        owners, *columns = (np.concatenate(column) for column in zip(*steps, strict=True))
+        order = np.argsort(owners, kind="stable")
+        columns = [column[order] for column in columns]
+        ends = np.cumsum(np.bincount(owners)).tolist()
+        batch, (heads, labels) = replay.batch, replay.gold
+        heads = np.where(heads == NONE, NONE, heads - batch.root_of)
+        for k, root, start, end in zip(group, batch.roots, [0, *ends], ends, strict=False):
+            nodes = slice(root, root + len(sentences[k]) + 1)
+            by_state = [column[start:end] for column in columns]
+            found[k] = Derived(Arcs(heads[nodes], labels[nodes]), *by_state)
+    return [found[k] for k in range(len(sentences))]

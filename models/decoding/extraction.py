@@ -9,6 +9,7 @@ from ...data.vocabulary import NO_TOKEN, UNKNOWN
 from ...parser.features import Address, Term, parse_feature
 from ...parser.tree import NONE
 from ..spec.blueprint import Blueprint
+from .batch import Batch
 from .lockstep import Lockstep
 
 
@@ -47,6 +48,7 @@ class Extractor:
 
     def __call__(self, state: Lockstep) -> np.ndarray:
         nodes = state.nodes(self.addresses)[:, self._address]
+        assert isinstance(state.batch, Batch)
         values = state.batch.values[nodes, self._column]
         nodes = nodes[:, self._labels]
         labels = state.label[nodes]

@@ -9,13 +9,13 @@ from ...parser.features import Address
 from ...parser.storage import POSTPONED
 from ...parser.system import ArcTransition
 from ...parser.tree import NONE
-from .batch import Arcs, Batch
+from .batch import Arcs, Layout
 from .lockstep import Lockstep
 
 FOCUS = (Address.parse("s0"), Address.parse("b0"))
 
 
-def postpone(batch: Batch, arcs: Arcs, given: Arcs | None) -> None:
+def postpone(batch: Layout, arcs: Arcs, given: Arcs | None) -> None:
     """Take back the arcs that a later pass must decide: those labelled so, and in a single-root
     model, rival roots. The last pass could not join those into one tree."""
     blueprint, (heads, labels) = batch.blueprint, arcs

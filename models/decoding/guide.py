@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
 
 import numpy as np
 
@@ -50,6 +51,23 @@ class LateLabeller(Scorer):
         """Label scores for the arcs from `heads` to `words`."""
 
 
+class Vote(LateLabeller):
+    """The mean of the members' scores."""
+
+    def __init__(self, members: Sequence[LateLabeller]) -> None:
+        self.members, self.arcs_at_once = members, members[0].arcs_at_once
+
+    def transitions(self, state: Lockstep, legal: np.ndarray) -> np.ndarray:
+        return np.mean([each.transitions(state, legal) for each in self.members], 0)
+
+    def labels_after(self, heads: np.ndarray, words: np.ndarray) -> np.ndarray:
+        return np.mean([each.labels_after(heads, words) for each in self.members], 0)
+
+    def tags(self) -> dict[str, np.ndarray]:
+        votes = [each.tags() for each in self.members]
+        return {name: np.mean([vote[name] for vote in votes], 0) for name in votes[0]}
+
+
 class Guide(ABC):
     """The learned part of one pass."""
 
@@ -58,6 +76,10 @@ class Guide(ABC):
 
     def __init__(self, blueprint: Blueprint, step: int) -> None:
         self.blueprint, self.step = blueprint, step
+
+    def at_work(self) -> AbstractContextManager["Guide"]:
+        """The guide to parse with now. A user may have changed a network since the last time."""
+        return nullcontext(self)
 
     @abstractmethod
     def scorer(self, batch: Batch, given: Arcs | None) -> Scorer: ...

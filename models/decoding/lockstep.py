@@ -9,7 +9,7 @@ from ...parser.configuration import Configuration
 from ...parser.features import Address
 from ...parser.gold import Gold
 from ...parser.tree import NONE, ROOT
-from .batch import Arcs, Batch
+from .batch import Arcs, Layout
 
 FEW = 8  # below this many sentences, plain Python is quicker than NumPy's call overhead
 
@@ -17,7 +17,7 @@ FEW = 8  # below this many sentences, plain Python is quicker than NumPy's call 
 class ArrayConfiguration(Configuration):
     """Many sentences at once: `root` is an array, and so is whatever is computed from it."""
 
-    def __init__(self, batch: Batch, single_root: bool) -> None:
+    def __init__(self, batch: Layout, single_root: bool) -> None:
         roots: Any = batch.roots
         self.start(roots, roots + batch.lengths, batch.size - 1, single_root)
 
@@ -35,7 +35,7 @@ class Lockstep:
     """The unfinished sentences of a batch. Arrays have one row for each, and number nodes as
     the batch does. This class runs any system; `ArrayLockstep` is its fast twin."""
 
-    def __init__(self, batch: Batch, step: int, given: Arcs | None, dependents: bool) -> None:
+    def __init__(self, batch: Layout, step: int, given: Arcs | None, dependents: bool) -> None:
         self.batch, self.system = batch, batch.blueprint.system
         self.active = np.arange(len(batch.roots))
         self.label = given.labels.copy() if given else np.full(batch.size, NONE)  # by node
@@ -43,7 +43,9 @@ class Lockstep:
         self._start(batch.blueprint.single_root_in(step), given, dependents)
 
     @staticmethod
-    def of(batch: Batch, step: int, given: Arcs | None, addresses: Sequence[Address]) -> "Lockstep":
+    def of(
+        batch: Layout, step: int, given: Arcs | None, addresses: Sequence[Address]
+    ) -> "Lockstep":
         """The start of pass `step`, for a guide that reads these addresses."""
         fast = batch.blueprint.system.vectorised and len(batch.roots) >= FEW
         dependents = any(address.reads_dependents for address in addresses)

@@ -1,18 +1,19 @@
 """Several BiLSTM networks, trained side by side from different starts, that vote on each step."""
 
 from collections.abc import Sequence
+from itertools import cycle
 
-import numpy as np
 import torch
 from torch import Tensor, nn
 
 from ...data.sentence import Sentence
 from ..decoding.batch import Arcs, Batch
-from ..decoding.guide import LateLabeller
-from ..decoding.lockstep import Lockstep
+from ..decoding.guide import LateLabeller, Vote
 from ..spec.blueprint import Blueprint
 from .bilstm import BiLstmNetwork
-from .network import Lesson, Network
+from .inputs import Inputs
+from .lessons import Lesson
+from .network import Network
 
 
 class Ensemble(Network):
@@ -28,35 +29,17 @@ class Ensemble(Network):
     def members(self) -> Sequence[BiLstmNetwork]:
         return self._members
 
-    def forward(self, sentences: list[Sentence]) -> Tensor:
+    def inputs(self, sentences: Sequence[Sentence]) -> Inputs:
+        return self.members[0].inputs(sentences)
+
+    def forward(self, sentences: Sequence[Sentence] | Inputs) -> Tensor:
         """The members' word vectors, joined."""
         return torch.cat([member(sentences) for member in self.members], 2)
 
-    def observe(self, state: Lockstep) -> np.ndarray:
-        return self.members[0].observe(state)
-
-    def rebase(self, observed: np.ndarray, offsets: np.ndarray) -> np.ndarray:
-        return self.members[0].rebase(observed, offsets)
-
-    def loss(self, batch: Batch, lesson: Lesson, explore: bool = False) -> Tensor:
-        return torch.stack([each.loss(batch, lesson, explore) for each in self.members]).mean()
+    def loss(self, lesson: Lesson) -> Tensor:
+        pairs = zip(self.members, cycle(lesson.targets))
+        losses = [member.loss(lesson._replace(targets=[targets])) for member, targets in pairs]
+        return torch.stack(losses).mean()
 
     def scorer(self, batch: Batch, given: Arcs | None) -> LateLabeller:
         return Vote([member.scorer(batch, given) for member in self.members])
-
-
-class Vote(LateLabeller):
-    """The mean of the members' scores."""
-
-    def __init__(self, members: Sequence[LateLabeller]) -> None:
-        self.members, self.arcs_at_once = members, members[0].arcs_at_once
-
-    def transitions(self, state: Lockstep, legal: np.ndarray) -> np.ndarray:
-        return np.mean([each.transitions(state, legal) for each in self.members], 0)
-
-    def labels_after(self, heads: np.ndarray, words: np.ndarray) -> np.ndarray:
-        return np.mean([each.labels_after(heads, words) for each in self.members], 0)
-
-    def tags(self) -> dict[str, np.ndarray]:
-        votes = [each.tags() for each in self.members]
-        return {name: np.mean([vote[name] for vote in votes], 0) for name in votes[0]}

@@ -8,13 +8,22 @@ import torch
 from torch import Tensor, nn
 
 from ...data.vocabulary import ABSENT
-from ...parser.tree import NONE
 from ..decoding.batch import Arcs, Batch
 from ..decoding.extraction import Extractor
 from ..decoding.guide import Labeller, Scorer
 from ..decoding.lockstep import Lockstep
 from ..spec.blueprint import Blueprint
-from .network import Dropout, LabelOutput, Lesson, Network, embedding_table, to_numpy
+from .lessons import FeatureLesson
+from .network import Network
+from .parts import (
+    Dropout,
+    LabelOutput,
+    class_loss,
+    constant,
+    embedding_table,
+    transition_loss,
+)
+from .tensors import indices, to_numpy
 
 
 class IncrementalNetwork(Network):
@@ -23,11 +32,13 @@ class IncrementalNetwork(Network):
         config, transitions = self.config, len(blueprint.system.transitions)
         self.extractor = extractor = Extractor(blueprint, blueprint.features)
         self.addresses = extractor.addresses
-        self.starts = np.array([span.start for span in extractor.columns.values()])
-        self.rates = self.dropout_rates(extractor.attributes)
+        spans = list(extractor.columns.values())
+        self.starts = constant([span.start for span in spans])  # each term's first column
+        self.term_of = constant([k for k, span in enumerate(spans) for _ in span])
+        self.rates = constant([config.dropout_of(name) for name in extractor.attributes])
         self.table = embedding_table(extractor.size, config.embedding, 0.5)
         layers: list[nn.Module] = []
-        for inputs in (len(self.starts) * config.embedding, *[config.hidden] * (config.layers - 1)):
+        for inputs in (len(spans) * config.embedding, *[config.hidden] * (config.layers - 1)):
             layers += [nn.Linear(inputs, config.hidden), nn.ReLU(), Dropout(config.dropout)]
         self.layers = nn.Sequential(*layers)
         self.transition_output = nn.Linear(config.hidden, transitions)
@@ -35,37 +46,43 @@ class IncrementalNetwork(Network):
         self.label_hidden = nn.Linear(config.hidden, config.hidden)
         self.label_output = LabelOutput(config.hidden, blueprint.labels)
 
-    def observe(self, state: Lockstep) -> np.ndarray:
-        return self.extractor(state)
-
-    def forward(self, observed: np.ndarray) -> Tensor:
-        """The hidden layer of each state: (states, hidden)."""
-        values, (states, columns) = self.tensor(observed), observed.shape
-        present = values != ABSENT
+    def forward(self, values: Tensor | np.ndarray) -> Tensor:
+        """The hidden layer of each state: (states, columns) to (states, hidden)."""
+        values = torch.as_tensor(values, dtype=torch.long, device=self.device)
+        kept = values != ABSENT
         if self.training:
-            present &= torch.rand(values.shape, device=self.device) >= self.tensor(self.rates)
-        offsets = self.tensor((np.arange(states)[:, None] * columns + self.starts).ravel())
+            kept = kept & (torch.rand(values.shape, device=self.device) >= self.rates)
+        embed = self._bags if values.is_cpu else self._sums
+        return self.layers(embed(values, kept.to(self.table.dtype)).flatten(1))
+
+    def _sums(self, values: Tensor, weights: Tensor) -> Tensor:
+        """The summed embeddings of each term's columns: (states, terms, embedding)."""
+        columns = nn.functional.embedding(values, self.table) * weights[..., None]
+        terms = columns.new_zeros(len(values), len(self.starts), columns.shape[2])
+        return terms.index_add(1, self.term_of, columns)
+
+    def _bags(self, values: Tensor, weights: Tensor) -> Tensor:
+        """The same, without holding the columns' embeddings, which a CPU would pay for."""
+        offsets = torch.arange(len(values))[:, None] * values.shape[1] + self.starts
         terms = nn.functional.embedding_bag(
-            values.flatten().long(),
+            values.flatten(),
             self.table,
-            offsets,
+            offsets.flatten(),
             mode="sum",
-            per_sample_weights=present.flatten().to(self.table.dtype),
+            per_sample_weights=weights.flatten(),
         )
-        return self.layers(terms.reshape(states, len(self.starts) * terms.shape[1]))
+        return terms.unflatten(0, offsets.shape)
 
-    def score_labels(self, hidden: Tensor, rows: np.ndarray, actions: np.ndarray) -> Tensor:
-        action = nn.functional.embedding(self.tensor(actions).long(), self.by_action)
-        hidden = self.label_hidden(hidden.index_select(0, self.tensor(rows))) + action
-        return self.label_output(hidden.relu())
+    def score_labels(self, hidden: Tensor, rows: Tensor, actions: Tensor) -> Tensor:
+        action = nn.functional.embedding(actions, self.by_action)
+        return self.label_output((self.label_hidden(hidden.index_select(0, rows)) + action).relu())
 
-    def loss(self, batch: Batch, lesson: Lesson, explore: bool = False) -> Tensor:
-        hidden = self(lesson.observed)
-        correct = lesson.actions[:, None] == np.arange(lesson.legal.shape[1])
-        total = self.transition_loss(self.transition_output(hidden), lesson.legal, correct)
-        rows = np.flatnonzero(lesson.labels != NONE)
-        scores = self.score_labels(hidden, rows, lesson.actions[rows])
-        return (total + self.class_loss(scores, lesson.labels[rows])) / len(batch.words)
+    def loss(self, lesson: FeatureLesson) -> Tensor:
+        hidden = self(lesson.values)
+        transitions = self.transition_output(hidden).masked_fill(~lesson.legal, -torch.inf)
+        labels = self.score_labels(hidden, lesson.rows, lesson.actions)
+        total = transition_loss(transitions, lesson.correct) + class_loss(labels, lesson.labels)
+        return total / len(lesson.words)
 
     def scorer(self, batch: Batch, given: Arcs | None) -> Scorer:
         return IncrementalScorer(self)
@@ -77,9 +94,10 @@ class IncrementalScorer(Labeller):
 
     @torch.no_grad()
     def transitions(self, state: Lockstep, legal: np.ndarray) -> np.ndarray:
-        self.hidden = self.network(self.network.observe(state))
+        self.hidden = self.network(self.network.extractor(state))
         return to_numpy(self.network.transition_output(self.hidden))
 
     @torch.no_grad()
     def labels_now(self, rows: np.ndarray, actions: np.ndarray) -> np.ndarray:
-        return to_numpy(self.network.score_labels(self.hidden, rows, actions))
+        on_device = (indices(each).to(self.hidden.device) for each in (rows, actions))
+        return to_numpy(self.network.score_labels(self.hidden, *on_device))

@@ -16,8 +16,8 @@ from ..decoding.batch import Arcs, Batch
 from ..decoding.guide import LateLabeller
 from ..decoding.lockstep import Lockstep
 from ..neural.bilstm import BiLstmNetwork
-from ..neural.encoder import BOUND, EPSILON
-from ..neural.network import to_numpy
+from ..neural.tensors import to_numpy
+from ..spec.config import BOUND, EPSILON
 from .cpu_lstm import Layer, Plan
 from .products import LEVELS, TILE, Affine, sum_rows
 
@@ -32,15 +32,21 @@ class CpuNetwork:
         self.network, self.int8 = network, int8
         pairs = zip(network.lstm.rightward, network.lstm.leftward, strict=True)
         self.layers = [Layer(pair, 1 if k else BOUND, int8) for k, pair in enumerate(pairs)]
-        self.no_token = self.stored(to_numpy(network.no_token.tanh()[0]))
+        self.no_token = self.stored(to_numpy(network.layer.no_token.tanh()[0]))
         self.table = to_numpy(network.embedder.table)
         self.table[ABSENT] = 0  # the network gives this row no weight
-        linears: dict[str, Any] = {"slots": network.slots, "arc_ends": network.arc_ends}
+        linears: dict[str, Any] = {"slots": network.layer.slots, "arc_ends": network.layer.arc_ends}
         linears |= network.taggers
         self.linears = {name: Affine(one.weight, one.bias, int8) for name, one in linears.items()}
         self.transition_output, self.label_output = (
             [to_numpy(each).T.copy() for each in weights]
-            for weights in (network.transition_output.parameters(), network.label_output.weights())
+            for weights in (
+                network.layer.transition_output.parameters(),
+                [
+                    w[network.layer.label_output.pairs].sum(1)
+                    for w in network.layer.label_output.parts.parameters()
+                ],
+            )
         )
 
     def stored(self, values: np.ndarray) -> np.ndarray:
@@ -49,7 +55,11 @@ class CpuNetwork:
 
     def embed(self, batch: Batch, given: Arcs | None) -> np.ndarray:
         """The embedder's output, over BOUND."""
-        others = [to_numpy(each) for each in self.network.embedder.other_inputs(batch, given)]
+        embedder, others = self.network.embedder, []
+        if embedder.sources or embedder.given is not None:
+            inputs = self.network.reader(batch, given)
+            others = [to_numpy(source(inputs)) for source in embedder.sources]
+            others += [to_numpy(embedder.given[inputs.given])] if embedder.given is not None else []
         width, parts = self.table.shape[1], []
         count = max(8 * TILE // width, 64)
         for start in range(0, batch.size, count):
@@ -105,7 +115,7 @@ class CpuScorer(LateLabeller):
         return scores
 
     def transitions(self, state: Lockstep, legal: np.ndarray) -> np.ndarray:
-        nodes, count = self.cpu.network.observe(state), len(self.by_address)
+        nodes, count = state.nodes(self.cpu.network.addresses), len(self.by_address)
         rows = nodes % len(self.slots) * count + np.arange(count)
         hidden = sum_rows(self.slots.reshape(-1, self.hidden), rows)
         return self._scores(hidden, self.cpu.transition_output)

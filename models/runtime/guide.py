@@ -4,13 +4,11 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import torch
 
 from ...parser.errors import ArcwiseError, unknown
 from ..decoding.batch import Arcs, Batch
-from ..decoding.guide import Guide, Scorer
-from ..neural.ensemble import Vote
-from ..neural.guide import NeuralGuide, choose_device, make_network
+from ..decoding.guide import Guide, Scorer, Vote
+from ..neural.guide import NeuralGuide, load_network
 from ..neural.network import Network
 from ..spec.blueprint import Blueprint
 from .cpu import CpuNetwork, CpuScorer
@@ -27,7 +25,7 @@ class CpuGuide(NeuralGuide):
         super().__init__(network)
         members: Any = network.members
         self.snapshots = [CpuNetwork(member, int8) for member in members]
-        self.batch_words = PROJECTIONS // sum(member.slots.out_features for member in members)
+        self.batch_words = PROJECTIONS // sum(member.layer.slots.out_features for member in members)
 
     def scorer(self, batch: Batch, given: Arcs | None) -> Scorer:
         scorers = [CpuScorer(snapshot, batch, given) for snapshot in self.snapshots]
@@ -39,16 +37,7 @@ def load_guide(
 ) -> Guide:
     if precision not in PRECISIONS:
         raise ArcwiseError(unknown("precision", precision, PRECISIONS))
-    with torch.device("meta"):  # allocates nothing, and leaves the random generator alone
-        network = make_network(blueprint, step)
-    weights = {
-        name: torch.from_numpy(array).float()
-        if array.dtype.kind == "f"
-        else torch.from_numpy(array)
-        for name, array in arrays.items()
-    }
-    network.load_state_dict(weights, assign=True)
-    return make_guide(network.to(choose_device(device)).eval(), precision)
+    return make_guide(load_network(blueprint, step, arrays, device), precision)
 
 
 def make_guide(network: Network, precision: str) -> Guide:

@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..neural.network import to_numpy
+from ..neural.tensors import to_numpy
 
 LEVELS = 127
 TILE = 1 << 14  # rows times width of what is worked on at a time, so that it stays in the cache

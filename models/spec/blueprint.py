@@ -58,9 +58,7 @@ def by_pass(tree: Tree, sentence: Sentence, config: Config) -> list[Tree]:
 
 
 def _feature_model(config: Config) -> list[str]:
-    if config.guide == "grammar" or (
-        config.guide == "neural" and config.network.encoder == "bilstm"
-    ):
+    if config.guide == "grammar" or config.reads_with_bilstm:
         return []
     if not config.features:
         raise ArcwiseError(

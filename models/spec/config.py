@@ -25,6 +25,8 @@ GuideName = Literal[
 ]
 GUIDES: tuple[str, ...] = get_args(GuideName)
 COMMON_CROSSING = 0.01  # of all arcs
+BOUND = 4.0  # embeddings are normalised and clipped, so that int8 needs no calibration
+EPSILON = 1e-5  # of that normalisation
 TAG_ATTRIBUTES = ("lemma", "upos", "xpos", "feats", "morph")
 
 
@@ -54,6 +56,10 @@ class NetworkConfig:
     max_vectors: int = within(200_000, 1)
     transformer: str = ""
 
+    def dropout_of(self, attribute: str) -> float:
+        lexical = attribute in ("form", "lower", "lemma")
+        return self.word_dropout if lexical else self.attribute_dropout
+
 
 @dataclass(frozen=True)
 class TrainingConfig:
@@ -63,6 +69,7 @@ class TrainingConfig:
     patience: int = within(40, 1)
     held_out: float = within(0.05, 0, 0.9)
     batch_words: int = within(600, 1)
+    scale: int = within(0, 0, 64)  # 0 chooses it from the number of devices
     accumulate: int = within(1, 1)
     learning_rate: float = within(1e-2, 0)
     transformer_learning_rate: float = within(1e-4, 0)
@@ -178,8 +185,12 @@ class Config:
             return self
         crossing = sum(len(nonprojective(each.tree().heads)) for each in sentences)
         common = crossing > COMMON_CROSSING * sum(map(len, sentences))
-        bilstm = self.guide == "neural" and self.network.encoder == "bilstm"
-        return dataclasses.replace(self, system="swap" if common and bilstm else "arc-eager")
+        swap = common and self.reads_with_bilstm
+        return dataclasses.replace(self, system="swap" if swap else "arc-eager")
+
+    @property
+    def reads_with_bilstm(self) -> bool:
+        return self.guide == "neural" and self.network.encoder == "bilstm"
 
     def make_system(self) -> TransitionSystem:
         name = "arc-eager" if self.system == "auto" else self.system
@@ -187,6 +198,16 @@ class Config:
 
     def to_json(self) -> dict[str, Any]:
         return dataclasses.asdict(self)
+
+    def flat(self) -> dict[str, Any]:
+        """Every setting under its dotted key."""
+        flat = {}
+        for name, value in self.to_json().items():
+            if isinstance(value, dict):
+                flat |= {f"{name}.{key}": setting for key, setting in value.items()}
+            else:
+                flat[name] = value
+        return flat
 
 
 _PATHS = (
@@ -199,6 +220,14 @@ _PATHS = (
 
 def preset_names() -> list[str]:
     return sorted(path.stem for path in PRESETS.glob("*.toml"))
+
+
+def value_of(text: str) -> Any:
+    """A value as TOML reads it, or else the text itself."""
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        return text
 
 
 class SettingError(ArcwiseError):

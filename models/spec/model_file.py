@@ -13,8 +13,12 @@ import safetensors.numpy
 from ...data.files import PathLike, atomic_writer
 from ...parser.errors import ArcwiseError
 
-FORMAT = 1
+FORMAT = 2
 MAX_HEADER = 64 << 20  # bytes
+
+
+class Misfit(Exception):
+    """Arrays that are missing, or not of the shapes that the header implies."""
 
 
 def _checksum(arrays: Mapping[str, np.ndarray]) -> int:
@@ -84,3 +88,11 @@ def under(prefix: str, arrays: Mapping[str, np.ndarray]) -> dict[str, np.ndarray
     """The inverse of `prefixed`."""
     start = prefix + "."
     return {name[len(start) :]: array for name, array in arrays.items() if name.startswith(start)}
+
+
+def stored(arrays: Mapping[str, np.ndarray], storage: str) -> dict[str, np.ndarray]:
+    """Copies, with weights in the type that the file keeps them in."""
+    return {
+        name: array.astype(storage if array.dtype.kind == "f" else array.dtype)
+        for name, array in arrays.items()
+    }

@@ -1,6 +1,7 @@
 """Training a parser, whatever its guide. Only the neural guide's training imports Lightning."""
 
 from collections.abc import Iterable
+from typing import Any
 
 from ...data.files import PathLike, check_writable
 from ...data.sentence import Sentence
@@ -24,10 +25,12 @@ def train(
     hardware: Hardware | None = None,
     max_words: int | None = None,
     progress: bool = False,
+    logger: Any = None,
 ) -> Parser:
     """Train on annotated sentences and return the best parser, which is also saved at `output`.
 
-    `resume` goes on from the checkpoint beside `output`. `init` is a model to fine-tune.
+    `resume` goes on from the checkpoint beside `output`. `init` is a model to fine-tune. `logger`
+    is one of Lightning's, or its name, such as `tensorboard`.
     """
     config, hardware = config or Config(), hardware or Hardware()
     sentences = [sentence for sentence in sentences if len(sentence)]
@@ -41,9 +44,13 @@ def train(
     if config.guide == "neural":
         from .run import train_neural
 
-        return train_neural(sentences, dev, config, output, resume, init, hardware, progress)
+        return train_neural(
+            sentences, dev, config, output, resume, init, hardware, progress, logger
+        )
     if init is not None:
         raise ArcwiseError("only the neural guide can be fine-tuned")
+    if logger:
+        raise ArcwiseError("only the neural guide has epochs to tell a logger about")
     from .classical import train_classical
 
     parser = train_classical(sentences, dev, config, hardware.threads or 1)

@@ -1,12 +1,17 @@
 """Lightning checkpoints in the model file's container, so that resuming runs no stored code."""
 
+import os
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import torch
-from pytorch_lightning.plugins.io import CheckpointIO
+from pytorch_lightning.plugins.io import CheckpointIO, TorchCheckpointIO
 
+from ...parser.errors import ArcwiseError
+from ..parser import read_model
+from ..spec.blueprint import Blueprint
+from ..spec.migration import renamed
 from ..spec.model_file import read_file, write_file
 
 
@@ -42,13 +47,49 @@ class SafeCheckpointIO(CheckpointIO):
         self, checkpoint: dict[str, Any], path: Any, storage_options: Any = None
     ) -> None:
         arrays: dict[str, np.ndarray] = {}
-        write_file(path, "checkpoint", {"state": _encode(checkpoint, arrays)}, arrays)
+        # A blueprint is JSON as it is, and large.
+        rest = {key: value for key, value in checkpoint.items() if key != "blueprint"}
+        header = {"state": _encode(rest, arrays), "blueprint": checkpoint["blueprint"]}
+        write_file(path, "checkpoint", header, arrays)
 
     def load_checkpoint(
         self, path: Any, map_location: Any = None, weights_only: bool | None = None
     ) -> dict[str, Any]:
         header, arrays = read_file(path, "checkpoint")
-        return _decode(header["state"], arrays)
+        described = {"blueprint": header["blueprint"]} if "blueprint" in header else {}
+        return _decode(header["state"], arrays) | described
 
     def remove_checkpoint(self, path: Any) -> None:
         Path(path).unlink(missing_ok=True)
+
+
+def read_checkpoint(path: Any, weights_only: bool) -> dict[str, Any]:
+    """One of ours, or one in torch's format from a user's own Trainer."""
+    if hasattr(path, "read"):
+        return torch.load(path, "cpu", weights_only=weights_only)
+    if os.path.isfile(path):
+        with open(path, "rb") as file:
+            if file.read(2) != b"PK":
+                return SafeCheckpointIO().load_checkpoint(path)
+    return TorchCheckpointIO().load_checkpoint(path, weights_only=weights_only)
+
+
+def blueprint_of(checkpoint: dict[str, Any], path: Any) -> Blueprint:
+    if "blueprint" in checkpoint:
+        return Blueprint.from_json(checkpoint["blueprint"])
+    if (model := str(path).removesuffix(".checkpoint")) != str(path) and os.path.isfile(model):
+        return read_model(model)[0]
+    raise ArcwiseError(
+        f"{path}: a checkpoint of format 1 has no vocabulary; keep its model file beside it, or "
+        "pass data=, the TreebankDataModule that it was trained with"
+    )
+
+
+def reorder_optimizer(checkpoint: dict[str, Any], groups: list[list[str]]) -> None:
+    """An optimizer numbers its parameters, which format 1 had in another order. `groups` has their
+    names in today's."""
+    saved = [renamed(name) for name in checkpoint["state_dict"]]
+    before = [name for group in groups for name in saved if name in group]
+    number = {name: k for k, name in enumerate(name for group in groups for name in group)}
+    for optimizer in checkpoint.get("optimizer_states", ()):
+        optimizer["state"] = {number[before[k]]: state for k, state in optimizer["state"].items()}

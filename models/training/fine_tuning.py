@@ -8,14 +8,12 @@ from ...data.vocabulary import RESERVED
 from ...parser.errors import ArcwiseError
 from ..neural.incremental import IncrementalNetwork
 from ..neural.network import Network
-from ..parser import Parser
 from ..spec.config import Config
 
 ADJUSTABLE = ("dropout", "recurrent_dropout", "hiding", "word_dropout", "attribute_dropout")
 
 
-def check_same_shape(config: Config, base: Parser, name: str) -> None:
-    old = base.blueprint.config
+def check_same_shape(config: Config, old: Config, name: str) -> None:
     if old.guide != "neural":
         raise ArcwiseError(
             f"{name}: only the neural guide can be fine-tuned, and this is {old.guide}"
@@ -48,9 +46,9 @@ def _table_rows(old: Network, new: Network) -> list[int]:
 def inherit(new: Network, old: Network) -> None:
     """Copy all old weights. New labels and tags follow the old ones, so those keep their rows."""
     for heir, member in zip(new.members, old.members, strict=True):
-        weights = member.state_dict()
+        weights = {name: value.cpu() for name, value in member.state_dict().items()}
         for name, value in heir.state_dict().items():
             if name in ("table", "embedder.table"):
-                value[_table_rows(member, heir)] = weights[name]
-            elif name in weights:
+                value[_table_rows(member, heir)] = weights[name].to(value.dtype)
+            elif name in weights and not name.endswith("_extra_state"):
                 value[: len(weights[name])] = weights[name]

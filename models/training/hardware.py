@@ -6,10 +6,12 @@ from typing import Any
 
 @dataclass(frozen=True)
 class Hardware:
-    """Where a run trains. All but `threads` go to the Lightning trainer."""
+    """Where a run trains. `workers` processes make its batches, beside the `threads` that
+    compute. The rest goes to the Lightning trainer."""
 
     accelerator: str = "auto"
     devices: int | str = 1
     num_nodes: int = 1
     precision: Any = "32-true"
     threads: int | None = None
+    workers: int = 0

@@ -1,110 +1,179 @@
 """The LightningModule."""
 
 import copy
-from typing import Any
+from typing import Any, Self
 
 import pytorch_lightning as pl
 import torch
 from torch import Tensor, nn
 
 from ...data.scores import Evaluation
+from ...data.sentence import Sentence
+from ...parser.errors import ArcwiseError
+from ..neural.devices import check_bf16
 from ..neural.guide import NeuralGuide, make_network
-from ..neural.network import Dropout, Network, full_precision
+from ..neural.lessons import Lessons
+from ..neural.network import Network
+from ..neural.parts import Dropout, full_precision
 from ..parser import Parser
-from ..runtime.guide import make_guide
-from .data_module import DevShard, Lessons, TreebankDataModule
+from ..runtime.guide import make_guide as guide_for
+from ..spec.blueprint import Blueprint
+from .checkpoints import blueprint_of, read_checkpoint, reorder_optimizer
+from .data_module import TreebankDataModule
+from .fine_tuning import inherit
+from .loaders import ExploringLoader, Shard
+from .schedule import Rate, planned_epochs, rate_factor
 
-WARM_UP = 0.05  # of all steps
 FULL_DROPOUT = 40  # epochs; a shorter run overfits less, and so drops less
 
 
 class ParserModule(pl.LightningModule):
-    """One network for each pass, trained together. Logs `loss`, `dev_LAS` and `dev_UAS`."""
+    """One network for each pass, trained together. Logs `loss`, `dev_LAS` and `dev_UAS`, and
+    under `trainer.test`, `test_LAS` and `test_UAS`."""
 
-    def __init__(self, data: TreebankDataModule) -> None:
+    def __init__(self, data: TreebankDataModule | Blueprint) -> None:
         super().__init__()
-        self.blueprint = blueprint = data.blueprint
+        if not isinstance(data, Blueprint) and not data.train:
+            raise ArcwiseError("a new ParserModule needs a data module with sentences to train on")
+        self.blueprint = blueprint = data if isinstance(data, Blueprint) else data.blueprint
         self.settings = blueprint.config.training
+        self.save_hyperparameters(blueprint.config.flat())
         self.networks: Any = nn.ModuleList(
             make_network(blueprint, k) for k in range(blueprint.passes)
         )
-        for network in self.networks:
-            network.members[0].load_state_dict(data.pretrained_weights, strict=False)
-            for name, parameter in network.named_parameters():
-                if ".transformer.model." in name:
-                    tuned = self.settings.transformer_learning_rate > 0 and ".pooler." not in name
-                    parameter.requires_grad_(tuned)
+        if isinstance(data, TreebankDataModule):
+            for step, network in enumerate(self.networks):
+                network.members[0].load_state_dict(data.pretrained_weights, strict=False)
+                if data.base:
+                    inherit(network, data.base.networks[step])
+        for name, parameter in self.named_parameters():
+            if _is_borrowed(name) and not self.settings.transformer_learning_rate:
+                parameter.requires_grad_(False)
         self.explores = (
             self.settings.exploration > 0
             and blueprint.system.has_dynamic_oracle
+            and blueprint.config.reads_with_bilstm
             and blueprint.passes == 1
         )
 
+    # Training.
+
     def on_fit_start(self) -> None:
+        self._check_trainer()
         epochs = self.trainer.max_epochs or 0
+        epochs = epochs if epochs > 0 else planned_epochs(self.blueprint)
         for module in self.modules():
-            if isinstance(module, Dropout) and epochs > 0:
+            if isinstance(module, Dropout):
                 module.strength = min(epochs / FULL_DROPOUT, 1) ** 0.5
+
+    def _check_trainer(self) -> None:
+        if self.trainer.precision == "16-true":
+            raise ArcwiseError(
+                "16-true is too coarse for the optimizer; use 16-mixed or bf16-mixed"
+            )
+        if self.trainer.precision.startswith("bf16") and self.blueprint.config.reads_with_bilstm:
+            check_bf16(self.trainer.strategy.root_device)
+        data: Any = getattr(self.trainer, "datamodule", None)
+        if theirs := getattr(data, "blueprint", None):
+            ours = self.blueprint
+            parts = ("labels", "tags", "features")
+            same = all(getattr(ours, part) == getattr(theirs, part) for part in parts)
+            same &= ours.config.system == theirs.config.system
+            if not same or ours.vocabulary.values != theirs.vocabulary.values:
+                raise ArcwiseError(
+                    "this module was made for another treebank or other settings; to fine-tune "
+                    "it, give a new one TreebankDataModule(..., base=module.to_parser())"
+                )
+
+    def on_train_epoch_start(self) -> None:
+        if isinstance(loader := self.trainer.train_dataloader, ExploringLoader):
+            loader.explore = self.explore if self.explores and self.current_epoch else None
+
+    def explore(self, batches: list[Lessons]) -> list[Lessons]:
+        """These batches, with the states that the present network leads to for the oracle's."""
+        lessons: list[Any] = [batch.lessons[0] for batch in batches]
+        with self.trainer.precision_plugin.forward_context():
+            by_member = [member.explore(lessons) for member in self.networks[0].members]
+        return [
+            Lessons([lesson._replace(targets=targets)])
+            for lesson, *targets in zip(lessons, *by_member, strict=True)
+        ]
 
     def forward(self, batch: Lessons) -> Tensor:
         """The loss per word."""
-        explore = self.explores and self.current_epoch > 0
-        pairs = zip(self.networks, batch.lessons, strict=True)
-        return torch.stack([net.loss(batch.batch, lesson, explore) for net, lesson in pairs]).sum()
+        pairs = zip(self.networks, batch.to(self.device).lessons, strict=True)
+        return torch.stack([network.loss(lesson) for network, lesson in pairs]).sum()
 
     def training_step(self, batch: Lessons, batch_idx: int) -> Tensor:
         loss = self(batch)
-        words = len(batch.batch.words)
-        self.log(
-            "loss",
-            loss,
-            prog_bar=True,
-            on_step=False,
-            on_epoch=True,
-            batch_size=words,
-            sync_dist=True,
-        )
+        by_epoch: dict[str, Any] = {"on_step": False, "on_epoch": True, "sync_dist": True}
+        self.log("loss", loss, prog_bar=True, batch_size=batch.words, **by_epoch)
         return loss
 
-    def validation_step(self, batch: DevShard, batch_idx: int) -> None:
-        """Scores are exact across ranks: each parses its own shard, and counts are summed."""
-        counts = [0, 0, 0]
-        if batch.sentences:
-            parsed = [sentence.copy() for sentence in batch.sentences]
-            with full_precision(self.device):
-                parser = Parser(
-                    self.blueprint, [make_guide(each, "fp32") for each in self.networks]
-                )
-                parser.annotate(parsed, keep_arcs=False, retag=True, confidence=False)
-            scores = Evaluation(batch.sentences, parsed)
-            counts = [sum(scores.by_word("LAS")), sum(scores.by_word("UAS")), len(scores.by_word())]
-        las, uas, words = self.trainer.strategy.reduce(
-            torch.tensor(counts, device=self.device), reduce_op="sum"
-        )
-        if words:
-            for name, right in (("dev_LAS", las), ("dev_UAS", uas)):
-                self.log(name, 100 * right / words, prog_bar=True, batch_size=1, sync_dist=True)
+    def _trained(self) -> list[dict[str, nn.Parameter]]:
+        """Our own parameters, and those of a transformer."""
+        trained = [(name, each) for name, each in self.named_parameters() if each.requires_grad]
+        return [
+            {name: each for name, each in trained if _is_borrowed(name) == borrowed}
+            for borrowed in (False, True)
+        ]
 
     def configure_optimizers(self) -> Any:
-        settings, own, borrowed = self.settings, [], []
-        for name, parameter in self.networks.named_parameters():
-            if parameter.requires_grad:
-                (borrowed if ".transformer.model." in name else own).append(parameter)
-        groups = [{"params": own}, {"params": borrowed, "lr": settings.transformer_learning_rate}]
+        settings, factor = self.settings, rate_factor(self.blueprint)
+        own, borrowed = (list(group.values()) for group in self._trained())
+        groups = [
+            {"params": own, "lr": factor * settings.learning_rate},
+            {"params": borrowed, "lr": factor * settings.transformer_learning_rate},
+        ]
+        # Lightning cannot clip the gradients of a fused optimizer in mixed precision.
+        clips = bool(self.trainer.gradient_clip_val) and self.trainer.precision.endswith("mixed")
+        fused = self.device.type in ("cpu", "cuda") and not clips
         optimizer = torch.optim.AdamW(
-            groups,
-            lr=settings.learning_rate,
-            betas=(0.9, 0.95),
-            weight_decay=settings.weight_decay,
-            fused=True,
+            groups, betas=(0.9, 0.95), weight_decay=settings.weight_decay, fused=fused or None
         )
-        steps = max(self.trainer.estimated_stepping_batches, 1)
-
-        def rate(step: int) -> float:
-            return max(min((step + 1) / (WARM_UP * steps), 1 - step / steps), 0)
-
-        schedule = torch.optim.lr_scheduler.LambdaLR(optimizer, rate)
+        rate = Rate(self.blueprint, self.trainer.estimated_stepping_batches)
+        schedule = torch.optim.lr_scheduler.LambdaLR(optimizer, lambda update: rate.at(update))
         return {"optimizer": optimizer, "lr_scheduler": {"scheduler": schedule, "interval": "step"}}
+
+    # Scoring and parsing.
+
+    def on_validation_epoch_start(self) -> None:
+        self.counts = torch.zeros(3, dtype=torch.long)  # right by LAS, right by UAS, words
+
+    def validation_step(self, batch: Shard, batch_idx: int) -> None:
+        if gold := [sentence for sentence in batch.sentences if len(sentence)]:
+            scores = Evaluation(gold, self._parse(gold, retag=True, confidence=False))
+            las, uas = scores.by_word("LAS"), scores.by_word("UAS")
+            self.counts += torch.tensor([sum(las), sum(uas), len(las)])
+
+    def on_validation_epoch_end(self) -> None:
+        self._log_scores("dev")
+
+    def on_test_epoch_start(self) -> None:
+        self.on_validation_epoch_start()
+
+    def test_step(self, batch: Shard, batch_idx: int) -> None:
+        self.validation_step(batch, batch_idx)
+
+    def on_test_epoch_end(self) -> None:
+        self._log_scores("test")
+
+    def predict_step(self, batch: Shard, batch_idx: int) -> list[Sentence]:
+        return self._parse(list(batch.sentences), retag=False, confidence=True)
+
+    def _parse(self, sentences: list[Sentence], retag: bool, confidence: bool) -> list[Sentence]:
+        parsed = [sentence.copy() for sentence in sentences]
+        parser = Parser(self.blueprint, [guide_for(each, "fp32") for each in self.networks])
+        with full_precision(self.device):
+            parser.annotate(parsed, keep_arcs=False, retag=retag, confidence=confidence)
+        return parsed
+
+    def _log_scores(self, part: str) -> None:
+        """Scores are exact across ranks: each parses its own shards, and counts are summed."""
+        counts = self.trainer.strategy.reduce(self.counts.to(self.device), reduce_op="sum")
+        las, uas, words = counts.tolist()
+        for name, right in (("LAS", las), ("UAS", uas)) if words else ():
+            self.log(f"{part}_{name}", 100 * right / words, prog_bar=True, sync_dist=True)
 
     def to_parser(self) -> Parser:
         """A parser with a copy of the present weights."""
@@ -112,3 +181,36 @@ class ParserModule(pl.LightningModule):
             list(self.networks), {id(self.blueprint): self.blueprint}
         )
         return Parser(self.blueprint, [NeuralGuide(network.float().eval()) for network in networks])
+
+    # Checkpoints.
+
+    def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        checkpoint["blueprint"] = self.blueprint.to_json()
+
+    def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        if "blueprint" not in checkpoint and self.blueprint.config.reads_with_bilstm:
+            reorder_optimizer(checkpoint, [list(group) for group in self._trained()])
+
+    @classmethod
+    def load_from_checkpoint(  # type: ignore[override]
+        cls,
+        checkpoint_path: Any,
+        map_location: Any = None,
+        hparams_file: Any = None,
+        strict: bool | None = None,
+        weights_only: bool | None = None,
+        **kwargs: Any,
+    ) -> Self:
+        """From the checkpoint of any Trainer, or the one that `arcwise train` leaves. The module
+        is on the CPU, unless `map_location` names a device."""
+        checkpoint = read_checkpoint(checkpoint_path, weights_only is not False)
+        module = cls(
+            kwargs.pop("data", None) or blueprint_of(checkpoint, checkpoint_path), **kwargs
+        )
+        module.on_load_checkpoint(checkpoint)
+        module.load_state_dict(checkpoint["state_dict"], strict is not False)
+        return module.to(map_location) if isinstance(map_location, str | torch.device) else module
+
+
+def _is_borrowed(parameter: str) -> bool:
+    return ".transformer.model." in parameter

@@ -1,15 +1,8 @@
-"""One training run: the Lightning trainer, the best model, the log and the checkpoint."""
+"""One training run under a Lightning trainer of our own."""
 
 import contextlib
-import csv
-import hashlib
-import io
-import json
 import logging
-import math
-import sys
 import tempfile
-import time
 import warnings
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -18,108 +11,22 @@ from typing import Any
 import pytorch_lightning as pl
 import torch
 from lightning_fabric.utilities.exceptions import MisconfigurationException
-from tqdm import tqdm
+from pytorch_lightning.plugins.environments import SLURMEnvironment
 
-from ...data.files import PathLike, write_text
+from ...data.files import PathLike
 from ...data.sentence import Sentence
 from ...parser.errors import ArcwiseError
 from ..parser import Parser
-from ..spec.blueprint import log
+from ..spec.blueprint import Blueprint, log
 from ..spec.config import Config
 from .checkpoints import SafeCheckpointIO
 from .data_module import TreebankDataModule
-from .fine_tuning import check_same_shape, inherit
 from .hardware import Hardware
+from .keeper import Keeper, identity_of
+from .loggers import Rates, make_logger
 from .module import ParserModule
-
-COLUMNS: Sequence[str] = ("epoch", "loss", "dev_LAS", "dev_UAS", "seconds")
-
-
-class Keeper(pl.Callback):
-    """After each epoch rank 0 saves the model if it is the best so far, then the log, and the
-    checkpoint last. Each write is atomic, so a run can be killed at any moment."""
-
-    def __init__(self, output: Path, identity: dict[str, Any], progress: bool) -> None:
-        self.output, self.identity, self.progress = output, identity, progress
-        self.checkpoint = Path(f"{output}.checkpoint")
-        self.history: list[dict[str, Any]] = []
-
-    def state_dict(self) -> dict[str, Any]:
-        return {"history": self.history, "identity": self.identity}
-
-    def load_state_dict(self, state_dict: dict[str, Any]) -> None:
-        for key, value in state_dict["identity"].items():
-            if self.identity.get(key, value) != value:
-                was = "" if key == "sentences" else f", namely {value}"  # a default may change
-                raise ArcwiseError(
-                    f"{self.checkpoint}: that run had other {key}{was}; repeat them, or leave "
-                    "out --resume to start again"
-                )
-        self.history = state_dict["history"]
-
-    def epochs_since_best(self) -> int:
-        scores = [row.get("dev_LAS", 0) for row in reversed(self.history)]
-        return scores.index(max(scores)) if scores else 0
-
-    def on_train_epoch_start(self, trainer: pl.Trainer, pl_module: Any) -> None:
-        # An epoch's randomness depends on the seed alone, so resuming repeats it exactly.
-        seed = pl_module.blueprint.config.seed
-        torch.manual_seed(hash((seed, trainer.current_epoch, trainer.global_rank)) % 2**63)
-        self.started = time.perf_counter()
-        self.bar = tqdm(
-            total=int(trainer.num_training_batches),
-            desc=f"epoch {trainer.current_epoch + 1}/{trainer.max_epochs}",
-            leave=False,
-            file=sys.stderr,
-            disable=None if self.progress and trainer.is_global_zero else True,
-        )
-
-    def on_train_batch_end(self, *_: Any, **__: Any) -> None:
-        self.bar.update()
-
-    def on_train_epoch_end(self, trainer: pl.Trainer, pl_module: Any) -> None:
-        self.bar.close()
-        metrics = {name: round(float(value), 4) for name, value in trainer.callback_metrics.items()}
-        if not math.isfinite(metrics["loss"]):
-            raise ArcwiseError(
-                "training diverged: lower training.learning_rate or raise --precision"
-            )
-        seconds = round(time.perf_counter() - self.started, 2)
-        self.history.append(row := {"epoch": len(self.history) + 1, **metrics, "seconds": seconds})
-        stale = self.epochs_since_best()
-        if trainer.is_global_zero:
-            if not stale:
-                pl_module.blueprint.training |= {
-                    k: row[k] for k in ("epoch", "dev_LAS") if k in row
-                }
-                pl_module.to_parser().save(self.output)
-            writer = csv.DictWriter(table := io.StringIO(), COLUMNS, lineterminator="\n")
-            writer.writeheader()
-            writer.writerows(self.history)
-            write_text(f"{self.output}.log.csv", table.getvalue())
-            dev = f", dev LAS {row['dev_LAS']:.2f}" if "dev_LAS" in row else ""
-            log.info(
-                f"epoch {row['epoch']}/{trainer.max_epochs}: loss {row['loss']:.3f}{dev}, "
-                f"{seconds:.1f} s{'' if stale else ', saved'}"
-            )
-        trainer.save_checkpoint(self.checkpoint, weights_only=False)
-        trainer.should_stop |= stale >= pl_module.settings.patience
-
-    def on_train_start(self, trainer: pl.Trainer, pl_module: Any) -> None:
-        trainer.should_stop |= self.epochs_since_best() >= pl_module.settings.patience
-
-
-def _identity(data: TreebankDataModule) -> dict[str, Any]:
-    """What must be the same for a run to be resumed. The number of epochs may grow."""
-    digest = hashlib.sha256()
-    for sentence in (*data.train, *data.dev):
-        digest.update("\t".join(sentence.cells).encode())
-    identity, settings = {"sentences": digest.hexdigest()}, data.blueprint.config.to_json()
-    for section, table in settings.items():
-        for key, value in table.items() if isinstance(table, dict) else [("", table)]:
-            if key not in ("epochs", "max_epochs", "words", "patience"):
-                identity[f"settings ({section}{'.' * bool(key)}{key})"] = json.dumps(value)
-    return identity
+from .schedule import planned_epochs, rate_factor, scale_for, scale_of
+from .signals import Signals, check_tasks, under_slurm
 
 
 @contextlib.contextmanager
@@ -139,28 +46,58 @@ def _quiet_lightning(threads: int | None) -> Iterator[None]:
             logger.setLevel(level)
 
 
-def _trainer(data: TreebankDataModule, keeper: Keeper, hardware: Hardware) -> pl.Trainer:
-    settings, words = data.blueprint.config.training, data.blueprint.training["words"]
-    epochs = settings.epochs or min(max(round(settings.words / words), 3), settings.max_epochs)
+def _trainer(
+    hardware: Hardware, accumulate: int, keeper: Keeper, logger: Any, scratch: str
+) -> pl.Trainer:
+    accelerator = hardware.accelerator
+    if accelerator == "auto":  # Lightning's own choice includes devices that were never tried
+        accelerator = "cuda" if torch.cuda.is_available() else "cpu"
     try:
-        return pl.Trainer(
-            accelerator=hardware.accelerator,
+        slurm = [SLURMEnvironment(auto_requeue=False)] if under_slurm() else []
+        trainer = pl.Trainer(
+            accelerator=accelerator,
             devices=hardware.devices,
             num_nodes=hardware.num_nodes,
             precision=hardware.precision,
-            max_epochs=epochs,
-            accumulate_grad_batches=settings.accumulate,
-            callbacks=[keeper],
-            plugins=[SafeCheckpointIO()],
-            logger=False,
+            max_epochs=1,  # planned once the number of devices is known
+            accumulate_grad_batches=accumulate,
+            callbacks=[Signals(), *[Rates()] * bool(logger), keeper],
+            plugins=[SafeCheckpointIO(), *slurm],
+            logger=logger or False,
+            default_root_dir=scratch,  # under Slurm, it would load any hpc_ckpt file from there
             enable_checkpointing=False,
             enable_progress_bar=False,
             enable_model_summary=False,
             num_sanity_val_steps=0,
             use_distributed_sampler=False,
         )
-    except (MisconfigurationException, ValueError, TypeError) as error:
+    except (MisconfigurationException, ValueError, TypeError, RuntimeError) as error:
         raise ArcwiseError(" ".join(str(error).split())) from None
+    check_tasks(trainer)
+    return trainer
+
+
+def _choose_scale(blueprint: Blueprint, ranks: int, checkpoint: dict[str, Any] | None) -> None:
+    """A resumed run keeps the size of its updates, on however many devices it goes on."""
+    scale = scale_for(blueprint, ranks)
+    if checkpoint:
+        scale = checkpoint.get("blueprint", {}).get("training", {}).get("scale", 1)
+    if scale > 1 and not blueprint.config.training.scale:
+        blueprint.training["scale"] = scale
+    if (scale := scale_of(blueprint)) > 1:
+        settings = blueprint.config.training
+        log.info(
+            f"training.scale is {scale}: updates of {scale * settings.batch_words:,} words, at a "
+            f"learning rate of {rate_factor(blueprint) * settings.learning_rate:.2g}"
+        )
+
+
+def _best(trainer: pl.Trainer, output: Path, scratch: str) -> Parser:
+    """Rank 0's best model, on every rank. They need not share a disk."""
+    if trainer.world_size > 1:
+        content = trainer.strategy.broadcast(output.read_bytes() if trainer.is_global_zero else b"")
+        (output := Path(scratch) / "best").write_bytes(content)
+    return Parser.load(output)
 
 
 def train_neural(
@@ -172,28 +109,31 @@ def train_neural(
     init: PathLike | None,
     hardware: Hardware,
     progress: bool,
+    logger: Any,
 ) -> Parser:
-    base = Parser.load(init, precision="fp32") if init is not None else None
-    if base:
-        check_same_shape(config, base, str(init))
     with _quiet_lightning(hardware.threads), tempfile.TemporaryDirectory() as scratch:
+        if isinstance(logger, str):
+            logger = make_logger(logger, f"{output or 'arcwise'}.logs")
         torch.manual_seed(config.seed)
-        data = TreebankDataModule(sentences, dev, config, base=base.blueprint if base else None)
-        module = ParserModule(data)
-        for network, guide in zip(module.networks, base.guides if base else (), strict=False):
-            inherit(network, guide.network)  # type: ignore[attr-defined]
-        keeper = Keeper(Path(output or f"{scratch}/model"), _identity(data), progress)
-        trainer = _trainer(data, keeper, hardware)
+        data = TreebankDataModule(sentences, dev, config, base=init, num_workers=hardware.workers)
+        keeper = Keeper(Path(output or f"{scratch}/model"), identity_of(data), progress)
+        trainer = _trainer(hardware, config.training.accumulate, keeper, logger, scratch)
         torch.set_num_threads(max(torch.get_num_threads() // trainer.num_devices, 1))
-        if resume and not (keeper.checkpoint.exists() and keeper.output.exists()):
+        checkpoint = None
+        if resume and keeper.checkpoint.exists() and keeper.output.exists():
+            keeper.check_resumes(
+                checkpoint := SafeCheckpointIO().load_checkpoint(keeper.checkpoint)
+            )
+        elif resume:
             log.info(f"{keeper.output} has no checkpoint yet: starting from the first epoch")
-            resume = False
+        _choose_scale(data.blueprint, trainer.world_size, checkpoint)
+        trainer.fit_loop.max_epochs = planned_epochs(data.blueprint)
         try:
-            trainer.fit(module, data, ckpt_path=keeper.checkpoint if resume else None)
+            trainer.fit(ParserModule(data), data, ckpt_path=checkpoint and keeper.checkpoint)
         except MisconfigurationException as error:
             raise ArcwiseError(" ".join(str(error).split())) from None
-        except SystemExit:
-            if trainer.interrupted and not trainer.received_sigterm:
+        except SystemExit as stop:
+            if isinstance(stop.__context__, KeyboardInterrupt):
                 raise KeyboardInterrupt from None  # Lightning turned it into an exit
             raise SystemExit(143) from None
-        return Parser.load(keeper.output) if trainer.is_global_zero else module.to_parser()
+        return _best(trainer, keeper.output, scratch)

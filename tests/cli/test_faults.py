@@ -18,7 +18,7 @@ from helpers import ARCWISE, PROJECT, SAMPLE_TEST, SAMPLE_TRAIN, TINY_FLAGS, tre
 
 from arcwise.data import read_conllu
 from arcwise.models import Parser
-from arcwise.models.spec.model_file import MAX_HEADER, read_file, write_file
+from arcwise.models.spec.model_file import FORMAT, MAX_HEADER, read_file, write_file
 
 FILES = PROJECT / "tests/formats"
 
@@ -47,7 +47,12 @@ def test_foreign_and_damaged_models_are_refused_by_name(cli, model, tmp_path):
         (good[:-10], "truncated"),
         (good[:-10] + b"0123456789", "checksum"),
         (safetensors.numpy.save({"a": np.ones(1)}), "some other safetensors file"),
-        (safetensors.numpy.save(arrays, {"arcwise": json.dumps({**header, "format": 2})}), "newer"),
+        (
+            safetensors.numpy.save(
+                arrays, {"arcwise": json.dumps({**header, "format": FORMAT + 1})}
+            ),
+            "newer",
+        ),
         ((MAX_HEADER + 1).to_bytes(8, "little") + b"{", "exceeds the limit"),
         ((tmp_path / "short").read_bytes(), "do not fit"),
         (model.with_name(model.name + ".checkpoint").read_bytes(), "it is a checkpoint"),

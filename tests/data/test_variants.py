@@ -8,7 +8,8 @@ from helpers import SYSTEMS, TINY, crossing, is_tree, random_sentence
 from arcwise.data import Evaluation, Sentence
 from arcwise.data.variants import Variants
 from arcwise.models import Config, train
-from arcwise.models.training.data_module import LengthBuckets, TreebankDataModule
+from arcwise.models.training.data_module import TreebankDataModule
+from arcwise.models.training.loaders import LengthBuckets
 
 
 def tagged(text, heads, labels):
@@ -95,7 +96,8 @@ def test_every_variant_can_be_derived(settings):
     assert len(data.examples) == len(treebank)
     data._vary(24)
     lessons = data.collate(list(range(5 * len(treebank)))).lessons
-    assert all(one.legal[np.arange(len(one.actions)), one.actions].all() for one in lessons)
+    for (targets,) in (lesson.targets for lesson in lessons):
+        assert (targets.legal & targets.correct).any(1).all()
 
 
 def test_variants_alone_teach_the_treebank(sample):

@@ -1,0 +1,29 @@
+"""What a BiLSTM reads of a node beside its attributes, as rows of embedding tables."""
+
+import numpy as np
+
+from ...data.vocabulary import canonical
+from ...parser.tree import NONE
+from ..spec.blueprint import Blueprint
+from .batch import Arcs, Batch
+
+
+def given_kinds(batch: Batch, given: Arcs | None) -> np.ndarray:
+    """By node: the label and the side of the arc that it has from an earlier pass, or 0."""
+    if not given:
+        return np.zeros(batch.size, int)
+    rightward = given.heads < np.arange(batch.size)
+    return np.where(given.labels == NONE, 0, 2 + 2 * given.labels + rightward)
+
+
+def vector_numbers(blueprint: Blueprint) -> dict[str, int]:
+    """The row of each word that has a pretrained vector. Row 0 is for all others."""
+    words = blueprint.pretrained.get("vectors", {}).get("words", ())
+    return {word: k for k, word in enumerate(words, 1)}
+
+
+def vector_rows(batch: Batch, numbers: dict[str, int]) -> np.ndarray:
+    forms = (canonical(form) for sentence in batch.sentences for form in sentence.forms)
+    rows = np.zeros(batch.size, int)
+    rows[batch.words] = [numbers.get(form) or numbers.get(form.lower(), 0) for form in forms]
+    return rows

@@ -1,0 +1,73 @@
+"""All of a `ParserLayer` but its weights: from a treebank, and to and from its `state_dict`."""
+
+import json
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from ...data.sentence import Sentence
+from ...data.vocabulary import Vocabulary
+from ...parser.errors import ArcwiseError
+from ...parser.system import TransitionSystem
+from ...parser.systems import SYSTEMS, Attardi, register_system
+from ..spec.blueprint import Blueprint
+from ..spec.config import Config
+
+SETTINGS = (
+    *("system", "degree", "extract", "pseudo_projective", "later", "lift"),
+    *("network.hidden", "training.head_loss", "training.exploration"),
+)
+TREES = ("single_root", "labels", "root_labels", "word_labels")
+
+
+def treebank_blueprint(
+    train: Iterable[Sentence],
+    system: str | TransitionSystem | type[TransitionSystem] | None,
+    config: Config,
+) -> Blueprint:
+    if config.later:
+        raise ArcwiseError("a ParserLayer is one pass, so it takes no [[later]] rules")
+    settings = {key: value for key, value in config.flat().items() if key in (*SETTINGS, "root")}
+    if isinstance(system, Attardi):
+        settings |= {"degree": system.degree, "extract": system.extract}
+    if isinstance(system, str):
+        settings["system"] = system
+    elif system is not None:
+        kind = system if isinstance(system, type) else type(system)
+        if SYSTEMS.get(kind.name, kind) is not kind:
+            raise ArcwiseError(f"another system is called {kind.name!r}; give yours its own name")
+        settings["system"] = register_system(kind).name
+    config = Config().updated({**settings, "network.attributes": []})
+    return Blueprint.build(config, [sentence for sentence in train if len(sentence)])[0]
+
+
+class LayerSpec(NamedTuple):
+    blueprint: Blueprint
+    width: int
+    step: int
+
+    def encode(self) -> Tensor:
+        """JSON in a tensor of bytes, so that any format for weights can hold it."""
+        settings = self.blueprint.config.flat()
+        described = {
+            "settings": {key: settings[key] for key in SETTINGS},
+            "trees": {name: getattr(self.blueprint, name) for name in TREES},
+            "width": self.width,
+            "step": self.step,
+        }
+        return torch.frombuffer(bytearray(json.dumps(described).encode()), dtype=torch.uint8)
+
+    @classmethod
+    def decode(cls, encoded: Tensor) -> "LayerSpec":
+        described = json.loads(encoded.to("cpu", torch.uint8).numpy().tobytes())
+        blueprint = Blueprint(
+            Config().updated(described["settings"]),
+            vocabulary=Vocabulary({}, 1),
+            features=[],
+            tags={},
+            filled={},
+            **described["trees"],
+        )
+        return cls(blueprint, described["width"], described["step"])

@@ -1,0 +1,73 @@
+"""A `ParserLayer` at work on one batch."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from ...parser.features import Address
+from ..decoding.batch import Arcs, Batch
+from ..decoding.guide import Guide, LateLabeller, Scorer
+from ..decoding.lockstep import Lockstep
+from ..spec.blueprint import Blueprint
+from .parts import full_precision, widened
+from .tensors import indices, to_numpy
+
+
+def combine(projected: Tensor, nodes: Tensor) -> Tensor:
+    """The hidden layer of each row of `nodes`, from tokens projected once for each column.
+
+    (tokens, columns * hidden) and (rows, columns) give (rows, hidden / 2).
+    """
+    count = nodes.shape[1]
+    rows = nodes * count + torch.arange(count, device=nodes.device)
+    table = projected.reshape(len(projected) * count, -1)
+    gate, value = table.index_select(0, rows.flatten()).unflatten(0, rows.shape).sum(1).chunk(2, 1)
+    return gate.relu() * value  # a product, so that tokens can agree or clash
+
+
+class LayerScorer(LateLabeller):
+    """The state machines run on the host. So the tokens' projections go there once, and no
+    transition waits for the device."""
+
+    def __init__(self, layer: Any, tokens: Tensor) -> None:
+        self.layer, self.tokens = layer, tokens
+        self.addresses = [Address.parse(address) for address in layer.system.addresses]
+        self.slots = widened(layer.slots(tokens).cpu())
+        output = layer.transition_output
+        self.output = [each.detach().to(self.slots) for each in (output.weight, output.bias)]
+        self.tag_scores: dict[str, np.ndarray] = {}
+
+    def transitions(self, state: Lockstep, legal: np.ndarray) -> np.ndarray:
+        nodes = indices(state.nodes(self.addresses) % len(self.slots))
+        with full_precision(self.slots.device):
+            return to_numpy(nn.functional.linear(combine(self.slots, nodes), *self.output))
+
+    @cached_property
+    def ends(self) -> Tensor:
+        return self.layer.arc_ends(self.tokens.to(self.layer.arc_ends.weight.dtype))
+
+    @torch.no_grad()
+    def labels_after(self, heads: np.ndarray, words: np.ndarray) -> np.ndarray:
+        arcs = indices(np.stack([heads, words], 1)).to(self.tokens.device)
+        with full_precision(arcs.device):
+            return to_numpy(self.layer.label_output(combine(self.ends, arcs)))
+
+    def tags(self) -> dict[str, np.ndarray]:
+        return self.tag_scores
+
+
+class LayerGuide(Guide):
+    """The guide for the one batch whose vectors a layer was given."""
+
+    def __init__(self, blueprint: Blueprint, step: int, scorer: LayerScorer) -> None:
+        super().__init__(blueprint, step)
+        self.addresses, self.ready = scorer.addresses, scorer
+
+    def scorer(self, batch: Batch, given: Arcs | None) -> Scorer:
+        return self.ready
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        return {}

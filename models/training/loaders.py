@@ -1,0 +1,92 @@
+"""Drawing the batches of an epoch."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import torch
+from torch.utils.data import DataLoader, Dataset, DistributedSampler
+
+from ...data.sentence import Sentence
+from ..decoding.batch import by_length, windows
+from ..neural.lessons import Lessons
+
+EXPLORED_AT_ONCE = 32_000  # words
+
+
+class LengthBuckets(DistributedSampler[Any]):
+    """Batches of similar length, drawn anew each epoch from the seed alone. Every rank takes the
+    same number: where they do not divide evenly, a few are seen twice.
+
+    `lengths` has a row for the sentences and then one for each set of their variants. An epoch has
+    each sentence once, as a variant with probability `share`. Indices count through all rows.
+
+    Being a `DistributedSampler` tells Lightning that these batches are shared out already.
+    """
+
+    def __init__(
+        self,
+        lengths: Sequence[int] | np.ndarray,
+        words: int,
+        seed: int,
+        rank: int = 0,
+        ranks: int = 1,
+        share: float = 0,
+    ) -> None:
+        self.lengths, self.share = np.atleast_2d(lengths), share
+        self.sizes = [len(group) for group in by_length(self.lengths[0].tolist(), words, words)]
+        batches: Any = self.sizes
+        super().__init__(batches, ranks, rank, seed=seed)
+
+    def __iter__(self) -> Iterator[list[int]]:
+        generator = np.random.default_rng([self.seed, self.epoch])
+        versions, count = self.lengths.shape
+        chosen = np.arange(count)
+        if versions > 1:
+            varied = generator.random(count) < self.share
+            chosen += count * varied * generator.integers(1, versions, count)
+        order = np.argsort(-self.lengths.ravel()[chosen] * generator.uniform(0.92, 1.08, count))
+        batches = np.split(chosen[order], np.cumsum(self.sizes)[:-1])
+        turns = np.resize(generator.permutation(len(batches)), self.total_size)
+        for turn in turns[self.rank :: self.num_replicas]:
+            yield batches[turn].tolist()
+
+
+class Itself(Dataset[Any]):
+    """For a sampler that gives whole batches, to go to `collate_fn` as they are."""
+
+    def __getitem__(self, index: Any) -> Any:
+        return index
+
+
+class ExploringLoader(DataLoader[Any]):
+    """Once a module has set `explore`, batches are read ahead and go through it together."""
+
+    explore: Callable[[list[Lessons]], list[Lessons]] | None = None
+
+    def __iter__(self) -> Any:
+        # Nothing is drawn before the first batch is asked for, when Lightning has told the epoch.
+        batches = super().__iter__()
+        if self.explore is None:
+            yield from batches
+        else:
+            for window in windows(batches, lambda batch: batch.words, EXPLORED_AT_ONCE):
+                yield from self.explore(window)
+
+
+class Shard:
+    """Some sentences to parse. Lightning would look inside a bare list for tensors."""
+
+    def __init__(self, sentences: Sequence[Sentence]) -> None:
+        self.sentences = sentences
+
+
+def shard_loader(
+    sentences: Sequence[Sentence], count: int, rank: int, ranks: int
+) -> DataLoader[Any]:
+    """At least `count` runs of consecutive sentences for each rank. Some may be empty, so that all
+    ranks take as many steps and no sentence is parsed twice."""
+    size = max(-(-len(sentences) // (count * ranks)), 1)
+    shards: Any = [Shard(sentences[k * size : (k + 1) * size]) for k in range(count * ranks)]
+    sampler = DistributedSampler(shards, ranks, rank, shuffle=False)
+    return DataLoader(shards, None, sampler=sampler, generator=torch.Generator())
