@@ -39,6 +39,16 @@ def arcwise(*arguments: object) -> str:
     return subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout
 
 
+def earlier(commit: str) -> dict[str, str]:
+    """An environment in which `arcwise` is that of another commit."""
+    if not (package := WORK / commit / "arcwise").exists():
+        command = ["git", "archive", commit, "parser", "data", "models", "cli"]
+        archive = subprocess.run(command, cwd=HERE.parent, check=True, stdout=subprocess.PIPE)
+        package.mkdir(parents=True)
+        subprocess.run(["tar", "x", "-C", package], input=archive.stdout, check=True)
+    return {**os.environ, "PYTHONPATH": str(package.parent)}
+
+
 def compare(name: str, *arguments: object) -> list[dict[str, Any]]:
     """Run `arcwise compare` on one core. All experiments share their finished cells."""
     (folder := WORK / name).mkdir(parents=True, exist_ok=True)

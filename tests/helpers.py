@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 from arcwise.data import Sentence
+from arcwise.models import Config
 
 PROJECT = Path(__file__).parent.parent
 SAMPLE_TRAIN = PROJECT / "data/sample/sample-train.conllu"
@@ -24,6 +25,17 @@ TINY = {
     "training.epochs": 3,
 }
 TINY_FLAGS = [part for key, value in TINY.items() for part in ("--set", f"{key}={value}")]
+
+
+def tiny(preset="default", **settings):
+    return Config.preset(preset).updated({**TINY, **settings})
+
+
+def quiet_trainer(**options):
+    import pytorch_lightning as pl
+
+    off = ("logger", "enable_checkpointing", "enable_progress_bar", "enable_model_summary")
+    return pl.Trainer(**{"accelerator": "cpu", **dict.fromkeys(off, False), **options})
 
 
 def real(path):

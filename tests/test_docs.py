@@ -3,7 +3,9 @@
 Blocks marked `bash` need a network, a GPU, a cluster or real treebanks, and are not run.
 """
 
+import os
 import re
+import runpy
 import shlex
 import shutil
 from pathlib import Path
@@ -14,6 +16,7 @@ from helpers import PROJECT, SAMPLE_TEST, SAMPLE_TRAIN
 from arcwise.parser.systems import SYSTEMS
 
 PAGES = [PROJECT / "README.md", PROJECT / "models/en.md", *sorted(PROJECT.glob("docs/*.md"))]
+RELEASED = sorted(PROJECT.glob("tests/formats/*/examples.md"))  # promised to keep working
 BLOCK = re.compile(r"^```(python|toml|sh)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
@@ -30,7 +33,9 @@ def folder(tmp_path, monkeypatch, model):
 
 
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if BLOCK.search(page.read_text())], ids=lambda page: page.stem
+    "page",
+    [page for page in (*PAGES, *RELEASED) if BLOCK.search(page.read_text())],
+    ids=lambda page: f"{page.parent.name}-{page.stem}",
 )
 def test_the_examples_run(page, cli, folder):
     names = {}
@@ -55,3 +60,12 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", path.read_text().lower(), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", each).replace(" ", "-") for each in headings]
+
+
+@pytest.mark.parametrize("program", sorted(PROJECT.glob("examples/*.py")), ids=lambda p: p.stem)
+def test_the_example_programs_learn(program, monkeypatch, capsys, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("os.environ", dict(os.environ))
+    monkeypatch.setattr("sys.argv", [str(program), str(SAMPLE_TRAIN), str(SAMPLE_TRAIN)])
+    runpy.run_path(str(program), run_name="__main__")
+    assert float(capsys.readouterr().out.rpartition("LAS ")[2]) > 85

@@ -24,12 +24,12 @@ def roll_out(
 ) -> list[Targets]:
     """New states for these batches, with the dynamic oracle's verdicts. `scorer` has their nodes
     end to end, and all targets are on the CPU."""
-    lengths = [each.padding.real.numpy().sum(0) - 1 for each in batches]
-    layout = Layout(np.concatenate(lengths), blueprint)
-    firsts = np.cumsum([0, *map(len, lengths)])[:-1]  # each batch's first sentence
+    lengths = torch.cat([each.padding.real.sum(0) - 1 for each in batches]).numpy()
+    layout, counts = Layout(lengths, blueprint), [each.padding.real.shape[1] for each in batches]
+    firsts = np.cumsum([0, *counts])[:-1]  # each batch's first sentence
     starts, heads = layout.roots[firsts], np.full(layout.size, NONE)
-    for start, each in zip(starts, batches, strict=True):
-        heads[start + each.words.numpy()] = start + each.heads.numpy()
+    heads[layout.words] = torch.cat([each.heads for each in batches]).numpy()
+    heads[layout.words] += starts.repeat([len(each.heads) for each in batches])
 
     sentences, nodes, legal, correct = _visit(layout, scorer, heads)
     order = np.argsort(sentences, kind="stable")

@@ -15,6 +15,8 @@ from ..spec.config import NetworkConfig
 from .inputs import Inputs
 
 MAX_WINDOW = 512  # subwords
+# These take a mask that is ready for attention. Given a plain one, they read it from the device.
+TAKE_READY_MASKS = ("bert", "camembert", "distilbert", "electra", "roberta", "xlm-roberta")
 
 
 def fetch_pretrained(config: NetworkConfig) -> tuple[dict[str, Any], dict[str, Tensor]]:
@@ -100,12 +102,16 @@ class Transformer(nn.Module):
         self.model = model.get_encoder() if saved.get("encoder_only") else model
         for name, weight in self.model.named_parameters():
             weight.requires_grad_(name not in saved.get("unused", ()) and "pooler." not in name)
+        recent = int(transformers.__version__.partition(".")[0]) >= 5
+        self.ready_masks = recent and settings.model_type in TAKE_READY_MASKS
         self.projection = nn.Linear(settings.hidden_size, network.embedding)
 
     def forward(self, inputs: Inputs) -> Tensor:
         weight = self.projection.weight
         total = weight.new_zeros(len(inputs.values), len(weight))
         for ids, mask, owners, shares in inputs.pieces:
+            if self.ready_masks:  # (windows, heads, from, to), added to the scores
+                mask = (1 - mask[:, None, None].to(weight.dtype)) * -1e4
             hidden = self.model(input_ids=ids, attention_mask=mask).last_hidden_state
             projected = (self.projection(hidden) * shares[..., None]).to(total.dtype)
             total = total.index_add(0, owners.flatten(), projected.flatten(0, 1))

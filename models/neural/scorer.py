@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 
 from ...parser.features import Address
 from ..decoding.batch import Arcs, Batch
-from ..decoding.guide import Guide, LateLabeller, Scorer
-from ..decoding.lockstep import Lockstep
+from ..decoding.guide import Guide, Scorer
+from ..decoding.slots import SlotScorer
 from ..spec.blueprint import Blueprint
-from .parts import full_precision, widened
+from .parts import full_precision
 from .tensors import indices, to_numpy
 
 
@@ -28,22 +28,17 @@ def combine(projected: Tensor, nodes: Tensor) -> Tensor:
     return gate.relu() * value  # a product, so that tokens can agree or clash
 
 
-class LayerScorer(LateLabeller):
-    """The state machines run on the host. So the tokens' projections go there once, and no
-    transition waits for the device."""
+class LayerScorer(SlotScorer):
+    """Reads the device once for all transitions, and once for all labels."""
 
     def __init__(self, layer: Any, tokens: Tensor) -> None:
-        self.layer, self.tokens = layer, tokens
-        self.addresses = [Address.parse(address) for address in layer.system.addresses]
-        self.slots = widened(layer.slots(tokens).cpu())
+        addresses = [Address.parse(address) for address in layer.system.addresses]
         output = layer.transition_output
-        self.output = [each.detach().to(self.slots) for each in (output.weight, output.bias)]
+        super().__init__(
+            addresses, *map(to_numpy, (layer.slots(tokens), output.weight, output.bias))
+        )
+        self.layer, self.tokens = layer, tokens
         self.tag_scores: dict[str, np.ndarray] = {}
-
-    def transitions(self, state: Lockstep, legal: np.ndarray) -> np.ndarray:
-        nodes = indices(state.nodes(self.addresses) % len(self.slots))
-        with full_precision(self.slots.device):
-            return to_numpy(nn.functional.linear(combine(self.slots, nodes), *self.output))
 
     @cached_property
     def ends(self) -> Tensor:

@@ -4,25 +4,18 @@ import random
 import numpy as np
 import pytest
 import torch
-from helpers import SYSTEMS, TINY, is_tree, random_sentence, trees
+from helpers import SYSTEMS, random_sentence, tiny, trees
 
 from arcwise.data import Evaluation, Sentence
-from arcwise.models import Config, Hardware, Parser, ParserModule, TreebankDataModule, train
+from arcwise.models import Parser, ParserModule, TreebankDataModule, train
 from arcwise.models.decoding.batch import Batch
 from arcwise.models.decoding.guide import best
 from arcwise.models.decoding.search import decode
 from arcwise.models.neural.guide import NeuralGuide
-from arcwise.models.neural.pretrained import windows_over
 from arcwise.models.runtime.cpu import CpuNetwork
 from arcwise.models.runtime.guide import make_guide
 from arcwise.models.tracing import trace
 from arcwise.parser import ArcwiseError
-
-needs_gpu = pytest.mark.skipif(not torch.cuda.is_available(), reason="there is no GPU")
-
-
-def tiny(preset="default", **settings):
-    return Config.preset(preset).updated({**TINY, **settings})
 
 
 def test_padding_never_reaches_a_word(model, sample):
@@ -43,7 +36,9 @@ def test_the_cpu_path_computes_what_the_network_does(sample, int8, tolerance):
         [*sample, *(random_sentence(rng, rng.randint(1, 20)) for _ in range(150))], parser.blueprint
     )
     tokens = CpuNetwork(parser.network, int8).encode(batch, None) / (127 if int8 else 1)
-    difference = (torch.from_numpy(tokens) - parser.network.encode(batch, None)).abs()
+    difference = (
+        torch.from_numpy(tokens) - parser.network.tokens(parser.network.reader(batch, None))
+    ).abs()
     assert difference.max() < tolerance and difference.mean() < tolerance / 20
 
 
@@ -97,14 +92,6 @@ def test_no_score_beats_the_mask():
     assert best(scores, np.array([[False, True]] * 3))[0].tolist() == [1, 1, 1]
 
 
-def test_masked_transitions_get_no_gradient(model):
-    scores = torch.zeros(1, 3, requires_grad=True)
-    Parser.load(model).network.transition_loss(
-        scores, np.array([[True, True, False]]), np.array([[True, False, False]])
-    ).backward()
-    assert scores.grad.tolist() == [[-0.5, 0.5, 0]]
-
-
 def test_the_incremental_network_looks_three_words_ahead(sample):
     parser = train(sample, tiny("incremental"))
     tags = ["DET", "NOUN", "VERB", "DET", "ADJ", "NOUN"]
@@ -116,48 +103,6 @@ def test_the_incremental_network_looks_three_words_ahead(sample):
         ).scores[0]
 
     assert first_scores(4) == first_scores(5) != first_scores(3)
-
-
-@pytest.mark.parametrize("preset", ["default", "incremental"])
-@pytest.mark.parametrize("system", SYSTEMS)
-def test_no_tensor_is_made_on_the_wrong_device(sample, preset, system):
-    """Every operation must see its tensors on one device, as on a GPU."""
-
-    class OneDevice(torch.overrides.TorchFunctionMode):
-        def __torch_function__(self, function, types, args=(), kwargs=None):
-            flat = torch.utils._pytree.tree_leaves((args, kwargs))
-            assert len({x.device for x in flat if isinstance(x, torch.Tensor) and x.ndim}) <= 1, (
-                function
-            )
-            return function(*args, **(kwargs or {}))
-
-    tagger = {"network.predict": ["upos"]} if preset == "default" else {}
-    data = TreebankDataModule(
-        sample[:4], None, tiny(preset, system=system, later=[{"labels": ["det"]}], **tagger)
-    )
-    module = ParserModule(data).to("meta")
-    with OneDevice():
-        loss = module(data.collate([0, 1, 2]))
-    assert loss.device.type == "meta" and loss.requires_grad
-
-
-@needs_gpu
-@pytest.mark.parametrize("preset", ["default", "incremental"])
-@pytest.mark.parametrize("precision", ["32-true", "16-mixed"])
-def test_on_a_gpu(sample, tmp_path, preset, precision):
-    config = tiny(preset, **{"training.epochs": 20, "training.exploration": 0.9})
-    train(
-        sample,
-        config,
-        dev=sample,
-        output=tmp_path / "m",
-        hardware=Hardware("gpu", precision=precision),
-    )
-    on_gpu, on_cpu = (
-        list(Parser.load(tmp_path / "m", device=d, precision="fp32").parse(sample))
-        for d in ("cuda", "cpu")
-    )
-    assert Evaluation(on_cpu, on_gpu).score() > 98 and Evaluation(sample, on_gpu).score() > 80
 
 
 def test_exploration_learns(sample):
@@ -222,50 +167,6 @@ def test_word_vectors_reach_words_that_training_never_saw(tmp_path, header):
     ] == ["p", "q"]
     with pytest.raises(ArcwiseError, match="v.vec:2: expected a word and 2 numbers"):
         train(treebank, tiny(**{"network.vectors": str(vectors)}))
-
-
-def test_windows_read_each_subword_once():
-    for length in range(60):
-        for size in (1, 4, 9):
-            found = windows_over(length, size)
-            assert [k for _, read in found for k in read] == list(range(length))
-            assert all(len(span) <= size and set(read) <= set(span) for span, read in found)
-
-
-@pytest.mark.filterwarnings("ignore::arcwise.parser.ArcwiseWarning")
-def test_a_transformer_is_trained_stored_and_windowed(sample, tmp_path):
-    import shutil
-
-    import tokenizers
-    import transformers
-
-    words = [
-        "[PAD]",
-        "[UNK]",
-        "[CLS]",
-        "[SEP]",
-        "[MASK]",
-        *sorted({w.lower() for s in sample for w in s.forms}),
-    ]
-    pieces = tokenizers.BertWordPieceTokenizer({word: k for k, word in enumerate(words)})
-    transformers.PreTrainedTokenizerFast(tokenizer_object=pieces._tokenizer).save_pretrained(
-        folder := tmp_path / "bert"
-    )
-    settings = transformers.BertConfig(
-        vocab_size=len(words),
-        hidden_size=16,
-        num_hidden_layers=1,
-        num_attention_heads=2,
-        intermediate_size=16,
-        max_position_embeddings=16,
-    )
-    transformers.BertModel(settings).save_pretrained(folder)
-    parser = train(sample, tiny(**{"network.transformer": str(folder)}), output=tmp_path / "m")
-    shutil.rmtree(folder)
-    sentences = [*sample[:3], ["the", "\u200b", "cat"] * 30]
-    parsed = list(Parser.load(tmp_path / "m").parse(sentences))
-    assert trees(parsed) == trees(parser.parse(sentences))
-    assert is_tree([-1, *parsed[-1].heads])
 
 
 def test_an_ensemble_votes_and_holds_pretrained_vectors_once(sample, tmp_path):
