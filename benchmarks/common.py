@@ -4,8 +4,9 @@ import json
 import os
 import subprocess
 import sys
+import tarfile
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -31,6 +32,36 @@ def repeated(source: Path, copies: int) -> Path:
     if not (target := WORK / f"{source.stem}-x{copies}.conllu").exists():
         with target.open("wb") as file:
             file.writelines([source.read_bytes()] * copies)
+    return target
+
+
+def prose() -> Path:
+    """The folder of unlabelled English text."""
+    if not (folder := WORK / "text").exists():
+        with tarfile.open(treebanks().parent / "text/oanc.tar.xz") as archive:
+            archive.extractall(folder, filter="data")
+    return folder
+
+
+def unrepeated(words: int) -> Path:
+    """So many words of that text, tagged by the bundled model, in which no sentence repeats."""
+    from arcwise.data import read_conllu, write_conllu
+
+    def distinct() -> Iterator[Any]:
+        seen, count = set(), 0
+        for sentence in read_conllu(tagged):
+            if count < words and (key := hash(tuple(sentence.forms))) not in seen:
+                seen.add(key)
+                count += len(sentence)
+                for column in (6, 7):
+                    sentence.set_column(column, ["_"] * len(sentence))
+                yield sentence
+
+    if not (tagged := WORK / "tagged.conllu").exists():
+        files = sorted(prose().rglob("*.txt"))
+        arcwise("parse", *files, "--input-format", "text", "-q", "-o", tagged)
+    if not (target := WORK / f"unrepeated-{words}.conllu").exists():
+        write_conllu(distinct(), target)
     return target
 
 

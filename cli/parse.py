@@ -115,7 +115,7 @@ def run(arguments: argparse.Namespace) -> None:
         for output, chunks in zip(jobs, streams, strict=True):
             with output_writer(output) as stream:
                 for parsed in engine(chunks):
-                    stream.write(parsed.text.encode("utf-8"))
+                    stream.write(parsed.data)
                     total.sentences += parsed.sentences
                     total.words += parsed.words
                     total.skipped += parsed.skipped

@@ -10,8 +10,8 @@ from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+from .attributes import canonical
 from .sentence import Sentence
-from .vocabulary import canonical
 
 
 class Placed(NamedTuple):

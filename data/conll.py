@@ -127,7 +127,7 @@ def scan(chunk: Chunk, on_warning: Warn = warn) -> Iterator[Sentence | Unreadabl
                     cells += row
                     words += 1
                 else:
-                    covered = _check_extra(row[0], words, covered)
+                    covered = check_extra(row[0], words, covered)
                     extras.append((words, "\t".join(row)))
             except ArcwiseError as cause:
                 failure = error(index, str(cause))
@@ -183,7 +183,7 @@ def _columns(row: list[str]) -> list[str]:
     return [cell or "_" for cell in row]
 
 
-def _check_extra(identifier: str, words: int, covered: int) -> int:
+def check_extra(identifier: str, words: int, covered: int) -> int:
     """Check the ID of a line that is not the next word. Returns the new `covered`."""
     if span := _RANGE.fullmatch(identifier):
         first, last = int(span[1]), int(span[2])

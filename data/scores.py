@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 from ..parser.errors import ArcwiseError, unknown
 from ..parser.tree import NONE, ROOT, nonprojective
 from .alignment import align
+from .attributes import canonical
 from .sentence import Sentence
-from .vocabulary import canonical
 
 SCHEMES = ("conll18", "conllx")
 LENGTHS = ("1", "2", "3-6", "7+", "root")

@@ -11,6 +11,14 @@ if TYPE_CHECKING:
 
 ID, FORM, LEMMA, UPOS, XPOS, FEATS, HEAD, DEPREL, DEPS, MISC = range(10)
 WIDTH = 10
+NAMES = ("ID", "FORM", "LEMMA", "UPOS", "XPOS", "FEATS", "HEAD", "DEPREL", "DEPS", "MISC")
+PLACE = {name: column for column, name in enumerate(NAMES)}
+
+
+def with_entry(misc: str, key: str, value: str) -> str:
+    """A MISC cell in which `key` has this value."""
+    kept = [part for part in misc.split("|") if misc != "_" and not part.startswith(f"{key}=")]
+    return "|".join([*kept, f"{key}={value}"])
 
 
 class Sentence:
@@ -81,6 +89,15 @@ class Sentence:
 
     def set_column(self, column: int, values: Sequence[str]) -> None:
         self.cells[column::WIDTH] = values
+
+    def clear_deps(self) -> None:
+        """Empty the enhanced dependencies, and drop the empty nodes that only they use."""
+        self.set_column(DEPS, ["_"] * len(self))
+        self.extras = [
+            (before, line)
+            for before, line in self.extras
+            if line[0] == "#" or "." not in line.partition("\t")[0]
+        ]
 
     @property
     def forms(self) -> list[str]:

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ..parser.errors import ArcwiseError, located
+from .attributes import canonical
 from .files import PathLike, source_name, text_blocks
-from .vocabulary import canonical
 
 
 def read_vectors(path: PathLike, limit: int) -> tuple[list[str], np.ndarray]:

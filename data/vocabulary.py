@@ -1,49 +1,21 @@
 """Numbering the attributes of words."""
 
-import unicodedata
-from array import array
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
-from functools import cached_property
-from itertools import groupby
+from collections.abc import Iterable, Sequence
+from itertools import count, repeat
 from typing import Any
 
 import numpy as np
 
 from ..parser.errors import ArcwiseError, unknown
-from ..parser.tree import Word
+from .attributes import SOURCES, canonical, single_features, values_of
+from .columns import Columns, SentenceColumns
 from .extras import require
-from .sentence import FEATS, FORM, LEMMA, UPOS, WIDTH, XPOS, Sentence
+from .sentence import FORM, NAMES, PLACE, Sentence
 
 ABSENT, NO_TOKEN, ROOT_TOKEN, UNKNOWN = range(4)  # numbers that no value has
 RESERVED = 4
 CACHED_WORDS = 1 << 16
-
-
-def canonical(text: str) -> str:
-    return text if text.isascii() else unicodedata.normalize("NFC", text)
-
-
-def shape(form: str) -> str:
-    """`McDonald's` is `XxXx'x`, cut at six characters."""
-    kinds = (
-        "X" if char.isupper() else "x" if char.isalpha() else "d" if char.isdigit() else char
-        for char in form[:40]
-    )
-    return "".join(kind for kind, _ in groupby(kinds))[:6]
-
-
-class _Rows(dict[tuple[str, ...], bytes]):
-    """A cache that starts afresh when it is full: quicker than keeping track of what is recent."""
-
-    def __init__(self, compute: Callable[[tuple[str, ...]], bytes]) -> None:
-        self.compute = compute
-
-    def __missing__(self, columns: tuple[str, ...]) -> bytes:
-        if len(self) >= CACHED_WORDS:
-            self.clear()
-        row = self[columns] = self.compute(columns)
-        return row
 
 
 class Vocabulary:
@@ -62,6 +34,12 @@ class Vocabulary:
             width = feats_width if attribute == "feats" else 1
             self.columns[attribute] = range(self.width, self.width + width)
             self.width += width
+        self.last_read = max(
+            (SOURCES.get(name, "FORM") for name in values), key=NAMES.index, default="FORM"
+        )
+        self.special = np.full((2, self.width), ABSENT, np.intc)  # ROOT's row, and NONE's
+        self.special[:, [span.start for span in self.columns.values()]] = [[ROOT_TOKEN], [NO_TOKEN]]
+        self.cache: dict[str, bytes] = {}
 
     @classmethod
     def build(
@@ -78,19 +56,20 @@ class Vocabulary:
         ):
             raise ArcwiseError(unknown("stemmer", stemmer, languages))
         reader = cls({attribute: [] for attribute in attributes}, 1, stemmer)
+        distinct = Counter(SentenceColumns(list(sentences)).spans(reader.last_read))
+        words, width = reader._by_column(list(distinct)), base.feats_width if base else 1
         counts: dict[str, Counter[str]] = {attribute: Counter() for attribute in attributes}
-        width = base.feats_width if base else 1
-        for word, count in Counter(w for each in sentences for w in each.words).items():
-            word = Word(*map(canonical, word))
-            for attribute, getter in reader._getters.items():
-                values = getter(word)
+        for attribute, counted in counts.items():
+            cells = values_of(attribute, words, stemmer)
+            for cell, times in zip(cells, distinct.values(), strict=True):
+                values = single_features(cell) if attribute == "feats" else [cell]
                 width = max(width, len(values))
                 for value in values:
-                    counts[attribute][value] += count
+                    counted[value] += times
         known = {}
         for attribute, counted in counts.items():
             least = 1 if attribute in ("upos", "xpos") else min_count
-            frequent = sorted(value for value, count in counted.items() if count >= least)
+            frequent = sorted(value for value, times in counted.items() if times >= least)
             known[attribute] = list(
                 dict.fromkeys((base.values[attribute] if base else []) + frequent)
             )
@@ -102,72 +81,38 @@ class Vocabulary:
     def __reduce__(self) -> tuple[Any, ...]:
         return Vocabulary, (self.values, self.feats_width, self.stemmer)
 
-    @cached_property
-    def _getters(self) -> dict[str, Callable[[Word], Sequence[str]]]:
-        def lemma(word: Word) -> str:
-            if word.lemma != "_":
-                return word.lemma
-            if not self.stemmer:
-                return word.form.lower()
-            # A stemmer has state, so threads cannot share one.
-            stemmer = require("snowballstemmer", "baselines").stemmer(self.stemmer)
-            return stemmer.stemWord(word.form.lower())
+    def _by_column(self, spans: list[str]) -> dict[str, Sequence[str]]:
+        names = NAMES[FORM : PLACE[self.last_read] + 1]
+        cells = "\t".join(map(canonical, spans)).split("\t") if spans else []
+        return {name: cells[k :: len(names)] for k, name in enumerate(names)}
 
-        getters: dict[str, Callable[[Word], Sequence[str]]] = {
-            "form": lambda word: (word.form,),
-            "lower": lambda word: (word.form.lower(),),
-            "lemma": lambda word: (lemma(word),),
-            "upos": lambda word: (word.upos,),
-            "xpos": lambda word: (word.upos if word.xpos == "_" else word.xpos,),
-            "feats": lambda word: () if word.feats == "_" else sorted(set(word.feats.split("|"))),
-            "morph": lambda word: ("|".join(sorted(word.feats.split("|"))),),
-            "shape": lambda word: (shape(word.form),),
-        }
-        for k in range(1, 6):
-            getters[f"prefix{k}"] = lambda word, k=k: (word.form[:k].lower(),)
-            getters[f"suffix{k}"] = lambda word, k=k: (word.form[-k:].lower(),)
-        return {attribute: getters[attribute] for attribute in self.values}
-
-    @cached_property
-    def _read(self) -> list[int]:
-        """The columns that the attributes depend on."""
-        needs = {"lemma": [LEMMA], "upos": [UPOS], "xpos": [UPOS, XPOS], "feats": [FEATS]}
-        needs["morph"] = [FEATS]
-        return sorted({FORM, *(column for name in self.values for column in needs.get(name, ()))})
-
-    @cached_property
-    def _rows(self) -> _Rows:
-        return _Rows(self._row)
-
-    def _row(self, columns: tuple[str, ...]) -> bytes:
-        given = dict(zip(self._read, map(canonical, columns), strict=True))
-        word = Word(*(given.get(column, "_") for column in (FORM, LEMMA, UPOS, XPOS, FEATS)))
-        numbers = array("i")
-        for attribute, getter in self._getters.items():
-            known = self.numbers[attribute]
+    def _rows(self, spans: list[str]) -> list[bytes]:
+        words, rows = self._by_column(spans), np.empty((len(spans), self.width), np.intc)
+        for attribute, known in self.numbers.items():
+            values, start = values_of(attribute, words, self.stemmer), self.columns[attribute].start
             if attribute == "feats":
-                found = [known[value] for value in getter(word) if value in known]
-                numbers.extend((found + [ABSENT] * self.feats_width)[: self.feats_width])
+                cells = {cell: k for k, cell in enumerate(set(values))}
+                table = np.array([self._feats_row(cell) for cell in cells], np.intc)
+                rows[:, start : start + self.feats_width] = table[[cells[each] for each in values]]
             else:
-                numbers.append(known.get(getter(word)[0], self.unknown[attribute]))
-        return numbers.tobytes()
+                rows[:, start] = list(map(known.get, values, repeat(self.unknown[attribute])))
+        return rows.view(f"V{rows.strides[0]}")[:, 0].tolist()
 
-    @cached_property
-    def _ends(self) -> tuple[bytes, bytes]:
-        return self._special(ROOT_TOKEN), self._special(NO_TOKEN)
+    def _feats_row(self, cell: str) -> list[int]:
+        known = self.numbers["feats"]
+        found = [known[value] for value in single_features(cell) if value in known]
+        return (found + [ABSENT] * self.feats_width)[: self.feats_width]
 
-    def _special(self, number: int) -> bytes:
-        row = [
-            number if k == 0 else ABSENT for span in self.columns.values() for k in range(len(span))
-        ]
-        return array("i", row).tobytes()
+    def look_up(self, words: Columns) -> tuple[np.ndarray, np.ndarray]:
+        """A row for each distinct word, then for ROOT and for NONE; and which is each word's."""
+        spans, firsts = words.spans(self.last_read), {}
+        # One pass in C finds where each word first stood.
+        first = np.fromiter(map(firsts.setdefault, spans, count()), int, len(spans))
+        kinds = (first == np.arange(len(spans))).cumsum()[first] - 1
 
-    def encode(self, sentences: Sequence[Sentence]) -> np.ndarray:
-        """(nodes + 1, width): each sentence's ROOT and words in turn, and a last row for NONE."""
-        rows, (root, no_token), row = [], self._ends, self._rows.__getitem__
-        columns = [slice(column, None, WIDTH) for column in self._read]
-        for sentence in sentences:
-            rows.append(root)
-            rows += map(row, zip(*map(sentence.cells.__getitem__, columns), strict=False))
-        rows.append(no_token)
-        return np.frombuffer(bytearray().join(rows), np.intc).reshape(len(rows), self.width)
+        # The cache starts afresh when it is full, which is quicker than tracking what is recent.
+        cache = self.cache = self.cache if len(self.cache) < CACHED_WORDS else {}
+        if new := [span for span in firsts if span not in cache]:
+            cache.update(zip(new, self._rows(new), strict=True))
+        rows = b"".join([*map(cache.__getitem__, firsts), self.special.tobytes()])
+        return np.frombuffer(rows, np.intc).reshape(-1, self.width), kinds

@@ -1,9 +1,8 @@
 """Noticing input that a model should refuse, or will do badly on."""
 
-from collections.abc import Sequence
-
+from ..data.attributes import canonical
+from ..data.columns import Columns
 from ..data.sentence import Sentence
-from ..data.vocabulary import canonical
 from ..parser.errors import located
 from ..parser.system import TransitionSystem
 from .decoding.batch import windows
@@ -20,9 +19,10 @@ def check_length(sentence: Sentence, system: TransitionSystem, max_words: int | 
         )
 
 
-def tag_warning(blueprint: Blueprint, sentences: Sequence[Sentence]) -> str | None:
+def tag_warning(blueprint: Blueprint, words: Columns) -> str | None:
     """What is wrong, if a sample lacks tags that the model reads or has others."""
-    spread = sentences[:: max(len(sentences) // 40, 1)]
+    count = len(words.lengths)
+    spread = map(words.sentence, range(0, count, max(count // 40, 1)))
     sample = next(windows(spread, len, SAMPLE), [])
     for name, column in TAG_COLUMNS.items():
         known = blueprint.vocabulary.numbers.get(name)

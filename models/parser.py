@@ -8,13 +8,14 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
+from ..data.columns import SentenceColumns
 from ..data.conll import Warn, warn
 from ..data.files import PathLike
 from ..data.sentence import Sentence
 from ..parser.errors import ArcwiseError
 from ..parser.tree import ROOT
-from .decoding.annotation import annotate
-from .decoding.batch import Batch, by_length, windows
+from .decoding.annotation import annotate_sentences
+from .decoding.batch import windows
 from .decoding.guide import Guide
 from .input_checks import check_length, tag_warning
 from .spec.blueprint import Blueprint
@@ -58,8 +59,8 @@ class Parser:
     ) -> "Parser":
         """Open a model file, or the bundled model `en`.
 
-        `device` is a torch device or `auto`. Precision `auto` is int8 on a CPU that has
-        instructions for it, and otherwise fp32. Classical guides ignore both.
+        `device` is a torch device or `auto`. Precision `auto` is int8 for a BiLSTM on a CPU,
+        and otherwise fp32. Classical guides ignore both.
         """
         blueprint, arrays = read_model(path)
         if blueprint.config.guide == "neural":
@@ -126,7 +127,7 @@ class Parser:
                 window = [_own_copy(item) for item in items]
                 for sentence in window:
                     self.check(sentence, max_words, keep_arcs)
-                if not warned and (message := tag_warning(self.blueprint, window)):
+                if not warned and (message := tag_warning(self.blueprint, SentenceColumns(window))):
                     warned = True
                     on_warning(message)
                 self.annotate(window, keep_arcs, retag, confidence)
@@ -161,12 +162,8 @@ class Parser:
         self, sentences: Sequence[Sentence], keep_arcs: bool, retag: bool, confidence: bool
     ) -> None:
         """Parse checked sentences in place."""
-        sentences = [sentence for sentence in sentences if sentence.cells]
         with self.at_work() as guides:
-            limits = guides[0].batch_words, guides[0].batch_sentences
-            for group in by_length([len(sentence) for sentence in sentences], *limits):
-                batch = Batch([sentences[k] for k in group], self.blueprint)
-                annotate(guides, batch, keep_arcs, retag, confidence)
+            annotate_sentences(guides, sentences, keep_arcs, retag, confidence)
 
 
 def _is_tokenlist(item: Any) -> bool:

@@ -80,4 +80,4 @@ def test_libraries_stay_in_their_rooms():
         if libraries & {"pytorch_lightning", "lightning_fabric"}:
             assert room == "models.training", module
         if "torch" in libraries:
-            assert room in ("models.neural", "models.runtime", "models.training"), module
+            assert room in ("models.neural", "models.training"), module

@@ -10,10 +10,13 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
+from ...data.columns import Columns, SentenceColumns
 from ...data.conll import Chunk, Unreadable, read_chunks, scan
 from ...data.files import PathLike
-from ...data.sentence import DEPS, MISC, Sentence
+from ...data.sentence import Sentence, with_entry
+from ...data.table import Table
 from ...parser.errors import ArcwiseError, located
+from ..decoding.annotation import annotate
 from ..input_checks import tag_warning
 from ..parser import Parser
 
@@ -35,7 +38,7 @@ class Options:
 
 @dataclass
 class Parsed:
-    text: str = ""
+    data: bytes = b""
     sentences: int = 0
     words: int = 0
     skipped: int = 0
@@ -51,7 +54,34 @@ def input_chunks(path: PathLike, input_format: str, encoding: str | None) -> Ite
 
 
 def parse_chunk(parser: Parser, chunk: Chunk, options: Options) -> Parsed:
-    result, good, items = Parsed(), [], []
+    result = Parsed()
+    if table := _table(parser, chunk, options):
+        _annotate(parser, table, options, result)
+        result.data = table.to_bytes()
+        return result
+    items = list(_checked(parser, chunk, options, result))
+    del result.warnings[MAX_WARNINGS:]
+    if good := [item for item in items if isinstance(item, Sentence) and item.cells]:
+        if options.clear_deps:
+            for sentence in good:
+                sentence.clear_deps()
+        _annotate(parser, SentenceColumns(good), options, result)
+    texts = [each.to_conllu() if isinstance(each, Sentence) else each.text for each in items]
+    result.data = "".join(texts).encode("utf-8")
+    return result
+
+
+def _table(parser: Parser, chunk: Chunk, options: Options) -> Table | None:
+    """The chunk as a table, unless any of its sentences needs looking at."""
+    if options.input_format == "tokens" or options.keep_arcs or options.clear_deps:
+        return None
+    table, limit = Table.of(chunk), options.max_words or parser.blueprint.system.max_words
+    return table if table and table.lengths.max() <= limit else None
+
+
+def _checked(
+    parser: Parser, chunk: Chunk, options: Options, result: Parsed
+) -> Iterator[Sentence | Unreadable]:
     if options.input_format == "tokens":
         from ...data.text import scan_tokens
 
@@ -62,7 +92,6 @@ def parse_chunk(parser: Parser, chunk: Chunk, options: Options) -> Parsed:
         if isinstance(item, Sentence) and item.cells:
             try:
                 parser.check(item, options.max_words, options.keep_arcs)
-                good.append(item)
             except ArcwiseError as error:
                 item = Unreadable(item.to_conllu(), error)
         if isinstance(item, Unreadable):
@@ -70,30 +99,23 @@ def parse_chunk(parser: Parser, chunk: Chunk, options: Options) -> Parsed:
                 raise item.error
             result.skipped += 1
             result.warnings.append(f"{item.error} (passed through unparsed)")
-        items.append(item)
-    del result.warnings[MAX_WARNINGS:]
+        yield item
 
-    if message := tag_warning(parser.blueprint, good):
+
+def _annotate(parser: Parser, words: Columns, options: Options, result: Parsed) -> None:
+    result.sentences, result.words = len(words.lengths), int(words.lengths.sum())
+    if message := tag_warning(parser.blueprint, words):
         result.warnings.append(message)
-    parser.annotate(good, options.keep_arcs, options.retag, options.confidence)
-    for sentence in good if options.confidence else ():
-        _write_confidences(sentence)
-    if options.clear_deps:
-        for sentence in good:
-            sentence.set_column(DEPS, ["_"] * len(sentence))
-            sentence.extras = [
-                x for x in sentence.extras if x[1][0] == "#" or "." not in x[1].split("\t")[0]
-            ]
-    elif any(sentence.cells[DEPS] != "_" and ":" in sentence.cells[DEPS] for sentence in good):
+    if words.mentions("DEPS", ":"):
         cause = (
             "DEPS is copied as it is, and may disagree with the new trees; --clear-deps empties it"
         )
-        result.warnings.append(located(chunk.source, 0, cause))
-    result.text = "".join(
-        [each.to_conllu() if isinstance(each, Sentence) else each.text for each in items]
-    )
-    result.sentences, result.words = len(good), sum(map(len, good))
-    return result
+        result.warnings.append(located(words.sentence(0).source, 0, cause))
+    with parser.at_work() as guides:
+        confidences = annotate(guides, words, options.keep_arcs, options.retag, options.confidence)
+    if options.confidence:
+        pairs = zip(words.column("MISC"), confidences.tolist(), strict=True)
+        words.put("MISC", [with_entry(misc, "Confidence", f"{value:.3f}") for misc, value in pairs])
 
 
 def parse_and_collect(parser: Parser, chunk: Chunk, options: Options) -> Parsed:
@@ -105,16 +127,6 @@ def parse_and_collect(parser: Parser, chunk: Chunk, options: Options) -> Parsed:
     if not next(_chunks_done) % TRIM_EVERY and sys.platform == "linux":
         getattr(ctypes.CDLL(None), "malloc_trim", int)(0)  # musl has none
     return parsed
-
-
-def _write_confidences(sentence: Sentence) -> None:
-    column = []
-    for misc, confidence in zip(sentence.column(MISC), sentence.confidences or (), strict=True):
-        kept = [
-            part for part in misc.split("|") if misc != "_" and not part.startswith("Confidence=")
-        ]
-        column.append("|".join([*kept, f"Confidence={confidence:.3f}"]))
-    sentence.set_column(MISC, column)
 
 
 def in_order(

@@ -50,14 +50,17 @@ class _Part:
 
     def result(self) -> Parsed:
         if self.future is None:
-            return Parsed(**json.loads(self.path.read_text(encoding="utf-8")))
+            saved = json.loads(self.path.read_text(encoding="utf-8"))
+            return Parsed(saved.pop("text").encode("utf-8"), **saved)
         try:
             parsed = self.future.result()
         except (distributed.KilledWorker, distributed.client.FutureCancelledError) as error:
             raise ArcwiseError(f"the cluster failed ({error}); run again to go on") from None
         if isinstance(parsed, ArcwiseError):
             raise parsed
-        write_text(self.path, json.dumps(dataclasses.asdict(parsed), ensure_ascii=False))
+        saved = dataclasses.asdict(parsed)
+        saved["text"] = saved.pop("data").decode("utf-8")
+        write_text(self.path, json.dumps(saved, ensure_ascii=False))
         return parsed
 
 

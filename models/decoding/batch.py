@@ -6,6 +6,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from ...data.columns import Columns, SentenceColumns
 from ...data.sentence import Sentence
 from ...parser.tree import NONE, Tree
 from ..spec.blueprint import Blueprint
@@ -44,21 +45,58 @@ class Layout:
         labels = [*(number(label, NONE) for tree in trees for label in tree.labels), NONE]
         return Arcs(np.where(heads == NONE, NONE, heads + self.root_of), np.array(labels))
 
-    def split(self, by_node: list[Item]) -> list[list[Item]]:
-        """Each sentence's values, without ROOT's."""
-        spans = zip(self.roots.tolist(), self.lengths.tolist(), strict=True)
-        return [by_node[root + 1 : root + 1 + length] for root, length in spans]
+
+class Window:
+    """Words that were read together, and are parsed in one batch or several."""
+
+    def __init__(self, columns: Columns, blueprint: Blueprint) -> None:
+        self.columns, self.blueprint = columns, blueprint
+        self.starts = columns.lengths.cumsum() - columns.lengths  # each sentence's first word
+        self.kept: dict[object, np.ndarray] = {}  # what guides have computed from `rows`
+
+    @cached_property
+    def looked_up(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.blueprint.vocabulary.look_up(self.columns)
+
+    @property
+    def rows(self) -> np.ndarray:
+        """The vocabulary's numbers for each distinct word, then for ROOT and for NONE."""
+        return self.looked_up[0]
 
 
 class Batch(Layout):
-    def __init__(self, sentences: Sequence[Sentence], blueprint: Blueprint) -> None:
-        super().__init__(np.array([len(sentence) for sentence in sentences]), blueprint)
-        self.sentences = sentences
+    """Some sentences, or the `chosen` ones of a window."""
+
+    def __init__(
+        self,
+        sentences: Sequence[Sentence] | Window,
+        blueprint: Blueprint,
+        chosen: Sequence[int] | None = None,
+    ) -> None:
+        if not isinstance(sentences, Window):
+            sentences = Window(SentenceColumns(sentences), blueprint)
+        self.window, lengths = sentences, sentences.columns.lengths
+        self.chosen = np.arange(len(lengths)) if chosen is None else np.array(chosen)
+        super().__init__(lengths[self.chosen], blueprint)
+        shifts = self.window.starts[self.chosen] - self.roots - 1
+        self.places = self.words + shifts.repeat(self.lengths)  # each word's, in the window
+
+    @cached_property
+    def sentences(self) -> list[Sentence]:
+        return [self.window.columns.sentence(k) for k in self.chosen.tolist()]
+
+    @property
+    def kinds(self) -> np.ndarray:
+        """Each node's row in `window.rows`."""
+        rows, by_word = self.window.looked_up
+        kinds = np.full(self.size, len(rows) - 2)
+        kinds[self.words], kinds[-1] = by_word[self.places], len(rows) - 1
+        return kinds
 
     @cached_property
     def values(self) -> np.ndarray:
         """The numbers of each node's attributes: (nodes, vocabulary width)."""
-        return self.blueprint.vocabulary.encode(self.sentences)
+        return self.window.rows[self.kinds]
 
 
 def by_length(lengths: Sequence[int], max_words: int, max_sentences: int) -> Iterator[list[int]]:

@@ -1,14 +1,14 @@
 """What a guide is. It sees tokens and legal transitions, and knows no particular system."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 
 import numpy as np
 
 from ...parser.features import Address
 from ..spec.blueprint import Blueprint
-from .batch import Arcs, Batch
+from .batch import Arcs, Batch, by_length
 from .lockstep import Lockstep
 
 LOWEST, MASKED = np.array(-1e30, np.float32), np.array(-np.inf, np.float32)
@@ -76,6 +76,10 @@ class Guide(ABC):
 
     def __init__(self, blueprint: Blueprint, step: int) -> None:
         self.blueprint, self.step = blueprint, step
+
+    def batches(self, lengths: np.ndarray) -> Iterable[Sequence[int]]:
+        """The numbers of the sentences that are parsed together."""
+        return by_length(lengths.tolist(), self.batch_words, self.batch_sentences)
 
     def at_work(self) -> AbstractContextManager["Guide"]:
         """The guide to parse with now. A user may have changed a network since the last time."""

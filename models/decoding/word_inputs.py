@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...data.vocabulary import canonical
+from ...data.attributes import canonical
 from ...parser.tree import NONE
 from ..spec.blueprint import Blueprint
 from .batch import Arcs, Batch

@@ -5,6 +5,7 @@ rows. No feature reads labels, so all arcs are labelled at once when the tree is
 """
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import torch
@@ -13,7 +14,7 @@ from torch import Tensor, nn
 from ...data.sentence import Sentence
 from ...parser.errors import ArcwiseError
 from ...parser.system import TransitionSystem
-from ..decoding.annotation import annotate
+from ..decoding.annotation import annotate_sentences
 from ..decoding.batch import Batch
 from ..spec.blueprint import Blueprint
 from ..spec.config import Config
@@ -131,8 +132,8 @@ class ParserLayer(nn.Module):
             batch = Batch([parsed[k] for k in rows], self.blueprint)
             padding = moved(Padding.of(batch), vectors.device)
             tokens = self.tokens(vectors[rows], padding, None if roots is None else roots[rows])
-            guide = LayerGuide(self.blueprint, self.step, self.scorer(tokens))
-            annotate([guide], batch, keep_arcs=False, retag=False, confidence=True)
+            guide = LayerGuide(replace(self.blueprint, tags={}), self.step, self.scorer(tokens))
+            annotate_sentences([guide], parsed)
         return parsed
 
     @torch.no_grad()

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from torch import Tensor
 
+from ...data.attributes import canonical
 from ...data.sentence import Sentence
-from ...data.vocabulary import canonical
 from ...parser.tree import NONE, Tree
 from ..decoding.batch import Arcs, Batch
 from ..decoding.derivations import Derived, derive
@@ -67,7 +67,7 @@ class Examples(list[Example]):
         self.blueprint, self.bilstm = blueprint, blueprint.config.reads_with_bilstm
         steps = range(blueprint.passes if self.bilstm else 0)
         self.readers = [InputReader(blueprint, step) for step in steps]
-        self.no_token = blueprint.vocabulary.encode([])
+        self.no_token = blueprint.vocabulary.special[1:]
 
     def add(self, sentences: Sequence[Sentence], graphs: Sequence[Sequence[Tree]]) -> None:
         batch = Batch(sentences, self.blueprint)

@@ -1,5 +1,6 @@
 """A `ParserLayer` at work on one batch."""
 
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -60,6 +61,9 @@ class LayerGuide(Guide):
     def __init__(self, blueprint: Blueprint, step: int, scorer: LayerScorer) -> None:
         super().__init__(blueprint, step)
         self.addresses, self.ready = scorer.addresses, scorer
+
+    def batches(self, lengths: np.ndarray) -> Iterable[Sequence[int]]:
+        return [range(len(lengths))]
 
     def scorer(self, batch: Batch, given: Arcs | None) -> Scorer:
         return self.ready

@@ -1,1 +1,1 @@
-"""A trained network on a CPU."""
+"""A trained network on a CPU, in ONNX Runtime. Nothing here imports torch until it is asked for."""

@@ -9,13 +9,14 @@ from typing import Any
 
 import numpy as np
 
+from ...data.attributes import canonical
 from ...data.conll import warn
 from ...data.files import read_text
 from ...data.sentence import FEATS, UPOS, XPOS, Sentence
-from ...data.vocabulary import Vocabulary, canonical
+from ...data.vocabulary import Vocabulary
 from ...parser.errors import ArcwiseError
 from ...parser.features import WORD_ATTRIBUTES, parse_feature, read_feature_model
-from ...parser.pseudo_projective import lift_until_derivable
+from ...parser.pseudo_projective import MARK, lift_until_derivable
 from ...parser.storage import POSTPONED, partition, store
 from ...parser.system import TransitionSystem
 from ...parser.tree import ROOT, Tree
@@ -191,6 +192,11 @@ class Blueprint:
     @cached_property
     def label_numbers(self) -> dict[str, int]:
         return {label: number for number, label in enumerate(self.labels)}
+
+    @cached_property
+    def label_names(self) -> tuple[np.ndarray, np.ndarray]:
+        """The labels as an array, and whether each has a pseudo-projective mark."""
+        return np.array(self.labels, object), np.array([MARK in each for each in self.labels])
 
     @cached_property
     def allowed_labels(self) -> np.ndarray:

@@ -16,7 +16,7 @@ from ..neural.lessons import Lessons
 from ..neural.network import Network
 from ..neural.parts import Dropout, full_precision
 from ..parser import Parser
-from ..runtime.guide import make_guide as guide_for
+from ..runtime.guide import make_guide
 from ..spec.blueprint import Blueprint
 from .checkpoints import blueprint_of, read_checkpoint, reorder_optimizer
 from .data_module import TreebankDataModule
@@ -163,7 +163,7 @@ class ParserModule(pl.LightningModule):
 
     def _parse(self, sentences: list[Sentence], retag: bool, confidence: bool) -> list[Sentence]:
         parsed = [sentence.copy() for sentence in sentences]
-        parser = Parser(self.blueprint, [guide_for(each, "fp32") for each in self.networks])
+        parser = Parser(self.blueprint, [make_guide(each, "fp32") for each in self.networks])
         with full_precision(self.device):
             parser.annotate(parsed, keep_arcs=False, retag=retag, confidence=confidence)
         return parsed

@@ -15,6 +15,7 @@ from helpers import CLEAN, SAMPLE_TEST, SAMPLE_TRAIN, TINY, conll, is_tree, tree
 from arcwise.data import Sentence, read_conllu
 from arcwise.data.vocabulary import CACHED_WORDS
 from arcwise.models import Config, Parser, train
+from arcwise.models.parser import WINDOW
 from arcwise.parser import ArcwiseError, ArcwiseWarning
 
 quiet = pytest.mark.filterwarnings("ignore::arcwise.parser.ArcwiseWarning")
@@ -60,8 +61,8 @@ def test_every_kind_of_sentence_gives_the_same_tree(model):
 def test_parsing_is_lazy_and_its_cache_is_bounded(model):
     parser = Parser.load(model)
     endless = ([f"w{k}x{j}" for j in range(20)] for k in count())
-    assert len(list(islice(parser.parse(endless), 4000))) == 4000
-    assert 0 < len(parser.blueprint.vocabulary._rows) <= CACHED_WORDS
+    assert len(list(islice(parser.parse(endless), 8000))) == 8000
+    assert 0 < len(parser.blueprint.vocabulary.cache) <= CACHED_WORDS + WINDOW
 
 
 def test_equivalent_unicode_parses_alike_and_is_written_as_given():
@@ -183,10 +184,8 @@ def test_commands_import_only_what_they_need(model):
         ["info", model],
         ["show", SAMPLE_TEST],
     ]
-    jobs = [(job, "torch") for job in light] + [
-        (["parse", SAMPLE_TEST, "-m", model], name)
-        for name in ("pytorch_lightning", "torch._dynamo")
-    ]
+    parsing = [["parse", SAMPLE_TEST, "-m", model], ["parse", SAMPLE_TEST, "--precision", "fp32"]]
+    jobs = [(job, "torch") for job in light + parsing]
     subprocess.run(
         [sys.executable, "-c", code, json.dumps(jobs, default=str)],
         check=True,

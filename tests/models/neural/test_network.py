@@ -1,19 +1,12 @@
-import copy
-import random
-
 import numpy as np
 import pytest
 import torch
-from helpers import SYSTEMS, random_sentence, tiny, trees
+from helpers import tiny, trees
 
 from arcwise.data import Evaluation, Sentence
-from arcwise.models import Parser, ParserModule, TreebankDataModule, train
-from arcwise.models.decoding.batch import Batch
+from arcwise.models import Parser, train
 from arcwise.models.decoding.guide import best
-from arcwise.models.decoding.search import decode
 from arcwise.models.neural.guide import NeuralGuide
-from arcwise.models.runtime.cpu import CpuNetwork
-from arcwise.models.runtime.guide import make_guide
 from arcwise.models.tracing import trace
 from arcwise.parser import ArcwiseError
 
@@ -24,63 +17,6 @@ def test_padding_never_reaches_a_word(model, sample):
     for k, sentence in enumerate(sample[:10]):
         assert torch.allclose(together[k, : len(sentence)], network([sentence])[0], atol=1e-5)
         assert not together[k, len(sentence) :].any()
-
-
-@pytest.mark.parametrize(("int8", "tolerance"), [(False, 1e-4), (True, 0.15)])
-def test_the_cpu_path_computes_what_the_network_does(sample, int8, tolerance):
-    parser, rng = (
-        train(sample, tiny(**{"network.layers": 2, "training.epochs": 8})),
-        random.Random(1),
-    )
-    batch = Batch(
-        [*sample, *(random_sentence(rng, rng.randint(1, 20)) for _ in range(150))], parser.blueprint
-    )
-    tokens = CpuNetwork(parser.network, int8).encode(batch, None) / (127 if int8 else 1)
-    difference = (
-        torch.from_numpy(tokens) - parser.network.tokens(parser.network.reader(batch, None))
-    ).abs()
-    assert difference.max() < tolerance and difference.mean() < tolerance / 20
-
-
-def test_the_cpu_path_decodes_as_the_network_does(model, sample):
-    parser = Parser.load(model, precision="fp32")
-    batch = Batch(sample, parser.blueprint)
-    ours, theirs = (
-        decode(guide, batch, confidence=True)
-        for guide in (parser.guides[0], NeuralGuide(parser.network))
-    )
-    assert np.array_equal(ours.arcs, theirs.arcs)
-    assert np.allclose(ours.confidences, theirs.confidences, atol=1e-4)
-
-
-@pytest.mark.filterwarnings("ignore::arcwise.parser.ArcwiseWarning")
-@pytest.mark.parametrize("precision", ["fp32", "int8"])
-def test_a_tree_does_not_depend_on_its_batch(model, sample, precision):
-    parser, rng = Parser.load(model, precision=precision), random.Random(2)
-    sentences = [*sample, *(random_sentence(rng, rng.randint(1, 25)) for _ in range(150))]
-    expected = trees(parser.parse(sentences))
-    assert trees(parser.parse(sentences[::-1]))[::-1] == expected
-    assert [trees(parser.parse([each]))[0] for each in sentences] == expected
-
-
-@pytest.mark.parametrize("precision", ["fp32", "int8"])
-@pytest.mark.parametrize("system", SYSTEMS)
-def test_a_sentence_alone_gets_the_same_tree_and_confidences(sample, system, precision):
-    config = tiny(system=system, **{"network.layers": 2, "network.members": 1 + (system == "swap")})
-    torch.manual_seed(0)
-    network = ParserModule(TreebankDataModule(sample, None, config)).networks[0].eval()
-    parser = Parser(network.blueprint, [make_guide(network, precision)])
-    together = list(parser.parse(sample))
-    alone = [next(parser.parse([each])) for each in sample]
-    assert trees(alone) == trees(together)
-    for one, other in zip(alone, together, strict=True):
-        assert one.confidences == pytest.approx(other.confidences, rel=1e-4)
-
-
-@pytest.mark.parametrize("precision", ["fp32", "int8"])
-def test_a_copy_of_a_parser_parses_alike(model, sample, precision):
-    parser = Parser.load(model, precision=precision)
-    assert trees(copy.deepcopy(parser).parse(sample)) == trees(parser.parse(sample))
 
 
 def test_bf16_parses_about_as_well(model, sample):

@@ -2,6 +2,7 @@ import shutil
 
 import pytest
 import tokenizers
+import torch
 import transformers
 from helpers import is_tree, tiny, trees
 

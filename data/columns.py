@@ -1,0 +1,58 @@
+"""The words of many sentences, read and written a whole column at a time."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from itertools import chain
+
+import numpy as np
+
+from .sentence import FORM, PLACE, WIDTH, Sentence
+
+
+class Columns(ABC):
+    """Columns have their CoNLL-U names, and a cell for each word of each sentence in turn."""
+
+    lengths: np.ndarray  # by sentence; none is 0
+
+    @abstractmethod
+    def sentence(self, number: int) -> Sentence: ...
+
+    @abstractmethod
+    def column(self, name: str) -> list[str]: ...
+
+    @abstractmethod
+    def spans(self, last: str) -> list[str]:
+        """Each word's cells from FORM to the column `last`, with tabs between them."""
+
+    def mentions(self, name: str, text: str) -> bool:
+        """Whether any cell of the column has this text in it."""
+        return any(text in cell for cell in self.column(name))
+
+    @abstractmethod
+    def put(self, name: str, cells: list[str]) -> None: ...
+
+
+class SentenceColumns(Columns):
+    """Those of `Sentence`s, which are changed in place."""
+
+    def __init__(self, sentences: Sequence[Sentence]) -> None:
+        self.sentences, self.counts = sentences, [len(each) for each in sentences]
+        self.lengths = np.array(self.counts, int)
+
+    def sentence(self, number: int) -> Sentence:
+        return self.sentences[number]
+
+    def column(self, name: str) -> list[str]:
+        place = PLACE[name]
+        return list(chain.from_iterable(each.cells[place::WIDTH] for each in self.sentences))
+
+    def spans(self, last: str) -> list[str]:
+        cells = list(chain.from_iterable(each.cells for each in self.sentences))
+        columns = [cells[place::WIDTH] for place in range(FORM, PLACE[last] + 1)]
+        return list(map("\t".join, zip(*columns, strict=True)))
+
+    def put(self, name: str, cells: list[str]) -> None:
+        place, start = PLACE[name], 0
+        for sentence, count in zip(self.sentences, self.counts, strict=True):
+            sentence.cells[place::WIDTH] = cells[start : start + count]
+            start += count
