@@ -8,8 +8,8 @@ from ..data.drawing.derivation import Derivation
 from ..data.sentence import Sentence
 from ..parser.errors import ArcwiseError
 from .decoding.batch import Batch
+from .decoding.choice import best
 from .decoding.derivations import replays
-from .decoding.guide import best
 from .decoding.search import decode
 from .parser import Parser
 
@@ -42,8 +42,6 @@ def transition_accuracy(parser: Parser, gold: Sequence[Sentence]) -> float:
             for _, replay in replays(blueprint, guide.step, gold, graphs, guide.batch_sentences):
                 scorer = guide.scorer(replay.batch, replay.given)
                 for state, legal, actions, _ in replay.steps(guide.addresses):
-                    right += int(
-                        (best(scorer.transitions(state, legal), legal)[0] == actions).sum()
-                    )
+                    right += int((best(scorer.transitions(state, legal), legal) == actions).sum())
                     total += len(actions)
     return 100 * right / total

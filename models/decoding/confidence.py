@@ -1,10 +1,12 @@
 """How sure a guide is of each arc."""
 
+import math
+from itertools import compress
+
 import numpy as np
 
-
-def top_probability(masked: np.ndarray) -> np.ndarray:
-    return 1 / np.exp(masked - masked.max(1, keepdims=True)).sum(1)
+from .choice import top_probability
+from .lockstep import Rows
 
 
 class Confidences:
@@ -13,22 +15,41 @@ class Confidences:
 
     def __init__(self, nodes: int, wanted: bool) -> None:
         self.values, self.wanted = np.ones(nodes), wanted
-        self.trail: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
+        self.trail: list[tuple[Rows, Rows, np.ndarray, Rows]] = []
 
-    def add_transitions(self, focus: np.ndarray, attached: np.ndarray, masked: np.ndarray) -> None:
+    def add_transitions(
+        self, focus: Rows, attached: Rows, scores: np.ndarray, allowed: Rows
+    ) -> None:
         if self.wanted:
-            self.trail.append((focus, attached, masked))
+            self.trail.append((focus, attached, scores, allowed))
 
-    def add_labels(self, words: np.ndarray, masked: np.ndarray) -> None:
+    def add_labels(self, words: np.ndarray, scores: np.ndarray, allowed: np.ndarray) -> None:
         if self.wanted:
-            self.values[words] *= top_probability(masked)
+            self.values[words] *= top_probability(scores, allowed)
 
     def by_node(self) -> np.ndarray:
         values = self.values.copy()
+        if self.trail and isinstance(self.trail[0][0], list):
+            return values * self._of_one_sentence()
         if self.trail:
-            focus, attached, masked = map(np.concatenate, zip(*self.trail, strict=True))
+            focus, attached, scores, allowed = map(np.concatenate, zip(*self.trail, strict=True))
             moments, settled = np.arange(len(focus)), np.full(len(values), len(focus))
             settled[attached] = moments
             headless = moments[:, None] <= settled[focus]
-            np.multiply.at(values, focus, np.where(headless, top_probability(masked)[:, None], 1))
+            factors = np.where(headless, top_probability(scores, allowed)[:, None], 1.0)
+            np.multiply.at(values, focus.ravel(), factors.ravel().astype(float))
         return values
+
+    def _of_one_sentence(self) -> list[float]:
+        """The same for the lists of `Alone`, in half the time."""
+        factors, settled = [1.0] * len(self.values), set()
+        for (focus,), (word,), scores, (allowed,) in self.trail:
+            row = list(compress(scores.tolist()[0], allowed))
+            top, total = max(row), 0.0
+            for score in row:
+                total += math.exp(score - top)
+            for node in focus:
+                if node not in settled:
+                    factors[node] /= total
+            settled.add(word)
+        return factors

@@ -5,14 +5,11 @@ from functools import partial
 import numpy as np
 
 from ...parser.configuration import Configuration
-from ...parser.features import Address
 from ...parser.storage import POSTPONED
 from ...parser.system import ArcTransition
 from ...parser.tree import NONE
 from .batch import Arcs, Layout
 from .lockstep import Lockstep
-
-FOCUS = (Address.parse("s0"), Address.parse("b0"))
 
 
 def postpone(batch: Layout, arcs: Arcs, given: Arcs | None) -> None:
@@ -40,7 +37,7 @@ def steer(state: Lockstep, legal: np.ndarray, given: Arcs) -> np.ndarray:
         return transition.arc(c)[which]
 
     fitting, due = legal.copy(), np.zeros_like(legal)
-    front = state.nodes(FOCUS)[:, 1]
+    front = state.focus()[:, 1]
     for action, transition in enumerate(state.system.transitions):
         if isinstance(transition, ArcTransition):
             head, word = state.nodes([partial(end, transition, 0), partial(end, transition, 1)]).T

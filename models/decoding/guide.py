@@ -11,14 +11,6 @@ from ..spec.blueprint import Blueprint
 from .batch import Arcs, Batch, by_length
 from .lockstep import Lockstep
 
-LOWEST, MASKED = np.array(-1e30, np.float32), np.array(-np.inf, np.float32)
-
-
-def best(scores: np.ndarray, allowed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each row's best allowed column, and the masked scores. Not even NaN beats the mask."""
-    masked = np.where(allowed, np.fmax(scores, LOWEST), MASKED)
-    return masked.argmax(1), masked
-
 
 class Scorer(ABC):
     """A guide at work on one batch."""

@@ -3,8 +3,9 @@
 import numpy as np
 
 from ...parser.tree import NONE
+from .choice import best
 from .confidence import Confidences
-from .guide import Labeller, LateLabeller, Scorer, best
+from .guide import Labeller, LateLabeller, Scorer
 from .lockstep import Lockstep
 
 
@@ -35,7 +36,6 @@ class Labels:
         return label
 
     def _choose(self, words: np.ndarray, scores: np.ndarray, at_root: np.ndarray) -> None:
-        chosen, masked = best(scores, self.allowed[at_root.astype(int)])
-        label = self.state.label
-        label[words] = np.where(label[words] == NONE, chosen, label[words])
-        self.confidences.add_labels(words, masked)
+        label, allowed = self.state.label, self.allowed.take(at_root, 0)
+        label[words] = np.where(label[words] == NONE, best(scores, allowed), label[words])
+        self.confidences.add_labels(words, scores, allowed)

@@ -6,11 +6,15 @@ from typing import Any
 import numpy as np
 
 from ...parser.configuration import Configuration
+from ...parser.errors import ArcwiseError
 from ...parser.features import Address
 from ...parser.gold import Gold
 from ...parser.tree import NONE, ROOT
 from .batch import Arcs, Layout
+from .choice import best
 
+Rows = Any  # an array with a row for each unfinished sentence, or for one that is alone, a list
+FOCUS = (Address.parse("s0"), Address.parse("b0"))
 FEW = 8  # below this many sentences, plain Python is quicker than NumPy's call overhead
 
 
@@ -37,7 +41,7 @@ class Lockstep:
 
     def __init__(self, batch: Layout, step: int, given: Arcs | None, dependents: bool) -> None:
         self.batch, self.system = batch, batch.blueprint.system
-        self.active = np.arange(len(batch.roots))
+        self.active, self.steps = np.arange(len(batch.roots)), 0
         self.label = given.labels.copy() if given else np.full(batch.size, NONE)  # by node
         self.previous = np.full(len(batch.roots), NONE)  # each sentence's last transition
         self._start(batch.blueprint.single_root_in(step), given, dependents)
@@ -77,6 +81,19 @@ class Lockstep:
                 node = address(c)
                 row.append(node if node == NONE else root + node)
         return np.array(rows)
+
+    def focus(self) -> np.ndarray:
+        """The top of each stack and the front of each buffer."""
+        return self.nodes(FOCUS)
+
+    def best(self, scores: np.ndarray, allowed: np.ndarray) -> np.ndarray:
+        self.steps += 1
+        if not self.steps % 1024 and not allowed.any(1).all():  # or it would go on for ever
+            raise self.stuck()
+        return best(scores, allowed)
+
+    def stuck(self) -> ArcwiseError:
+        return ArcwiseError(f"{self.system.name} has no legal transition, but has not ended")
 
     def apply(self, actions: np.ndarray) -> np.ndarray:
         """Take one transition in each sentence and return the words attached, or NONE.

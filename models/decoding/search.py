@@ -5,26 +5,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...parser.errors import ArcwiseError
 from ...parser.tree import NONE
+from .alone import Alone
 from .batch import Arcs, Batch
 from .confidence import Confidences
-from .given import FOCUS, postpone, steer
-from .guide import Guide, Labeller, Scorer, best
+from .given import postpone, steer
+from .guide import Guide, Labeller, Scorer
 from .labels import Labels
-from .lockstep import Lockstep
+from .lockstep import Lockstep, Rows
 
-Observer = Callable[[np.ndarray, np.ndarray], None]  # sees each step's scores and choices
+Observer = Callable[[np.ndarray, Rows], None]  # sees each step's scores and choices
 
 
 class Step(NamedTuple):
-    """One transition in each unfinished sentence."""
+    """One transition in each unfinished sentence. All have a row for each."""
 
-    focus: np.ndarray  # (sentences, 2): the stack's top and the buffer's front before it
-    scores: np.ndarray  # (sentences, transitions), as the guide gave them
-    masked: np.ndarray  # the same, with -inf for what could not be taken
-    actions: np.ndarray
-    attached: np.ndarray  # the word that got its head, or NONE
+    focus: Rows  # the stack's top and the buffer's front before it
+    scores: np.ndarray  # by transition
+    allowed: Rows
+    actions: Rows
+    attached: Rows  # the word that got its head, or NONE
 
 
 class Decoded(NamedTuple):
@@ -39,12 +39,11 @@ def search(state: Lockstep, scorer: Scorer, given: Arcs | None) -> Iterator[Step
     """Take the best legal transition in every sentence, until all have ended."""
     while len(state.active):
         legal = state.legal()
-        if not legal.any(1).all():
-            raise ArcwiseError(f"{state.system.name} has no legal transition, but has not ended")
         scores = scorer.transitions(state, legal)
-        actions, masked = best(scores, steer(state, legal, given) if given else legal)
-        focus = state.nodes(FOCUS)
-        yield Step(focus, scores, masked, actions, state.apply(actions))
+        allowed = steer(state, legal, given) if given else legal
+        actions = state.best(scores, allowed)
+        focus = state.focus()
+        yield Step(focus, scores, allowed, actions, state.apply(actions))
 
 
 def decode(
@@ -56,15 +55,17 @@ def decode(
 ) -> Decoded:
     """One pass: the search, then the labels and tags."""
     scorer = guide.scorer(batch, given)
-    state = Lockstep.of(batch, guide.step, given, guide.addresses)
+    labeller = scorer if isinstance(scorer, Labeller) else None
+    alone = len(batch.roots) == 1 and not (given or labeller or observer)
+    state = (Alone if alone else Lockstep).of(batch, guide.step, given, guide.addresses)
     confidences = Confidences(batch.size, confidence)
     labels = Labels(state, scorer, guide.step, confidences)
     for step in search(state, scorer, given):
         if observer:
             observer(step.scores, step.actions)
-        confidences.add_transitions(step.focus, step.attached, step.masked)
-        if isinstance(scorer, Labeller):
-            labels.after_step(scorer, step.actions, step.attached)
+        confidences.add_transitions(step.focus, step.attached, step.scores, step.allowed)
+        if labeller:
+            labels.after_step(labeller, step.actions, step.attached)
 
     heads, words = state.heads(), batch.words
     last = guide.step == batch.blueprint.passes - 1

@@ -4,6 +4,7 @@ The state machines run here too, so no transition waits for a device or pays for
 """
 
 from collections.abc import Sequence
+from functools import reduce
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from ...parser.features import Address
 from .guide import LateLabeller
 from .lockstep import Lockstep
 
+STATES = 256  # at a time, so that they stay in the processor's cache
 ZERO = np.array(0, np.float32)
 
 
@@ -20,14 +22,27 @@ class SlotScorer(LateLabeller):
     def __init__(
         self, addresses: Sequence[Address], slots: np.ndarray, weight: np.ndarray, bias: np.ndarray
     ) -> None:
-        self.addresses, self.weight, self.bias = addresses, weight.T, bias
-        self.rows = slots.reshape(len(slots) * len(addresses), -1)
+        self.addresses, self.weight, self.bias = addresses, np.ascontiguousarray(weight.T), bias
+        self.rows = slots.reshape(len(slots) * len(addresses), 2, -1)  # gates, and values
         self.offsets = np.arange(len(addresses))[:, None]
 
     def transitions(self, state: Lockstep, legal: np.ndarray) -> np.ndarray:
-        rows = state.nodes(self.addresses).T * len(self.addresses) + self.offsets
-        hidden = np.add.reduce(self.rows.take(rows, 0))  # NONE counts from the end, as it should
-        half = len(self.weight)
-        gated = np.maximum(hidden[:, :half], ZERO)
-        gated *= hidden[:, half:]
-        return gated @ self.weight + self.bias
+        if isinstance(legal, list) and sum(legal[0]) == 1:  # a lone sentence with no choice
+            return self.bias[None]
+        nodes, count = state.nodes(self.addresses), len(self.addresses)
+        # NONE counts from the end, where its rows are.
+        if len(nodes) == 1:
+            rows = [node * count + k for k, node in enumerate(nodes[0])]
+            return self._scores(reduce(np.add, map(self.rows.__getitem__, rows)))[None]
+        rows, scores = nodes.T * count + self.offsets, []
+        for start in range(0, len(nodes), STATES):
+            hidden = np.add.reduce(self.rows.take(rows[:, start : start + STATES], 0))
+            scores.append(self._scores(hidden.swapaxes(0, 1)))
+        return np.concatenate(scores)
+
+    def _scores(self, hidden: np.ndarray) -> np.ndarray:
+        gated = np.maximum(hidden[0], ZERO)
+        gated *= hidden[1]
+        scores = gated.dot(self.weight)
+        scores += self.bias
+        return scores

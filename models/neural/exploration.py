@@ -11,7 +11,7 @@ import torch
 
 from ...parser.tree import NONE
 from ..decoding.batch import Layout
-from ..decoding.guide import best
+from ..decoding.choice import best
 from ..decoding.lockstep import Lockstep
 from ..spec.blueprint import Blueprint
 from .scorer import LayerScorer
@@ -60,5 +60,5 @@ def _visit(layout: Layout, scorer: LayerScorer, heads: np.ndarray) -> list[np.nd
         steps.append((state.active, state.nodes(scorer.addresses), legal, correct))
         follow = random.random((len(legal), 1)) < layout.blueprint.config.training.exploration
         scores = scorer.transitions(state, legal) + random.gumbel(size=legal.shape)
-        state.apply(best(scores, np.where(follow, legal, correct))[0])  # a sample, by the noise
+        state.apply(best(scores, np.where(follow, legal, correct)))  # a sample, by the noise
     return [np.concatenate(column) for column in zip(*steps, strict=True)]

@@ -43,49 +43,60 @@ def _message(*fields: tuple[int, Any]) -> bytes:
     )
 
 
-def _attribute(name: str, value: float | int | str | list[int]) -> bytes:
-    field, kind = {float: (2, 1), int: (3, 2), str: (4, 3), list: (8, 7)}[type(value)]
+def _attribute(name: str, value: float | int | str | bytes | list[int]) -> bytes:
+    """Bytes are a graph."""
+    kinds = {float: (2, 1), int: (3, 2), str: (4, 3), bytes: (6, 5), list: (8, 7)}
+    field, kind = kinds[type(value)]
     return _message((1, name), (field, value), (20, kind))
 
 
+def integers(*values: int) -> np.ndarray:
+    return np.array(values, np.int64)
+
+
 class Graph:
-    def __init__(self) -> None:
+    """Names start with `scope`, which keeps those of a loop's body apart from the rest."""
+
+    def __init__(self, scope: str = "") -> None:
+        self.scope = scope
         self.nodes: list[bytes] = []
         self.constants: list[bytes] = []
         self.inputs: list[bytes] = []
 
     def input(self, name: str, dtype: str, axes: int) -> str:
         tensor = _message((1, TYPES[dtype]), (2, _message((1, [b""] * axes))))
-        self.inputs.append(_message((1, name), (2, _message((1, tensor)))))
-        return name
+        self.inputs.append(_message((1, self.scope + name), (2, _message((1, tensor)))))
+        return self.scope + name
 
     def __call__(self, operator: str, *operands: Operand, **attributes: Any) -> str:
         """Add a node, such as `Relu` or `com.microsoft.Gelu`, and return its output's name."""
+        return self.several(1, operator, *operands, **attributes)[0]
+
+    def several(
+        self, count: int, operator: str, *operands: Operand, **attributes: Any
+    ) -> list[str]:
+        """The same, for a node with `count` outputs."""
         domain, _, operator = operator.rpartition(".")
         inputs = [each if isinstance(each, str) else self._constant(each) for each in operands]
+        outputs = [f"{self.scope}{operator}{len(self.nodes)}.{k}" for k in range(count)]
         settings = [_attribute(*pair) for pair in attributes.items()]
-        output = f"{operator}{len(self.nodes)}"
         self.nodes.append(
-            _message((1, inputs), (2, output), (4, operator), (5, settings), (7, domain))
+            _message((1, inputs), (2, outputs), (4, operator), (5, settings), (7, domain))
         )
-        return output
+        return outputs
 
     def _constant(self, array: np.ndarray) -> str:
-        name, content = (
-            f"constant{len(self.constants)}",
-            array.astype(array.dtype.newbyteorder("<")),
-        )
-        fields = (1, list(array.shape)), (2, TYPES[array.dtype.name]), (8, name)
-        self.constants.append(_message(*fields, (9, content.tobytes())))
+        name = f"{self.scope}constant{len(self.constants)}"
+        content = array.astype(array.dtype.newbyteorder("<"), copy=False).tobytes()
+        fields = (1, list(array.shape)), (2, TYPES[array.dtype.name]), (8, name), (9, content)
+        self.constants.append(_message(*fields))
         return name
 
-    def model(self, outputs: list[str]) -> bytes:
+    def to_bytes(self, outputs: list[str]) -> bytes:
         named = [_message((1, name)) for name in outputs]
-        graph = _message(
+        return _message(
             (1, self.nodes), (2, "arcwise"), (5, self.constants), (11, self.inputs), (12, named)
         )
-        opsets = [_message((1, domain), (2, version)) for domain, version in OPSETS.items()]
-        return _message((1, IR_VERSION), (7, graph), (8, opsets))
 
 
 class Session:
@@ -97,10 +108,10 @@ class Session:
         options.enable_mem_pattern = False  # it would keep a plan for every shape that it meets
         options.graph_optimization_level = onnxruntime.GraphOptimizationLevel.ORT_DISABLE_ALL
         options.log_severity_level = 4  # failures are raised
+        opsets = [_message((1, domain), (2, version)) for domain, version in OPSETS.items()]
+        model = _message((1, IR_VERSION), (7, graph.to_bytes(outputs)), (8, opsets))
         self.outputs = outputs
-        self.session = onnxruntime.InferenceSession(
-            graph.model(outputs), options, ["CPUExecutionProvider"]
-        )
+        self.session = onnxruntime.InferenceSession(model, options, ["CPUExecutionProvider"])
 
     def __call__(self, inputs: Mapping[str, np.ndarray]) -> list[Any]:
-        return list(self.session.run(self.outputs, inputs))
+        return self.session.run(self.outputs, inputs)  # type: ignore[return-value]

@@ -14,7 +14,7 @@ from ..decoding.guide import Guide, Scorer, Vote
 from ..decoding.word_inputs import vector_numbers, vector_rows
 from ..spec.blueprint import Blueprint
 from ..spec.model_file import stored, under
-from .network import RuntimeNetwork, RuntimeScorer
+from .network import RuntimeNetwork
 from .shapes import check_shapes
 
 if TYPE_CHECKING:
@@ -68,6 +68,8 @@ class RuntimeGuide(Guide):
 
     def batches(self, lengths: np.ndarray) -> Iterable[Sequence[int]]:
         """Longest first. Padding is only within a tile of the encoder, so it does not count."""
+        if len(lengths) == 1:
+            return [[0]]
         order = (-lengths).argsort(kind="stable")
         parts = (lengths[order] + 1).cumsum() // self.batch_words
         return [part.tolist() for part in np.split(order, np.flatnonzero(np.diff(parts)) + 1)]
@@ -88,9 +90,7 @@ class RuntimeGuide(Guide):
         vectors = None
         if self.vectors is not None:
             vectors = self.vectors[vector_rows(batch, self.vector_numbers)]
-        scorers = [
-            RuntimeScorer(each, *each.encode(batch, given, vectors)) for each in self.members
-        ]
+        scorers = [each.scorer(batch, given, vectors) for each in self.members]
         return Vote(scorers) if len(scorers) > 1 else scorers[0]
 
     def arrays(self) -> dict[str, np.ndarray]:

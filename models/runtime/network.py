@@ -1,6 +1,7 @@
 """One BiLSTM network, from the arrays of a model file. A test holds it to `BiLstmNetwork`."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from functools import cached_property
 
 import numpy as np
 
@@ -13,15 +14,14 @@ from ..spec.blueprint import Blueprint
 from ..spec.config import BOUND, EPSILON
 from ..spec.labels import label_parts
 from ..spec.model_file import under
-from .graph import Graph, Session
-from .operators import MIDDLE, PINS, STEP, bilstm, first_cells, linear, stored
+from .graph import Graph, Session, integers
+from .lstm import Lstm, Read, both_ways_agree, first_cells
+from .operators import MIDDLE, STEP, linear, stored
 
 # What is worked on at a time, so that it stays in the processor's cache.
-SENTENCES, CELLS, ROWS = 32, 2048, 128
-
-
-def integers(*values: int) -> np.ndarray:
-    return np.array(values, np.int64)
+SENTENCES, ROWS = 192, 128
+ALIKE = 0.8  # sentences are padded together if the shortest has this share of the longest's length
+FEW = 8  # sentences, for which the fused LSTM is quicker
 
 
 class RuntimeNetwork:
@@ -33,45 +33,70 @@ class RuntimeNetwork:
         self.table[ABSENT] = 0  # the network gives this row no weight
         self.output = _linear(weights, "layer.transition_output")
         self.cells = first_cells(SENTENCES, self.config.lstm)
-        self.encoder, self.labeller = self._encoder(weights), self._labeller(weights)
+        self.slots = _linear(weights, "layer.slots")
+        self.layers = [
+            Lstm(
+                [under(f"lstm.{side}.{k}", weights) for side in ("rightward", "leftward")],
+                1 if k else BOUND,
+                int8,
+            )
+            for k in range(self.config.layers)
+        ]
+        self.labeller = self._labeller(weights)
         self.tagger = self._tagger(weights) if blueprint.tags else None
 
         no_token = np.tanh(weights["layer.no_token"][0])
-        weight, bias = _linear(weights, "layer.slots")
-        self.no_slots = weight @ no_token + bias
+        self.no_slots = self.slots[0] @ no_token + self.slots[1]
         self.no_token = (np.rint(no_token / STEP) + MIDDLE).astype(np.uint8) if int8 else no_token
 
-    def _encoder(self, weights: Mapping[str, np.ndarray]) -> Session:
-        graph, config = Graph(), self.config
-        sums, grid = graph.input("sums", "float32", 2), graph.input("grid", "int64", 2)
-        lengths, cells = graph.input("lengths", "int32", 1), graph.input("cells", "float32", 3)
-        x = graph("Gather", sums, grid)  # (positions, sentences, embedding)
-        shrink = np.full(config.embedding, 1 / BOUND, np.float32)
-        x = graph("LayerNormalization", x, shrink, epsilon=EPSILON)
-        x = graph("Pad", graph("Clip", x, PINS[1, ...], PINS[0, ...]), integers(0, 0, 0, 0, 0, 2))
-        x = graph("Add", x, np.concatenate([0 * shrink, PINS]))
-        for k in range(config.layers):
-            directions = [under(f"lstm.{name}.{k}", weights) for name in ("rightward", "leftward")]
-            if k:
-                x = graph("Reshape", graph("Transpose", x, perm=[0, 2, 1, 3]), integers(0, 0, -1))
-            else:
-                for each in directions:
-                    each["weight_ih_l0"] = each["weight_ih_l0"] * BOUND
-            x = bilstm(graph, x, 2 if k else 1, directions, lengths, cells, self.int8)
-        x = graph("Slice", stored(graph, x, self.int8), *map(integers, (0, config.lstm, 3)))
-        x = graph(
-            "Reshape", graph("Transpose", x, perm=[2, 0, 1, 3]), integers(-1, 2 * config.lstm)
-        )
-        tokens = graph("Gather", x, graph.input("real", "int64", 1))  # (nodes, width)
-        slots = linear(graph, tokens, *_linear(weights, "layer.slots"), self.int8)
-        return Session(graph, [tokens, slots])
+    def _input(self, graph: Graph, name: str) -> str:
+        return graph.input(name, "uint8" if self.int8 else "float32", 2)
 
-    def _tokens(self, graph: Graph) -> str:
-        return graph.input("tokens", "uint8" if self.int8 else "float32", 2)
+    def _normalised(self, graph: Graph) -> str:
+        shrink = np.full(self.config.embedding, 1 / BOUND, np.float32)
+        x = graph("LayerNormalization", graph.input("sums", "float32", 2), shrink, epsilon=EPSILON)
+        x = graph("Clip", x, np.array(-1, np.float32), np.array(1, np.float32))
+        return stored(graph, x, self.int8)
+
+    def _encoder(self, way: Callable[[Lstm, Graph, str, str, str], Read]) -> Session:
+        graph = Graph()
+        lengths, cells = graph.input("lengths", "int64", 1), graph.input("cells", "float32", 3)
+        x = graph("Gather", self._input(graph, "embeddings"), graph.input("grid", "int64", 2))
+        for layer in self.layers:
+            x = way(layer, graph, x, lengths, cells).vectors  # (positions, sentences, width)
+        x = graph("Reshape", x, integers(-1, 2 * self.config.lstm))
+        tokens = graph("Gather", x, graph.input("real", "int64", 1))  # (nodes, width)
+        return Session(graph, [tokens, linear(graph, tokens, *self.slots, self.int8)])
+
+    @cached_property
+    def normaliser(self) -> Session:
+        return Session(graph := Graph(), [self._normalised(graph)])
+
+    @cached_property
+    def encoder_of_few(self) -> Session:
+        return self._encoder(Lstm.fused)
+
+    @cached_property
+    def encoder_of_many(self) -> Session:
+        if self.int8 and both_ways_agree():
+            return self._encoder(Lstm.stepwise)
+        return self.encoder_of_few
+
+    @cached_property
+    def encoder_of_one(self) -> Session:
+        """From a lone sentence's sums to its tokens and slots, with NONE's, in one call."""
+        graph, width = Graph(), 2 * self.config.lstm
+        x = graph("Unsqueeze", self._normalised(graph), integers(1))
+        for layer in self.layers:
+            x = layer.fused(graph, x, "", self.cells[:, :1]).vectors
+        tokens = graph("Reshape", x, integers(-1, width))
+        slots = linear(graph, tokens, *self.slots, self.int8)
+        tokens = graph("Concat", tokens, self.no_token[None], axis=0)
+        return Session(graph, [tokens, graph("Concat", slots, self.no_slots[None], axis=0)])
 
     def _labeller(self, weights: Mapping[str, np.ndarray]) -> Session:
         graph, hidden = Graph(), self.config.hidden
-        ends = graph("Gather", self._tokens(graph), graph.input("arcs", "int64", 2))
+        ends = graph("Gather", self._input(graph, "tokens"), graph.input("arcs", "int64", 2))
         ends = graph("Reshape", ends, integers(0, -1))  # (arcs, the head's and the word's width)
         weight, bias = _linear(weights, "layer.arc_ends")
         weight, bias = np.hstack([weight[:hidden], weight[hidden:]]), bias[:hidden] + bias[hidden:]
@@ -83,14 +108,14 @@ class RuntimeNetwork:
         return Session(graph, [linear(graph, gated, weight, bias, int8=False)])
 
     def _tagger(self, weights: Mapping[str, np.ndarray]) -> Session:
-        tokens = self._tokens(graph := Graph())
+        tokens = self._input(graph := Graph(), "tokens")
         outputs = [
             linear(graph, tokens, *_linear(weights, f"taggers.{name}"), self.int8)
             for name in self.blueprint.tags
         ]
         return Session(graph, outputs)
 
-    def sums(self, rows: np.ndarray) -> np.ndarray:
+    def _sums(self, rows: np.ndarray) -> np.ndarray:
         """The summed embeddings of each row of the vocabulary's numbers."""
         sums = np.empty((len(rows), self.config.embedding), np.float32)
         for start in range(0, len(rows), ROWS):
@@ -98,34 +123,48 @@ class RuntimeNetwork:
             np.add.reduce(self.table.take(rows[part].T, 0), out=sums[part])
         return sums
 
-    def encode(
+    def _sums_by_node(
         self, batch: Batch, given: Arcs | None, vectors: np.ndarray | None
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The tokens, and their projections for the addresses. `vectors` is what pretrained ones
-        add to each node."""
-        if (sums := batch.window.kept.get(self)) is None:
-            sums = batch.window.kept[self] = self.sums(batch.window.rows)
-        kinds = batch.kinds
-        if vectors is not None or self.given is not None:
-            sums, kinds = sums[kinds], np.arange(batch.size)
-            sums += 0 if vectors is None else vectors
-            sums += 0 if self.given is None else self.given[given_kinds(batch, given)]
+    ) -> np.ndarray:
+        sums = self._sums(batch.values)
+        if vectors is not None:
+            sums += vectors
+        if self.given is not None:
+            sums += self.given[given_kinds(batch, given)]
+        return sums
 
+    def scorer(self, batch: Batch, given: Arcs | None, vectors: np.ndarray | None) -> SlotScorer:
+        """`vectors` is what pretrained ones add to each node."""
+        if len(batch.roots) == 1:
+            sums = self._sums_by_node(batch, given, vectors)[:-1]
+            return RuntimeScorer(self, *self.encoder_of_one({"sums": sums}))
+        if vectors is None and self.given is None:  # then equal words have equal embeddings
+            if self not in (kept := batch.window.kept):
+                (kept[self],) = self.normaliser({"sums": self._sums(batch.window.rows)})
+            return self._encoded(batch, kept[self], batch.kinds)
+        (embeddings,) = self.normaliser({"sums": self._sums_by_node(batch, given, vectors)})
+        return self._encoded(batch, embeddings, np.arange(batch.size))
+
+    def _encoded(self, batch: Batch, embeddings: np.ndarray, kinds: np.ndarray) -> SlotScorer:
+        """`kinds` has the row of each node's embedding."""
         tokens = np.empty((batch.size, len(self.no_token)), self.no_token.dtype)
         slots = np.empty((batch.size, len(self.no_slots)), np.float32)
         tokens[-1], slots[-1], start = self.no_token, self.no_slots, 0
-        for lengths in _tiles((batch.lengths + 1).tolist()):
-            counts = np.array(lengths, np.int32)
-            real = np.arange(max(lengths)) < counts[:, None]  # (sentences, positions)
-            nodes, grid = (
-                slice(start, start := start + sum(lengths)),
-                np.zeros(real.shape, np.int64),
-            )
-            grid[real] = kinds[nodes]
-            inputs = {"sums": sums, "grid": grid.T, "real": real.ravel().nonzero()[0]}
-            inputs |= {"lengths": counts, "cells": self.cells[:, : len(lengths)]}
-            tokens[nodes], slots[nodes] = self.encoder(inputs)
-        return tokens, slots
+        for tile in _tiles((batch.lengths + 1).tolist()):
+            lengths, nodes = np.array(tile), slice(start, start + sum(tile))
+            sentences, positions = (np.arange(max(tile)) < lengths[:, None]).nonzero()
+            grid = np.zeros((max(tile), len(tile)), np.int64)
+            grid[positions, sentences] = kinds[nodes]
+            inputs = {
+                "embeddings": embeddings,
+                "grid": grid,
+                "real": positions * len(tile) + sentences,
+            }
+            inputs |= {"lengths": lengths, "cells": self.cells[:, : len(tile)]}
+            encoder = self.encoder_of_few if len(tile) <= FEW else self.encoder_of_many
+            tokens[nodes], slots[nodes] = encoder(inputs)
+            start = nodes.stop
+        return RuntimeScorer(self, tokens, slots)
 
 
 def _linear(weights: Mapping[str, np.ndarray], name: str) -> tuple[np.ndarray, np.ndarray]:
@@ -133,11 +172,14 @@ def _linear(weights: Mapping[str, np.ndarray], name: str) -> tuple[np.ndarray, n
 
 
 def _tiles(lengths: list[int]) -> Iterator[list[int]]:
-    start = 0
-    while start < len(lengths):
-        count = max(min(CELLS // max(lengths[start : start + SENTENCES]), SENTENCES), 1)
-        yield lengths[start : start + count]
-        start += count
+    """Runs of sentences to pad together. They are long if the longest sentences come first."""
+    tile: list[int] = []
+    for length in lengths:
+        if tile and (len(tile) == SENTENCES or not ALIKE * tile[0] <= length <= tile[0]):
+            yield tile
+            tile = []
+        tile.append(length)
+    yield tile
 
 
 class RuntimeScorer(SlotScorer):

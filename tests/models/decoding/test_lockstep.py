@@ -101,7 +101,7 @@ class Dice(LateLabeller):
         self.actions = len(blueprint.system.transitions)
 
     def transitions(self, state, legal):
-        return self.random.random(legal.shape)
+        return self.random.random(np.shape(legal))
 
     def labels_after(self, heads, words):
         return self.random.random((len(words), self.labels))

@@ -5,7 +5,7 @@ from helpers import tiny, trees
 
 from arcwise.data import Evaluation, Sentence
 from arcwise.models import Parser, train
-from arcwise.models.decoding.guide import best
+from arcwise.models.decoding.choice import best
 from arcwise.models.neural.guide import NeuralGuide
 from arcwise.models.tracing import trace
 from arcwise.parser import ArcwiseError
@@ -25,7 +25,7 @@ def test_bf16_parses_about_as_well(model, sample):
 
 def test_no_score_beats_the_mask():
     scores = np.array([[np.nan, np.nan], [np.inf, -np.inf], [5, 1]])
-    assert best(scores, np.array([[False, True]] * 3))[0].tolist() == [1, 1, 1]
+    assert best(scores, np.array([[False, True]] * 3)).tolist() == [1, 1, 1]
 
 
 def test_the_incremental_network_looks_three_words_ahead(sample):

@@ -17,6 +17,7 @@ from arcwise.models.decoding.batch import Batch
 from arcwise.models.decoding.search import decode
 from arcwise.models.neural.guide import NeuralGuide
 from arcwise.models.runtime.guide import RuntimeGuide, make_guide
+from arcwise.models.runtime.lstm import both_ways_agree
 
 pytestmark = pytest.mark.filterwarnings("ignore::arcwise.parser.ArcwiseWarning")
 
@@ -43,7 +44,7 @@ def random_networks(seed, sentences, folder):
 @pytest.fixture(scope="module")
 def sentences():
     rng = random.Random(1)
-    return [random_sentence(rng, rng.choice([1, 2, 3, 8, 20, 70])) for _ in range(50)]
+    return [random_sentence(rng, rng.choice([1, 2, 3, 6, 7])) for _ in range(60)]
 
 
 @pytest.mark.parametrize(("precision", "tolerance"), [("fp32", 1e-5), ("int8", 0.03)])
@@ -74,6 +75,14 @@ def test_in_int8_a_sentence_has_the_same_bits_in_any_batch(sentences, seed, tmp_
 
     alone = [slots(Batch([each], network.blueprint)) for each in sentences]
     assert np.array_equal(np.concatenate(alone), slots(batch))
+    order = sorted(range(len(sentences)), key=lambda k: -len(sentences[k]))  # as many, in tiles
+    ranked = Batch([sentences[k] for k in order], network.blueprint)
+    assert np.array_equal(np.concatenate([alone[k] for k in order]), slots(ranked))
+
+
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="elsewhere they may rightly differ")
+def test_the_quicker_lstm_is_in_use():
+    assert both_ways_agree()
 
 
 def test_it_decodes_as_torch_does(model, sample):

@@ -1,0 +1,21 @@
+"""Choosing among scores, under a mask."""
+
+import numpy as np
+
+LOWEST, MASKED = np.array(-1e30, np.float32), np.array(-np.inf, np.float32)
+
+
+def masked(scores: np.ndarray, allowed: np.ndarray) -> np.ndarray:
+    """Not even NaN beats the mask."""
+    return np.where(allowed, np.fmax(scores, LOWEST), MASKED)
+
+
+def best(scores: np.ndarray, allowed: np.ndarray) -> np.ndarray:
+    """Each row's best allowed column."""
+    return masked(scores, allowed).argmax(1)
+
+
+def top_probability(scores: np.ndarray, allowed: np.ndarray) -> np.ndarray:
+    """That of `best`, by a softmax over the allowed columns."""
+    scores = masked(scores, allowed)
+    return 1 / np.exp(scores - scores.max(1, keepdims=True)).sum(1)
