@@ -109,9 +109,10 @@ def run(arguments: argparse.Namespace) -> None:
 
     streams = [chunks_of(paths) for paths in jobs.values()]
     first = list(islice(streams[0], 2))
-    streams[0] = chain(first, streams[0])
+    several_chunks, streams[0] = len(first) > 1, chain(iter(first), streams[0])
+    del first  # or it would stay in memory
     total, warned = Parsed(), set[str]()
-    with _engine(arguments, chosen, len(first) > 1) as engine:
+    with _engine(arguments, chosen, several_chunks) as engine:
         for output, chunks in zip(jobs, streams, strict=True):
             with output_writer(output) as stream:
                 for parsed in engine(chunks):

@@ -15,7 +15,7 @@ from ..parser.errors import ArcwiseError, ArcwiseWarning, located
 from .files import PathLike, output_writer, source_name, text_blocks
 from .sentence import FORM, HEAD, WIDTH, Sentence
 
-CHUNK = 3_000_000  # characters: about 45,000 words of a fully annotated treebank
+CHUNK = 4_500_000  # characters: about 65,000 words of a fully annotated treebank
 MAX_SENTENCE = 20_000_000  # characters
 
 _IDS = [str(number) for number in range(1, 257)]

@@ -94,8 +94,11 @@ class Table(Columns):
 
     def _bounds(self, name: str) -> tuple[np.ndarray, np.ndarray]:
         """Where each word's cell starts, and where the tab or line end after it is."""
-        stops = self.word_stops + self.names.index(name)
-        return self.stops[stops - 1] + 1, self.stops[stops]
+        place = self.names.index(name)
+        return self._stops(place - 1) + 1, self._stops(place)
+
+    def _stops(self, place: int) -> np.ndarray:
+        return self.stops[place:].take(self.word_stops)
 
     def _cut(self, starts: np.ndarray, ends: np.ndarray) -> list[str]:
         cut = self.codes[_inside(starts, ends + 1, len(self.codes))]
@@ -113,7 +116,7 @@ class Table(Columns):
         return self.changed.get(name) or self._cut(*self._bounds(name))
 
     def spans(self, last: str) -> list[str]:
-        return self._cut(self._bounds("FORM")[0], self._bounds(last)[1])
+        return self._cut(self._stops(0) + 1, self._stops(self.names.index(last)))
 
     def mentions(self, name: str, text: str) -> bool:
         starts, ends = self._bounds(name)

@@ -20,7 +20,7 @@ Observer = Callable[[np.ndarray, Rows], None]  # sees each step's scores and cho
 class Step(NamedTuple):
     """One transition in each unfinished sentence. All have a row for each."""
 
-    focus: Rows  # the stack's top and the buffer's front before it
+    focus: Rows  # the stack's top and the buffer's front before it, if they are watched
     scores: np.ndarray  # by transition
     allowed: Rows
     actions: Rows
@@ -35,14 +35,14 @@ class Decoded(NamedTuple):
     tags: dict[str, np.ndarray]
 
 
-def search(state: Lockstep, scorer: Scorer, given: Arcs | None) -> Iterator[Step]:
+def search(state: Lockstep, scorer: Scorer, given: Arcs | None, watch: bool) -> Iterator[Step]:
     """Take the best legal transition in every sentence, until all have ended."""
     while len(state.active):
         legal = state.legal()
         scores = scorer.transitions(state, legal)
         allowed = steer(state, legal, given) if given else legal
         actions = state.best(scores, allowed)
-        focus = state.focus()
+        focus = state.focus() if watch else None
         yield Step(focus, scores, allowed, actions, state.apply(actions))
 
 
@@ -60,7 +60,7 @@ def decode(
     state = (Alone if alone else Lockstep).of(batch, guide.step, given, guide.addresses)
     confidences = Confidences(batch.size, confidence)
     labels = Labels(state, scorer, guide.step, confidences)
-    for step in search(state, scorer, given):
+    for step in search(state, scorer, given, watch=confidence):
         if observer:
             observer(step.scores, step.actions)
         confidences.add_transitions(step.focus, step.attached, step.scores, step.allowed)

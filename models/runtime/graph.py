@@ -105,6 +105,7 @@ class Session:
     def __init__(self, graph: Graph, outputs: list[str]) -> None:
         options = onnxruntime.SessionOptions()
         options.intra_op_num_threads = options.inter_op_num_threads = 1
+        options.enable_cpu_mem_arena = False  # it would hold on to the most that it ever needed
         options.enable_mem_pattern = False  # it would keep a plan for every shape that it meets
         options.graph_optimization_level = onnxruntime.GraphOptimizationLevel.ORT_DISABLE_ALL
         options.log_severity_level = 4  # failures are raised

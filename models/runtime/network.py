@@ -19,7 +19,8 @@ from .lstm import Lstm, Read, both_ways_agree, first_cells
 from .operators import MIDDLE, STEP, linear, stored
 
 # What is worked on at a time, so that it stays in the processor's cache.
-SENTENCES, ROWS = 192, 128
+STEP_UNITS, TILE_UNITS = 24 << 10, 512 << 10  # of one direction of a layer
+ROWS = 128  # words whose embeddings are summed
 ALIKE = 0.8  # sentences are padded together if the shortest has this share of the longest's length
 FEW = 8  # sentences, for which the fused LSTM is quicker
 
@@ -29,10 +30,10 @@ class RuntimeNetwork:
         self.blueprint, self.config, self.int8 = blueprint, blueprint.config.network, int8
         self.addresses = [Address.parse(address) for address in blueprint.system.addresses]
         weights = {name: array.astype(np.float32, copy=False) for name, array in arrays.items()}
-        self.table, self.given = weights["embedder.table"].copy(), weights.get("embedder.given")
-        self.table[ABSENT] = 0  # the network gives this row no weight
+        self.table, self.given = weights["embedder.table"], weights.get("embedder.given")
+        self.table[ABSENT] = 0  # the network gives this row no weight, so nothing is lost
         self.output = _linear(weights, "layer.transition_output")
-        self.cells = first_cells(SENTENCES, self.config.lstm)
+        self.cells = first_cells(max(STEP_UNITS // self.config.lstm, 1), self.config.lstm)
         self.slots = _linear(weights, "layer.slots")
         self.layers = [
             Lstm(
@@ -150,7 +151,7 @@ class RuntimeNetwork:
         tokens = np.empty((batch.size, len(self.no_token)), self.no_token.dtype)
         slots = np.empty((batch.size, len(self.no_slots)), np.float32)
         tokens[-1], slots[-1], start = self.no_token, self.no_slots, 0
-        for tile in _tiles((batch.lengths + 1).tolist()):
+        for tile in self._tiles((batch.lengths + 1).tolist()):
             lengths, nodes = np.array(tile), slice(start, start + sum(tile))
             sentences, positions = (np.arange(max(tile)) < lengths[:, None]).nonzero()
             grid = np.zeros((max(tile), len(tile)), np.int64)
@@ -166,20 +167,21 @@ class RuntimeNetwork:
             start = nodes.stop
         return RuntimeScorer(self, tokens, slots)
 
+    def _tiles(self, lengths: list[int]) -> Iterator[list[int]]:
+        """Runs of sentences to pad together. They are long if the longest sentences come first."""
+        sentences, cells = self.cells.shape[1], TILE_UNITS // self.config.lstm
+        tile: list[int] = []
+        for length in lengths:
+            full = len(tile) == sentences or len(tile) * length >= cells
+            if tile and (full or not ALIKE * tile[0] <= length <= tile[0]):
+                yield tile
+                tile = []
+            tile.append(length)
+        yield tile
+
 
 def _linear(weights: Mapping[str, np.ndarray], name: str) -> tuple[np.ndarray, np.ndarray]:
     return weights[f"{name}.weight"], weights[f"{name}.bias"]
-
-
-def _tiles(lengths: list[int]) -> Iterator[list[int]]:
-    """Runs of sentences to pad together. They are long if the longest sentences come first."""
-    tile: list[int] = []
-    for length in lengths:
-        if tile and (len(tile) == SENTENCES or not ALIKE * tile[0] <= length <= tile[0]):
-            yield tile
-            tile = []
-        tile.append(length)
-    yield tile
 
 
 class RuntimeScorer(SlotScorer):
