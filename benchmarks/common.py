@@ -111,11 +111,11 @@ def _resident(pid: int) -> int:
     return own + sum(_resident(int(child)) for child in children)
 
 
-def measure(command: Sequence[object], cores: int = 1) -> Usage:
+def measure(command: Sequence[object], cores: int = 1, env: dict[str, str] | None = None) -> Usage:
     """Wall time and peak memory of a command that is pinned to its cores (Linux only)."""
     allowed, started, peak = sorted(os.sched_getaffinity(0))[:cores], time.perf_counter(), 0
     process = subprocess.Popen(
-        list(map(str, command)), preexec_fn=lambda: os.sched_setaffinity(0, allowed)
+        list(map(str, command)), env=env, preexec_fn=lambda: os.sched_setaffinity(0, allowed)
     )
     polls = 0
     while not (ended := os.wait4(process.pid, os.WNOHANG))[0]:

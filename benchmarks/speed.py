@@ -34,7 +34,7 @@ CLOSE = (
     "default",
     "cores",
 )  # these take turns three times, against drifting load
-PARTS = (*CLOSE * 3, "accurate", "fp32", "latency", "systems", "spacy", "malt")
+PARTS = (*CLOSE * 3, "accurate", "fp32", "systems", "spacy", "malt")
 SYSTEMS = ("arc-eager", "arc-standard", "list-projective", "list-nonprojective", "attardi", "swap")
 MODELS = {
     "udpipe": "udpipe.model",
@@ -125,18 +125,16 @@ def peer(name: str, copies: int) -> None:
     )
 
 
-def latency() -> None:
+def latency(path: Path) -> None:
     """Each sentence of the test file alone, through loaded models. The parsers take turns with
     a hundred sentences each, so that both meet the same load; each turn is the median of three."""
-    import torch
     from ufal import udpipe
 
     from arcwise.data import read_conllu
     from arcwise.models import Parser
 
-    torch.set_num_threads(1)
     parser, sentences = (
-        Parser.load(english_model("default")["model"]),
+        Parser.load(path),
         list(read_conllu(english("test"))),
     )
     model = udpipe.Model.load(str(peer_model("udpipe")))
@@ -212,8 +210,6 @@ if __name__ == "__main__":
                 )
         elif part == "cores":
             ours("default, two cores", english_model("default")["model"], given.copies, cores=2)
-        elif part == "latency":
-            latency()
         elif part == "systems":  # speed hardly depends on how long a model was trained
             for system in SYSTEMS:
                 ours(

@@ -2,8 +2,8 @@
 
 import argparse
 
-from ..data.conll import read_treebank
 from ..data.scores import SCHEMES, Evaluation
+from ..data.treebanks import read_treebank
 from . import options
 
 

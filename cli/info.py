@@ -3,7 +3,7 @@
 import argparse
 import json
 
-from ..models.parser import read_model
+from ..models.spec.loading import read_model
 from ..models.spec.model_file import FORMAT
 from ..parser.pseudo_projective import plain
 from . import options

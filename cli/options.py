@@ -3,6 +3,7 @@
 import argparse
 import json
 import os
+from collections.abc import Iterable
 from typing import Any
 
 from ..data.files import STANDARD_STREAM, check_writable, write_text
@@ -115,15 +116,20 @@ def make_config(arguments: argparse.Namespace, base: Config | None = None) -> Co
 
 
 def check_output(output: str, *inputs: str | None) -> None:
+    check_outputs([output], [path for path in inputs if path])
+
+
+def check_outputs(outputs: Iterable[str], inputs: Iterable[str], new_folders: bool = False) -> None:
     """Refuse an output that cannot be written, or that would replace one of these inputs."""
-    check_writable(output)
-    for path in inputs:
-        if (
-            path
-            and os.path.isfile(path)
-            and os.path.isfile(output)
-            and os.path.samefile(path, output)
-        ):
+
+    def identity(path: str) -> tuple[int, int]:
+        return (status := os.stat(path)).st_dev, status.st_ino
+
+    taken = {identity(path) for path in inputs if os.path.isfile(path)}
+    for output in outputs:
+        if not new_folders or os.path.isdir(os.path.dirname(output)):
+            check_writable(output)
+        if os.path.isfile(output) and identity(output) in taken:
             raise ArcwiseError(f"{output}: the output would overwrite an input")
 
 

@@ -3,9 +3,9 @@
 import argparse
 from collections import Counter
 
-from ..data.conll import read_treebank, write_conllu
 from ..data.drawing.derivation import Derivation
 from ..data.sentence import DEPREL, HEAD
+from ..data.treebanks import read_treebank, write_conllu
 from ..models.input_checks import check_length
 from ..models.spec.blueprint import is_single_root, training_tree
 from ..models.spec.config import Config

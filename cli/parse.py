@@ -10,26 +10,35 @@ from functools import partial
 from itertools import chain, islice
 from pathlib import Path
 
-from ..data.conll import Chunk
-from ..data.files import output_writer
-from ..models.corpus.chunks import Options, Parsed, input_chunks, parse_and_collect
+from ..data.inputs import FORMATS
+from ..models.corpus import routes
+from ..models.corpus.chunks import Job, Options, Parsed, jobs_of, parse_and_collect
 from ..models.corpus.workers import Workers
-from ..models.parser import Parser, model_path
+from ..models.parser import Parser
+from ..models.spec.loading import model_path
 from ..parser.errors import ArcwiseError
 from . import options
 from .program import log
 
 MAX_WARNINGS = 20
 MAX_DEFAULT_WORKERS = 4  # each adds its own working memory
-Engine = Callable[[Iterable[Chunk]], Iterator[Parsed]]
+Engine = Callable[[Iterable[Job]], Iterator[Parsed]]
 
 
 def add_arguments(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
-    add("input", nargs="*", default=["-"], metavar="INPUT", help="files; by default standard input")
+    add(
+        "input",
+        nargs="*",
+        default=["-"],
+        metavar="INPUT",
+        help="files or folders; by default standard input",
+    )
     add("-m", "--model", default="en", help="a model file; by default the bundled English one")
-    add("-o", "--output", default="-", help="a file, or an existing folder for one file an input")
-    add("--input-format", choices=("conllu", "tokens", "text"), default="conllu")
+    add("-o", "--output", default="-", help="a file, or a folder/ for one file an input")
+    add("--input-format", choices=FORMATS, default="auto", help="auto is a treebank or prose")
+    add("--output-format", choices=("conllu", "jsonl"), help="by default, by the output's name")
+    add("--offsets", action="store_true", help="write where each token stands in the text in MISC")
     add("--keep-arcs", action="store_true", help="keep the heads that the input gives")
     add("--retag", action="store_true", help="let a model that tags replace the input's tags")
     add("--confidence", action="store_true", help="write each arc's confidence in MISC")
@@ -44,23 +53,9 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
     options.add_encoding(command)
 
 
-def _jobs(inputs: list[str], output: str) -> dict[str, list[str]]:
-    """Each output file, with the inputs that go into it."""
-    if not os.path.isdir(output):
-        return {output: inputs}
-    jobs = {
-        os.path.join(output, "stdin" if path == "-" else Path(path).name): [path] for path in inputs
-    }
-    if len(jobs) < len(inputs):
-        raise ArcwiseError(f"{output}: two inputs have the same name, so their outputs would too")
-    return jobs
-
-
 @contextlib.contextmanager
-def _engine(
-    arguments: argparse.Namespace, chosen: Options, several_chunks: bool
-) -> Iterator[Engine]:
-    gc.set_threshold(100_000)  # importing torch and reading words make many objects, and few cycles
+def _engine(arguments: argparse.Namespace, chosen: Options, several_jobs: bool) -> Iterator[Engine]:
+    gc.set_threshold(100_000)  # reading words makes many objects, and few cycles
     load = partial(
         Parser.load, arguments.model, device=arguments.device, precision=arguments.precision
     )
@@ -84,46 +79,50 @@ def _engine(
         log.info(f"{cluster.reused:,} of {len(cluster.files):,} parts were finished already")
         if not arguments.parts:
             cluster.remove_parts()
-    elif several_chunks and workers > 1 and arguments.device == "cpu":
+    elif several_jobs and workers > 1 and arguments.device == "cpu":
         os.environ["OMP_NUM_THREADS"] = os.environ["MKL_NUM_THREADS"] = "1"
         with contextlib.closing(Workers(load, chosen, workers)) as pool:
             yield pool.parse
     else:
         parser = load()
-        gc.freeze()  # or every collection would walk through all of torch
-        yield lambda chunks: (parse_and_collect(parser, chunk, chosen) for chunk in chunks)
+        gc.freeze()  # or every collection would walk through all that was imported
+        yield lambda jobs: (parse_and_collect(parser, job, chosen) for job in jobs)
+
+
+def _reported(results: Iterable[Parsed], total: Parsed) -> Iterator[Parsed]:
+    warned = set[str]()
+    for parsed in results:
+        total.sentences += parsed.sentences
+        total.words += parsed.words
+        total.skipped += parsed.skipped
+        for message in parsed.warnings:
+            if message not in warned and len(warned) < MAX_WARNINGS:
+                warned.add(message)
+                log.warning(f"warning: {message}")
+        yield parsed
 
 
 def run(arguments: argparse.Namespace) -> None:
+    inputs, output = arguments.input, arguments.output
+    arguments.output_format = arguments.output_format or routes.output_format(output)
+    arguments.documents = len(inputs) > 1 or os.path.isdir(inputs[0])
     chosen = Options(
         **{each.name: getattr(arguments, each.name) for each in dataclasses.fields(Options)}
     )
-    jobs = _jobs(arguments.input, arguments.output)
-    for output in jobs:
-        options.check_output(output, *arguments.input, str(model_path(arguments.model)))
+    formats = arguments.input_format, chosen.output_format, arguments.encoding
+    planned, into_folder = routes.plan(inputs, output, *formats), routes.is_folder(output)
+    if into_folder:
+        Path(output).mkdir(parents=True, exist_ok=True)
+    sources = [str(model_path(arguments.model)), *(route.source for route in planned)]
+    options.check_outputs({route.target for route in planned}, sources, into_folder)
 
-    def chunks_of(paths: list[str]) -> Iterator[Chunk]:
-        return chain.from_iterable(
-            input_chunks(p, chosen.input_format, arguments.encoding) for p in paths
-        )
-
-    streams = [chunks_of(paths) for paths in jobs.values()]
-    first = list(islice(streams[0], 2))
-    several_chunks, streams[0] = len(first) > 1, chain(iter(first), streams[0])
+    jobs = jobs_of(routes.read(planned, *formats))
+    first = list(islice(jobs, 2))
+    several_jobs, jobs = len(first) > 1, chain(iter(first), jobs)
     del first  # or it would stay in memory
-    total, warned = Parsed(), set[str]()
-    with _engine(arguments, chosen, several_chunks) as engine:
-        for output, chunks in zip(jobs, streams, strict=True):
-            with output_writer(output) as stream:
-                for parsed in engine(chunks):
-                    stream.write(parsed.data)
-                    total.sentences += parsed.sentences
-                    total.words += parsed.words
-                    total.skipped += parsed.skipped
-                    for message in parsed.warnings:
-                        if message not in warned and len(warned) < MAX_WARNINGS:
-                            warned.add(message)
-                            log.warning(f"warning: {message}")
+    total = Parsed()
+    with _engine(arguments, chosen, several_jobs) as engine:
+        routes.write(planned, _reported(engine(jobs), total), into_folder)
     if total.skipped:
         log.warning(f"warning: {total.skipped:,} bad sentences were passed through unparsed")
     if arguments.output != "-":

@@ -4,17 +4,21 @@ import argparse
 import os
 import sys
 from collections.abc import Callable, Iterator
+from functools import cache
 from itertools import islice
 from pathlib import Path
 
-from ..data.conll import read_conllu, sentences_of
+from ..data.alignment import gold_for
+from ..data.conll import sentences_of
 from ..data.drawing.derivation import Derivation
 from ..data.drawing.pages import derivations_page, trees_page
 from ..data.drawing.svg import draw_stacked_svg
 from ..data.drawing.terminal import draw_text
 from ..data.files import source_name, write_text
+from ..data.inputs import FORMATS, opened
 from ..data.sentence import HEAD, Sentence
-from ..models.corpus.chunks import input_chunks
+from ..data.text import name_sentence, split_chunks
+from ..data.treebanks import read_treebank
 from ..models.parser import Parser
 from ..models.spec.blueprint import is_single_root, training_tree
 from ..models.spec.config import Config
@@ -35,7 +39,7 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
     add("--gold", metavar="FILE", help="mark where the trees differ from these")
     add("--steps", action="store_true", help="the derivation: the model's, or the oracle's")
     add("-m", "--model", help="parse first; input without trees goes to the bundled model")
-    add("--input-format", choices=("conllu", "tokens", "text"), default="conllu")
+    add("--input-format", choices=FORMATS, default="auto")
     add("--first", type=options.positive, default=1, metavar="N", help="start at sentence N")
     add("--limit", type=options.positive, default=100, metavar="N", help="draw at most N (100)")
     options.add_system(command)
@@ -43,14 +47,26 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
     options.add_encoding(command)
 
 
-def _read(arguments: argparse.Namespace) -> Iterator[Sentence]:
-    for chunk in input_chunks(arguments.input, arguments.input_format, arguments.encoding):
-        if arguments.input_format == "tokens":
-            from ..data.text import scan_tokens
-
-            yield from scan_tokens(chunk)
-        else:
+def _read(arguments: argparse.Namespace, load: Callable[[], Parser]) -> Iterator[Sentence]:
+    count = 0
+    for chunk in opened(arguments.input, arguments.input_format, arguments.encoding)[1]:
+        if chunk.format == "conllu":
             yield from sentences_of(chunk)
+            continue
+        for sentence in split_chunks([chunk], lambda texts: load().splitter(texts))[0]:
+            name_sentence(sentence, str(sentence.line or (count := count + 1)))
+            yield sentence
+
+
+def _golds(arguments: argparse.Namespace, sentences: list[Sentence]) -> list[Sentence]:
+    """The gold arcs for all sentences from the input's start, however it is split."""
+    gold = read_treebank([arguments.gold], arguments.encoding)
+    try:
+        return gold_for(gold, sentences)
+    except ArcwiseError:
+        if [len(each) for each in gold[: len(sentences)]] != [len(each) for each in sentences]:
+            raise
+        return gold[: len(sentences)]  # other words, but as many
 
 
 def _oracle(
@@ -71,8 +87,10 @@ def run(arguments: argparse.Namespace) -> None:
     kind = arguments.format or SUFFIXES.get(Path(arguments.output).suffix.lower(), "text")
     if arguments.steps and (kind == "svg" or arguments.gold):
         raise ArcwiseError("--steps gives text or html, and takes no --gold")
+    load = cache(lambda: Parser.load(arguments.model or "en"))
     start, stop = arguments.first - 1, arguments.first - 1 + arguments.limit
-    sentences = list(islice(_read(arguments), start, stop + 1))
+    sentences = list(islice(_read(arguments, load), stop + 1))
+    before, sentences = sentences[:start], sentences[start:]
     if not sentences:
         raise ArcwiseError(
             f"{source_name(arguments.input)}: there is no sentence {arguments.first}"
@@ -87,7 +105,7 @@ def run(arguments: argparse.Namespace) -> None:
 
     parser = None
     if arguments.model or all(head == "_" for each in sentences for head in each.column(HEAD)):
-        parser = Parser.load(arguments.model or "en")
+        parser = load()
         sentences = list(parser.parse(sentences, max_words=limit))
     if arguments.steps:
         derivations = map(
@@ -101,13 +119,9 @@ def run(arguments: argparse.Namespace) -> None:
         )
         return write_text(arguments.output, text)
 
-    golds: list[Sentence | None] = [None] * len(sentences)
-    if arguments.gold:
-        golds = list(
-            islice(read_conllu(arguments.gold, arguments.encoding), start, start + len(sentences))
-        )
-        if len(golds) < len(sentences):
-            raise ArcwiseError(f"{arguments.gold}: it has fewer sentences than the input")
+    golds = (
+        _golds(arguments, before + sentences)[start:] if arguments.gold else [None] * len(sentences)
+    )
     pairs = list(zip(sentences, golds, strict=True))
     if kind == "text":
         colour = arguments.output == "-" and sys.stdout.isatty() and not os.environ.get("NO_COLOR")

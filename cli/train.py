@@ -2,9 +2,9 @@
 
 import argparse
 
-from ..data.conll import read_treebank
-from ..models.parser import model_path, read_model
+from ..data.treebanks import read_treebank
 from ..models.spec.config import GUIDES, preset_names
+from ..models.spec.loading import model_path, read_model
 from ..models.training import Hardware, train
 from ..parser.errors import ArcwiseError
 from . import options

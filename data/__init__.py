@@ -1,7 +1,8 @@
 """Reading, writing and scoring treebanks and text."""
 
-from .conll import read_conllu, write_conllu
 from .scores import Evaluation
 from .sentence import Sentence
+from .treebanks import read_conllu, write_conllu
+from .word import Word
 
-__all__ = ["Evaluation", "Sentence", "read_conllu", "write_conllu"]
+__all__ = ["Evaluation", "Sentence", "Word", "read_conllu", "write_conllu"]

@@ -10,8 +10,9 @@ from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+from ..parser.tree import NONE
 from .attributes import canonical
-from .sentence import Sentence
+from .sentence import DEPREL, HEAD, Sentence
 
 
 class Placed(NamedTuple):
@@ -77,12 +78,23 @@ def _region(sides: tuple[list[Placed], list[Placed]], at: list[int]) -> list[ran
         at[k] += 1
 
 
-def align(gold: Sequence[Sentence], system: Sequence[Sentence]) -> dict[int, int]:
-    """Gold word to system word, both counted from 0 through the whole file."""
+def align(
+    gold: Sequence[Sentence], system: Sequence[Sentence], whole: bool = True
+) -> dict[int, int]:
+    """Gold word to system word, both counted from 0 through the whole file. Unless `whole`, the
+    gold text may go on after the other."""
     if [each.forms for each in gold] == [each.forms for each in system]:
         return {k: k for k in range(sum(map(len, gold)))}
     (gold_words, gold_text), (system_words, system_text) = _place(gold), _place(system)
-    if gold_text != system_text:
+    if (gold_text if whole else gold_text[: len(system_text)]) != system_text:
+        for short, long, text, longer in (
+            (system, gold, system_text, gold_text),
+            (gold, system, gold_text, system_text),
+        ):
+            if longer.startswith(text):
+                rest = longer[len(text) :][:20]
+                cause = f"the file ends early: {long[0].source} goes on with {rest!r}"
+                raise short[-1].error(cause, len(short[-1]))
         k = len(os.path.commonprefix([gold_text, system_text]))
         word = system_words[max(bisect_right(system_words, k, key=lambda w: w.start) - 1, 0)]
         found, wanted = (repr(text[k : k + 20]) for text in (system_text, gold_text))
@@ -102,3 +114,30 @@ def align(gold: Sequence[Sentence], system: Sequence[Sentence]) -> dict[int, int
         else:
             at[one.start > other.start] += 1
     return pairs
+
+
+def gold_for(gold: Sequence[Sentence], system: Sequence[Sentence]) -> list[Sentence]:
+    """The system's sentences with the gold arcs. HEAD is `_` where the gold word or its head is
+    not a word of that sentence."""
+    pairs = align(gold, system, whole=False)
+    arcs: dict[int, tuple[int | None, str]] = {}  # by system word: its head there, or NONE for ROOT
+    start = 0
+    for sentence in gold:
+        heads, labels = sentence.tree()
+        for word in range(1, len(heads)):
+            if (found := pairs.get(start + word - 1)) is not None:
+                arcs[found] = (
+                    pairs.get(start + heads[word] - 1) if heads[word] else NONE,
+                    labels[word],
+                )
+        start += len(sentence)
+    mapped, start = [], 0
+    for sentence in system:
+        words = range(start, start + len(sentence))
+        numerals = {NONE: "0", **{word: str(k) for k, word in enumerate(words, 1)}}
+        own = [arcs.get(word, (None, "_")) for word in words]
+        mapped.append(copy := sentence.copy())
+        copy.set_column(HEAD, ["_" if head is None else numerals.get(head, "_") for head, _ in own])
+        copy.set_column(DEPREL, [label for _, label in own])
+        start = words.stop
+    return mapped

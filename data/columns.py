@@ -51,6 +51,12 @@ class SentenceColumns(Columns):
         columns = [cells[place::WIDTH] for place in range(FORM, PLACE[last] + 1)]
         return list(map("\t".join, zip(*columns, strict=True)))
 
+    def put_confidences(self, confidences: np.ndarray) -> None:
+        values, start = confidences.tolist(), 0
+        for sentence, count in zip(self.sentences, self.counts, strict=True):
+            sentence.confidences = values[start : start + count]
+            start += count
+
     def put(self, name: str, cells: list[str]) -> None:
         place, start = PLACE[name], 0
         for sentence, count in zip(self.sentences, self.counts, strict=True):

@@ -1,28 +1,20 @@
-"""Reading and writing CoNLL-U and CoNLL-X.
-
-A file is first cut into chunks at sentence boundaries, which is cheap; chunks can then be read
-anywhere, other processes included. What is plain in meaning is read, and the rest is refused.
-"""
+"""Reading the lines of a treebank. What is plain in meaning is read, and the rest is refused."""
 
 import re
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from ..parser.errors import ArcwiseError, ArcwiseWarning, located
-from .files import PathLike, output_writer, source_name, text_blocks
-from .sentence import FORM, HEAD, WIDTH, Sentence
-
-CHUNK = 4_500_000  # characters: about 65,000 words of a fully annotated treebank
-MAX_SENTENCE = 20_000_000  # characters
+from .chunks import Chunk
+from .dialects import STANDARD, Dialect
+from .sentence import HEAD, ID, WIDTH, Sentence
 
 _IDS = [str(number) for number in range(1, 257)]
 _RANGE = re.compile(r"([1-9][0-9]{0,8})-([1-9][0-9]{0,8})")
 _EMPTY_NODE = re.compile(r"(0|[1-9][0-9]{0,8})\.[1-9][0-9]*")
-_BLANK_LINE = re.compile(r"\n[^\S\n]*\n")
-_RESTART = re.compile(r"\n[0-9]+\t[^\n]*\n(?=(?:#[^\n]*\n)*1(?:-[0-9]+)?\t)")
 _QUOTED = re.compile(r'"((?:[^"]|"")*)"')
 
 Warn = Callable[[str], None]
@@ -32,44 +24,11 @@ def warn(message: str) -> None:
     warnings.warn(message, ArcwiseWarning, stacklevel=2)
 
 
-class Chunk(NamedTuple):
-    """Whole sentences of a file, as text."""
-
-    text: str
-    source: str
-    line: int  # of its first line
-
-
 class Unreadable(NamedTuple):
     """A sentence that could not be read, and why."""
 
     text: str
     error: ArcwiseError
-
-
-def read_chunks(path: PathLike, encoding: str | None = None, size: int = CHUNK) -> Iterator[Chunk]:
-    source, line, pieces, length = source_name(path), 1, [], 0
-    for block in text_blocks(path, encoding):
-        start = max(size - length, 0)
-        while start < len(block) and (
-            boundary := _BLANK_LINE.search(block, start) or _RESTART.search(block, start)
-        ):
-            text = "".join([*pieces, block[: boundary.end()]])
-            yield Chunk(text, source, line)
-            line += text.count("\n")
-            block, pieces, length, start = block[boundary.end() :], [], 0, size
-        pieces.append(block)
-        length += len(block)
-        if length > size + MAX_SENTENCE:
-            text = "".join(pieces)
-            *_, last = (0, *(match.end() for match in _BLANK_LINE.finditer(text)))
-            cause = f"no sentence ends within {MAX_SENTENCE:,} characters"
-            hint = "for running text, use --input-format text"
-            raise ArcwiseError(
-                located(source, line + text.count("\n", 0, last), f"{cause}; {hint}")
-            )
-    if length:
-        yield Chunk("".join(pieces), source, line)
 
 
 def scan(chunk: Chunk, on_warning: Warn = warn) -> Iterator[Sentence | Unreadable]:
@@ -78,6 +37,8 @@ def scan(chunk: Chunk, on_warning: Warn = warn) -> Iterator[Sentence | Unreadabl
     lines.append("")
     cells: list[str] = []
     extras: list[tuple[int, str]] = []
+    rows: list[list[str]] = []  # as written, if the columns are not the standard ones
+    dialect, standard = chunk.dialect, chunk.dialect == STANDARD
     words = start = covered = 0  # `covered` is the last word of the latest multiword token
     failure: ArcwiseError | None = None
     untidy = _untidy_lines(chunk.text)
@@ -94,25 +55,31 @@ def scan(chunk: Chunk, on_warning: Warn = warn) -> Iterator[Sentence | Unreadabl
         if problem:
             return Unreadable("\n".join(lines[start:end]).strip("\n") + "\n\n", problem)
         first = end - words - len(extras)
-        return Sentence(cells, extras, chunk.source, chunk.line + first)
+        sentence = Sentence(cells, extras, chunk.source, chunk.line + first)
+        sentence.dialect, sentence.rows = dialect, rows[:]
+        return sentence
 
     for index, line in enumerate(lines):
         row = line.split("\t")
         expected = _IDS[words] if words < 256 else str(words + 1)
-        if row[0] == expected and len(row) == WIDTH and index not in untidy:
+        if row[0] == expected and len(row) == WIDTH and standard and index not in untidy:
             cells += row
             words += 1
         elif not line or line.isspace() or line == "\x1a":
             if failure or words or any(line[0] != "#" for _, line in extras):
                 yield finish(index)
+                rows.clear()
                 cells, extras, words, covered, failure, start = [], [], 0, 0, None, index + 1
         elif failure:
             continue
-        elif comment := _comment(line):
+        elif (comment := _comment(line)) and not _opens_with_hash(row, dialect):
             extras.append((words, comment))
         else:
             try:
-                row = _columns(row)
+                written = _columns(row, dialect)
+                row = written if standard else dialect.read(written)
+                if "ID" not in dialect.names:
+                    row[ID] = expected
                 if words and (row[0] == "1" or row[0].startswith("1-") or row[0] == "0.1"):
                     whole = cells[HEAD] in ("0", "_") and row[HEAD] != "1"
                     if row[0] == "1" and words == 1 and not whole:
@@ -122,13 +89,15 @@ def scan(chunk: Chunk, on_warning: Warn = warn) -> Iterator[Sentence | Unreadabl
                     while extras and extras[-1][0] == words and extras[-1][1][0] == "#":
                         moved.insert(0, (0, extras.pop()[1]))
                     yield finish(index - len(moved))
+                    rows.clear()
                     cells, extras, words, covered, start = [], moved, 0, 0, index - len(moved)
                 if row[0] == str(words + 1):
                     cells += row
                     words += 1
+                    rows += [] if standard else [written]
                 else:
                     covered = check_extra(row[0], words, covered)
-                    extras.append((words, "\t".join(row)))
+                    extras.append((words, "\t".join(row if standard else row + written)))
             except ArcwiseError as cause:
                 failure = error(index, str(cause))
     if extras:
@@ -158,25 +127,33 @@ def _comment(line: str) -> str | None:
     return line if line.startswith("#") else None
 
 
-def _columns(row: list[str]) -> list[str]:
-    """The ten columns of a line, without what editors and spreadsheets add."""
-    while len(row) > WIDTH and not row[-1].strip():
+def _opens_with_hash(row: list[str], dialect: Dialect) -> bool:
+    """Whether this is a word such as `#`, in a file whose first column is not ID."""
+    if dialect.names[0] == "ID" or len(row) != len(dialect.names):
+        return False
+    return bool(row[-1]) if len(row) > 1 else " " not in row[0]
+
+
+def _columns(row: list[str], dialect: Dialect) -> list[str]:
+    """The columns of a line, without what editors and spreadsheets add."""
+    width = len(dialect.names)
+    while len(row) > width and not row[-1].strip():
         row = row[:-1]
-    if len(row) == 1:
-        if len(row[0].split()) >= WIDTH - 2 and row[0].split()[0].isdigit():
+    if len(row) == 1 < width:
+        if len(row[0].split()) >= min(width, WIDTH - 2) and row[0].split()[0].isdigit():
             raise ArcwiseError("columns are separated by spaces; CoNLL needs tabs")
-        if re.match(r'"?[0-9]+"?([,;])(.*\1){8}', row[0][:500]):
+        if re.match(r'"?[0-9]+"?([,;])(.*\1){6}', row[0][:500]):
             raise ArcwiseError("columns are separated by commas or semicolons; CoNLL needs tabs")
         raise ArcwiseError(
-            "expected 10 tab-separated columns, found 1; "
+            f"expected {width} tab-separated columns, found 1; "
             "for plain text, use --input-format text or --input-format tokens"
         )
-    if len(row) != WIDTH:
-        raise ArcwiseError(f"expected 10 tab-separated columns, found {len(row)}")
+    if len(row) < width or (len(row) > width and not dialect.open_ended):
+        raise ArcwiseError(f"expected {width} tab-separated columns, found {len(row)}")
     row = [cell.strip(" ") or cell for cell in row]
-    if row[0].startswith('"'):
+    if row[0].startswith('"') and dialect.names[0] == "ID":
         raise ArcwiseError("the columns are in quotes; save the file as tab-separated plain text")
-    if not row[FORM]:
+    if not row[dialect.names.index("FORM")]:
         raise ArcwiseError("FORM is empty")
     if '""""' in row:  # how a spreadsheet saves a quotation mark
         row = ['"' if cell == '""""' else cell for cell in row]
@@ -206,29 +183,3 @@ def sentences_of(chunk: Chunk) -> Iterator[Sentence]:
             raise item.error
         if item.cells:
             yield item
-
-
-def read_conllu(path: PathLike, encoding: str | None = None) -> Iterator[Sentence]:
-    """The sentences of a CoNLL-U or CoNLL-X file, lazily. `-` is standard input."""
-    for chunk in read_chunks(path, encoding):
-        yield from sentences_of(chunk)
-
-
-def read_treebank(paths: Iterable[PathLike], encoding: str | None = None) -> list[Sentence]:
-    """All sentences of files that must each hold at least one, with their trees checked."""
-    sentences: list[Sentence] = []
-    for path in paths:
-        found = list(read_conllu(path, encoding))
-        if not found:
-            raise ArcwiseError(f"{source_name(path)}: no sentences")
-        for sentence in found:
-            sentence.tree()
-        sentences += found
-    return sentences
-
-
-def write_conllu(sentences: Iterable[Sentence], path: PathLike) -> None:
-    """Write sentences as UTF-8. The file appears only once it is complete."""
-    with output_writer(path) as stream:
-        for sentence in sentences:
-            stream.write(sentence.to_conllu().encode("utf-8"))

@@ -15,6 +15,7 @@ from pathlib import Path, PurePosixPath
 from tqdm import tqdm
 
 from ..parser.errors import ArcwiseError, unknown
+from .conll import warn
 
 RELEASE = "2.17"
 SERVER = "https://github.com/UniversalDependencies"
@@ -84,8 +85,14 @@ def download(
     if not re.fullmatch(r"[0-9]+(\.[0-9]+)+", release):
         raise ArcwiseError(f"{release!r} is not a release, such as {RELEASE}")
     folder, server = (cache or default_cache()) / f"ud-{release}" / name, server.rstrip("/")
-    if folder.is_dir():
-        return folder
+    if not folder.is_dir():
+        _install(name, release, server, folder, progress)
+    if lacks_text(folder):
+        warn(f"{name} comes without its text, so every word is '_'; its README says how to add it")
+    return folder
+
+
+def _install(name: str, release: str, server: str, folder: Path, progress: bool) -> None:
     folder.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix=".", dir=folder.parent) as temporary:
         scratch = Path(temporary)
@@ -103,7 +110,6 @@ def download(
         except OSError:
             if not folder.is_dir():  # or else another process was quicker
                 raise
-    return folder
 
 
 def licence(folder: Path) -> str:
@@ -113,3 +119,10 @@ def licence(folder: Path) -> str:
             if found := re.search(wanted, path.read_text("utf-8", "replace"), re.MULTILINE):
                 return found[1].strip()
     return "not stated; see the treebank's repository"
+
+
+def lacks_text(folder: Path) -> bool:
+    """Whether its README says that the words are left out, as they are where another licence
+    holds them."""
+    texts = (path.read_text("utf-8", "replace") for path in folder.glob("README*"))
+    return any(re.search(r"(?mi)^Includes text: *no\b", text) for text in texts)

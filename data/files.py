@@ -12,9 +12,12 @@ import select
 import stat
 import sys
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from itertools import chain
 from pathlib import Path
 from typing import IO, Any
+
+import numpy as np
 
 from ..parser.errors import ArcwiseError, located
 
@@ -106,20 +109,15 @@ def _decoder(start: bytes, encoding: str | None) -> codecs.IncrementalDecoder:
         raise ArcwiseError(f"unknown encoding {encoding!r}; try utf-8, cp1252 or latin-1") from None
 
 
-def text_blocks(
-    path: PathLike, encoding: str | None = None, max_line: int | None = MAX_LINE
-) -> Iterator[str]:
-    """A file's text in pieces, decompressed, with `\\n` for line ends and no byte-order marks.
-
-    Pieces are whole lines. With `max_line=None` lines may be endless, and are cut anywhere.
-    """
-    name, line, rest, decoder = source_name(path), 1, "", None
+def decoded_blocks(path: PathLike, encoding: str | None = None) -> Iterator[str]:
+    """A file's text in pieces, decompressed, with `\\n` for line ends and no opening mark."""
+    name, line, held, decoder = source_name(path), 1, "", None
     blocks = _byte_blocks(path)
     while True:
         block = next(blocks, b"")
-        decoder = decoder or _decoder(block, encoding)
+        opening, decoder = decoder is None, decoder or _decoder(block, encoding)
         try:
-            text = rest + decoder.decode(block, final=not block)
+            text = held + decoder.decode(block, final=not block)
         except UnicodeError as error:
             cause = "this is not text in the expected encoding"
             if isinstance(error, UnicodeDecodeError):
@@ -133,22 +131,45 @@ def text_blocks(
                 held = "\r\r" if text.endswith("\r\r") else "\r"
                 text = text.removesuffix(held)
             text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-        if "\ufeff" in text:  # `cat` leaves marks in the middle of a file
-            text = text.removeprefix("\ufeff").replace("\n\ufeff", "\n")
+        if opening:
+            text = text.removeprefix("\ufeff")
         if "\0" in text:
             line += text.count("\n", 0, text.index("\0"))
             cause = "a zero byte: this is not text, or it needs --encoding"
             raise ArcwiseError(located(name, line, cause))
-        if max_line and len(text) > max_line and not 0 <= text.find("\n") <= max_line:
-            cause = f"the line is longer than the limit of {max_line:,} characters"
-            raise ArcwiseError(located(name, line, cause))
-        cut = text.rfind("\n") + 1 if block and max_line else len(text)
-        text, rest = text[:cut], text[cut:] + held
         if text:
-            line += text.count("\n")
+            line += count_lines(text)
             yield text
         if not block:
             return
+
+
+def whole_lines(blocks: Iterable[str], source: str) -> Iterator[tuple[int, str]]:
+    """The same text in pieces that are whole lines, each with the number of its first."""
+    line, rest = 1, ""
+    for block in chain(blocks, [""]):
+        text = rest + block
+        if "\ufeff" in text:  # `cat` leaves marks in the middle of a file
+            text = text.removeprefix("\ufeff").replace("\n\ufeff", "\n")
+        if len(text) > MAX_LINE and not 0 <= text.find("\n") <= MAX_LINE:
+            cause = f"the line is longer than the limit of {MAX_LINE:,} characters"
+            raise ArcwiseError(located(source, line, cause))
+        cut = text.rfind("\n") + 1 if block else len(text)
+        text, rest = text[:cut], text[cut:]
+        if text:
+            yield line, text
+            line += count_lines(text)
+
+
+def count_lines(text: str) -> int:
+    """The line ends. NumPy counts them several times as fast as `str.count`."""
+    codes = np.frombuffer(text.encode("utf-8", "surrogatepass"), np.uint8)
+    return int(np.count_nonzero(codes == ord("\n")))
+
+
+def text_blocks(path: PathLike, encoding: str | None = None) -> Iterator[str]:
+    """A file's text in pieces that are whole lines."""
+    return (text for _, text in whole_lines(decoded_blocks(path, encoding), source_name(path)))
 
 
 def read_text(path: PathLike, encoding: str | None = None) -> str:
@@ -157,6 +178,11 @@ def read_text(path: PathLike, encoding: str | None = None) -> str:
 
 def _beside(target: Path) -> Path:
     return target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.tmp")
+
+
+def plain_name(path: PathLike) -> Path:
+    """Without the ending of a compressor."""
+    return Path(path).with_suffix("") if Path(path).suffix in _COMPRESSORS else Path(path)
 
 
 def check_writable(path: PathLike) -> None:

@@ -15,6 +15,7 @@ from ..parser.tree import NONE, ROOT, nonprojective
 from .alignment import align
 from .attributes import canonical
 from .sentence import Sentence
+from .treebanks import gathered
 
 SCHEMES = ("conll18", "conllx")
 LENGTHS = ("1", "2", "3-6", "7+", "root")
@@ -56,11 +57,11 @@ class Evaluation:
     """A comparison of predicted with gold sentences. All scores are in percent."""
 
     def __init__(
-        self, gold: Iterable[Sentence], predicted: Iterable[Sentence], scheme: str = "conll18"
+        self, gold: Iterable[Any], predicted: Iterable[Any], scheme: str = "conll18"
     ) -> None:
         if scheme not in SCHEMES:
             raise ArcwiseError(unknown("scheme", scheme, SCHEMES))
-        gold, predicted = list(gold), list(predicted)
+        gold, predicted = gathered(gold), gathered(predicted)
         if not gold or not predicted:
             raise ArcwiseError("there are no sentences to score")
         self.scheme = scheme
@@ -83,6 +84,8 @@ class Evaluation:
 
     def score(self, metric: str = "LAS") -> float:
         """UAS, LAS, LA, UPOS or Words, per word."""
+        if metric not in self._right:
+            raise ArcwiseError(unknown("metric", metric, self._right))
         total = sum(arc.counted for arc in (*self._gold, *self._system))
         return _percent(2 * len(self._right[metric]), total)
 

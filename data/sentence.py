@@ -1,18 +1,35 @@
 """A sentence that keeps its own lines, so that writing it changes only what was predicted."""
 
-from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING, Any, overload
 
 from ..parser.errors import ArcwiseError, located
-from ..parser.tree import NONE, Tree, Word, find_cycle
+from ..parser.tree import NONE, ROOT, Tree, find_cycle
+from ..parser.tree import Word as Attributes
+from .dialects import HEADER, NAMES, STANDARD, Dialect
+from .word import Word
 
 if TYPE_CHECKING:
     import conllu
 
 ID, FORM, LEMMA, UPOS, XPOS, FEATS, HEAD, DEPREL, DEPS, MISC = range(10)
 WIDTH = 10
-NAMES = ("ID", "FORM", "LEMMA", "UPOS", "XPOS", "FEATS", "HEAD", "DEPREL", "DEPS", "MISC")
 PLACE = {name: column for column, name in enumerate(NAMES)}
+
+
+_UNWRITABLE = re.compile(r"[\t\n\r\0\ud800-\udfff]")
+
+
+def _cell(value: Any) -> str:
+    if not isinstance(value, str):
+        if value is None or str(value) in ("nan", "<NA>"):  # as pandas has a missing value
+            return "_"
+        value = str(int(value) if isinstance(value, float) and value.is_integer() else value)
+    if found := _UNWRITABLE.search(value):
+        kind = "a tab or line break" if found[0].isspace() else "a zero or a lone surrogate"
+        raise ArcwiseError(f"{value!r} has {kind}, which no column can")
+    return str(value) or "_"
 
 
 def with_entry(misc: str, key: str, value: str) -> str:
@@ -22,13 +39,14 @@ def with_entry(misc: str, key: str, value: str) -> str:
 
 
 class Sentence:
-    """The words of a sentence, ten columns each, and the lines around them.
+    """A sequence of `Word`s, kept as ten columns each, and the lines around them.
 
     `cells` holds the words' columns end to end. `extras` holds comments, multiword tokens and
-    empty nodes as written, each with the number of words before it.
+    empty nodes as written, each with the number of words before it. If the file had other
+    columns, `rows` has each word's own, and a line in `extras` has them after its ten.
     """
 
-    __slots__ = ("cells", "confidences", "extras", "line", "source")
+    __slots__ = ("cells", "confidences", "dialect", "extras", "line", "rows", "source", "spans")
 
     def __init__(
         self,
@@ -39,6 +57,9 @@ class Sentence:
     ) -> None:
         self.cells, self.extras, self.source, self.line = cells, extras, source, line
         self.confidences: list[float] | None = None  # of each word's arc, once parsed
+        self.spans: Sequence[tuple[int, int]] | None = None  # of each word, in running text
+        self.dialect: Dialect = STANDARD
+        self.rows: Sequence[Sequence[str]] = ()
 
     @classmethod
     def from_words(
@@ -52,6 +73,8 @@ class Sentence:
         heads: Iterable[int] | None = None,
         labels: Iterable[str] | None = None,
     ) -> "Sentence":
+        if not isinstance(forms, Iterable):
+            raise ArcwiseError(f"expected a list of words, not {forms!r}")
         forms = list(forms)
         for form in forms:
             if not isinstance(form, str) or not form:
@@ -61,28 +84,38 @@ class Sentence:
         for column, given in enumerate(columns):
             if given is None:
                 continue
-            values = ["_" if value in (None, "") else str(value) for value in given]
+            if isinstance(given, str) or not isinstance(given, Iterable):
+                raise ArcwiseError(f"a column must be a list of values, not {given!r}")
+            values = [_cell(value) for value in given]
             if len(values) != len(forms):
                 raise ArcwiseError(f"{len(forms)} words, but {len(values)} values in a column")
-            for value in values:
-                if "\t" in value or "\n" in value or "\r" in value:
-                    raise ArcwiseError(f"{value!r} has a tab or line break, which no column can")
             sentence.cells[column::WIDTH] = values
         return sentence
 
-    @classmethod
-    def copy_of(cls, item: "Sentence | Iterable[str]") -> "Sentence":
-        """A new sentence from another, or from a list of words."""
-        return item.copy() if isinstance(item, Sentence) else cls.from_words(item)
-
     def __len__(self) -> int:
         return len(self.cells) // WIDTH
+
+    def __iter__(self) -> Iterator[Word]:
+        return (Word(self, number) for number in range(1, len(self) + 1))
+
+    @overload
+    def __getitem__(self, index: int) -> Word: ...
+    @overload
+    def __getitem__(self, index: slice) -> list[Word]: ...
+    def __getitem__(self, index: int | slice) -> Word | list[Word]:
+        """`sentence[0]` is the word with the ID 1."""
+        numbers = range(1, len(self) + 1)[index]
+        if isinstance(numbers, range):
+            return [Word(self, number) for number in numbers]
+        return Word(self, numbers)
 
     def __repr__(self) -> str:
         return f"Sentence({' '.join(self.forms)!r})"
 
     def copy(self) -> "Sentence":
-        return Sentence(self.cells[:], self.extras, self.source, self.line)
+        copy = Sentence(self.cells[:], self.extras, self.source, self.line)
+        copy.spans, copy.dialect, copy.rows = self.spans, self.dialect, self.rows
+        return copy
 
     def column(self, column: int) -> list[str]:
         return self.cells[column::WIDTH]
@@ -124,8 +157,35 @@ class Sentence:
         ]
 
     @property
-    def words(self) -> list[Word]:
-        return list(map(Word, *(self.column(k) for k in (FORM, LEMMA, UPOS, XPOS, FEATS))))
+    def words(self) -> list[Attributes]:
+        """Plain tuples of what a guide reads. The sentence itself has the `Word`s."""
+        return list(map(Attributes, *(self.column(k) for k in (FORM, LEMMA, UPOS, XPOS, FEATS))))
+
+    @property
+    def root(self) -> Word | None:
+        """The first word that hangs on ROOT."""
+        heads = self.heads
+        return self[heads.index(ROOT)] if ROOT in heads else None
+
+    @property
+    def text(self) -> str:
+        """The comment `text`, or else the tokens with the spaces that MISC gives them."""
+        if (text := self.comment("text")) is not None:
+            return text
+        return "".join(form + " " * spaced for form, spaced in self.spaced_tokens()).rstrip(" ")
+
+    def spaced_tokens(self) -> list[tuple[str, bool]]:
+        """Each token, and whether a space follows it."""
+        misc = self.column(MISC)
+        for _, line in self.extras:
+            if line[0] != "#" and "-" in (row := line.split("\t"))[ID]:
+                misc[int(row[ID].partition("-")[2]) - 1] += f"|{row[MISC]}"
+        return [(form, "SpaceAfter=No" not in misc[words[-1] - 1]) for form, words in self.tokens()]
+
+    def to_dicts(self) -> list[dict[str, Any]]:
+        """A flat record for each word, for `json` or pandas. `head` is an ID, and 0 for ROOT."""
+        heads = [None if head == NONE else head for head in self.heads]
+        return [word.to_dict(head) for word, head in zip(self, heads, strict=True)]
 
     def tokens(self) -> list[tuple[str, range]]:
         """The tokens as written, each with the numbers of the words that it holds."""
@@ -150,10 +210,13 @@ class Sentence:
 
     def error(self, cause: str, word: int = 1) -> ArcwiseError:
         """An error at the line of one of the words."""
-        offset = word - 1 + sum(before < word for before, _ in self.extras)
-        return ArcwiseError(
-            located(self.source, 0 if self.line is None else self.line + offset, cause)
-        )
+        return ArcwiseError(located(self.source, self.line_of(word), cause))
+
+    def line_of(self, word: int) -> int:
+        """In its file, or 0."""
+        if self.line is None or self.spans:  # all of a sentence of plain text is on one line
+            return self.line or 0
+        return self.line + word - 1 + sum(before < word for before, _ in self.extras)
 
     def tree(self, partial: bool = False) -> Tree:
         """The annotated tree, checked. With `partial`, words may have `_` for a head."""
@@ -169,17 +232,26 @@ class Sentence:
         return tree
 
     def to_conllu(self) -> str:
-        """The sentence's lines, and the blank line that ends it."""
-        lines = list(map("\t".join, zip(*[iter(self.cells)] * WIDTH, strict=False)))
-        for before, line in reversed(self.extras):
+        """The sentence's lines, in the columns of its file, and the blank line that ends it."""
+        return self._lines(self.dialect)
+
+    def _lines(self, dialect: Dialect) -> str:
+        rows: Iterable[Sequence[str]] = zip(*(self.column(k) for k in range(WIDTH)), strict=True)
+        extras = self.extras
+        if self.rows:
+            pairs = zip(rows, self.rows, strict=True)
+            rows = [_written(dialect, cells, row) for cells, row in pairs]
+            extras = [(before, _written_extra(dialect, line)) for before, line in extras]
+        lines = list(map("\t".join, rows))
+        for before, line in reversed(extras):
             lines.insert(before, line)
-        return "\n".join(lines) + "\n\n"
+        return "\n".join(lines) + "\n\n" if lines else ""
 
     def to_tokenlist(self) -> "conllu.TokenList":
         from conllu.parser import DEFAULT_FIELDS, parse_token_and_metadata
 
         # The package splits a column at two spaces, so they are hidden from it.
-        lines = self.to_conllu().split("\n")
+        lines = self._lines(STANDARD).split("\n")
         hidden = "\n".join(line if line[:1] == "#" else line.replace("  ", " \0") for line in lines)
         tokens = parse_token_and_metadata(hidden, DEFAULT_FIELDS)
         for token in tokens:
@@ -191,3 +263,14 @@ class Sentence:
         from .drawing.svg import draw_svg  # a notebook's hook: the one import that points upwards
 
         return draw_svg(self)
+
+
+def _written(dialect: Dialect, cells: Sequence[str], row: Sequence[str]) -> Sequence[str]:
+    return cells if dialect == STANDARD else dialect.write(cells, row)
+
+
+def _written_extra(dialect: Dialect, line: str) -> str:
+    if line[0] == "#":
+        return dialect.header if HEADER.match(line) else line
+    cells = line.split("\t")
+    return "\t".join(_written(dialect, cells[:WIDTH], cells[WIDTH:]))

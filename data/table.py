@@ -7,9 +7,11 @@ a message is left to `scan`, so no rule of reading is here. A property test hold
 import numpy as np
 
 from ..parser.errors import ArcwiseError
+from .chunks import Chunk
 from .columns import Columns
-from .conll import Chunk, check_extra, sentences_of
-from .sentence import NAMES, Sentence
+from .conll import check_extra, sentences_of
+from .dialects import NAMES
+from .sentence import Sentence
 
 TAB, NEWLINE, SPACE, HASH, ZERO = b"\t\n #0"
 MAX_DIGITS = 5  # of a word's ID
@@ -18,7 +20,7 @@ MAX_DIGITS = 5  # of a word's ID
 class Table(Columns):
     def __init__(self, chunk: Chunk) -> None:
         """Use `Table.of`, which checks what is assumed here."""
-        self.chunk, self.names = chunk, NAMES
+        self.chunk, self.names = chunk, chunk.dialect.names
         ending = "" if chunk.text.endswith("\n\n") else "\n" if chunk.text[-1:] == "\n" else "\n\n"
         self.data = (chunk.text + ending).encode("utf-8", "surrogatepass")
         self.codes = codes = np.frombuffer(self.data, np.uint8)
@@ -45,7 +47,9 @@ class Table(Columns):
 
     @classmethod
     def of(cls, chunk: Chunk) -> "Table | None":
-        """The chunk as a table, if it is clean."""
+        """The chunk as a table, if it is clean and has CoNLL-U's columns before any others."""
+        if chunk.dialect.names[: len(NAMES)] != NAMES:
+            return None
         table = cls(chunk)
         return table if table._has_clean_cells() and table._has_clean_ids() else None
 

@@ -1,124 +1,138 @@
-"""Plain text as sentences: running prose (`text`), or one tokenised sentence a line (`tokens`)."""
+"""Plain text as sentences, once something has found its tokens. MISC keeps all the spacing."""
 
 import re
-from bisect import bisect_left
-from collections.abc import Iterable, Iterator
-from itertools import pairwise
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import NamedTuple
 
-import sentencex
+from .chunks import Chunk
+from .passages import SPACING, lines, passages
+from .sentence import FORM, ID, MISC, WIDTH, Sentence, with_entry
 
-from .conll import Chunk
-from .files import PathLike, source_name, text_blocks
-from .sentence import MISC, Sentence
-from .words import word_spans
-
-MAX_WORDS = 200  # a longer stretch without a sentence end is cut here
-BUFFER = 100_000  # characters of a paragraph that are split at a time
-CHUNK = 250_000  # characters: about 45,000 words
-
-_PARAGRAPH_END = re.compile(r"\n[^\S\n]*\n\s*+(?=\S)")
-_ESCAPES = {" ": "\\s", "\t": "\\t", "\n": "\\n", "\r": "\\r"}
+MAX_WORDS = 200  # a longer stretch of running text without a sentence end is cut here
+_SPACES = re.compile(f"[{SPACING}]+")
+_NO_BREAK = "\u00a0\u2007\u202f"
+_TOKEN = re.compile(f"[^{SPACING}]+(?:[{_NO_BREAK}]+[^{SPACING}]+)*")
+_ESCAPES = {" ": "\\s", "\t": "\\t", "\n": "\\n", "\r": "\\r", "|": "\\p", "\\": "\\\\"}
+_TO_ESCAPE = re.compile(rf"[{SPACING}|\\\u00ad\u200c\u200d]")
+_PLAIN_GAPS = {"": "SpaceAfter=No", " ": "_"}
+_NUMERALS = [str(number) for number in range(1, 2 * MAX_WORDS)]
 
 
-def _escaped(space: str) -> str:
-    return "".join(_ESCAPES.get(char) or f"\\u{ord(char):04X}" for char in space)
+class Split(NamedTuple):
+    """The tokens of a passage, in order. Only spacing lies between them."""
+
+    starts: list[int]
+    ends: list[int]
+    breaks: list[int]  # the tokens that start a sentence, but for the first
+    words: Mapping[int, Sequence[str]]  # those of each multiword token
 
 
-def _split(paragraph: str) -> list[list[tuple[int, int]]]:
-    """The word spans of each sentence."""
-    spans, position = word_spans(paragraph), 0
-    starts, cuts = [start for start, _ in spans], {0, len(spans)}
-    flat = re.sub(r"\s", " ", paragraph)  # a single line break is only a space
-    for sentence in sentencex.segment("en", flat):  # type: ignore[attr-defined]
-        if (found := flat.find(sentence := sentence.strip(), position)) >= 0:
-            position = found + len(sentence)
-            cuts.add(bisect_left(starts, position))
-    sentences = []
-    for first, last in pairwise(sorted(cuts)):
-        words, (start, end) = spans[first:last], spans[last - 1]
-        if end - start > 1 and re.fullmatch(r"[^\W\d][\w.]*\.", paragraph[start:end]):
-            words[-1:] = [(start, end - 1), (end - 1, end)]  # an abbreviation's stop ends it
-        sentences += [words[k : k + MAX_WORDS] for k in range(0, len(words), MAX_WORDS)]
-    return sentences
+Splitter = Callable[[Sequence[str]], list[Split]]
 
 
-def _sentence(forms: list[str], spaces: list[str], comments: list[str]) -> Sentence:
-    sentence = Sentence.from_words(forms)
-    misc = {"": "SpaceAfter=No", " ": "_"}
+def _at_spaces(texts: Sequence[str]) -> list[Split]:
+    """A no-break space joins."""
+    spans = [[token.span() for token in _TOKEN.finditer(text)] for text in texts]
+    return [Split([s for s, _ in each], [e for _, e in each], [], {}) for each in spans]
+
+
+def split_chunks(chunks: Sequence[Chunk], splitter: Splitter) -> list[list[Sentence]]:
+    """The sentences of each chunk, which all have one format. They lack only a `sent_id`."""
+    running = chunks[0].format == "text"
+    parts = [list(passages(chunk) if running else lines(chunk)) for chunk in chunks]
+    splitter = _at_spaces if chunks[0].format == "tokens" else splitter
+    splits = iter(splitter([part.text for own in parts for part in own]))
+    return [[each for part in own for each in _sentences(part, next(splits))] for own in parts]
+
+
+def _escaped(text: str) -> str:
+    return _TO_ESCAPE.sub(lambda found: _ESCAPES.get(found[0]) or f"\\u{ord(found[0]):04X}", text)
+
+
+def _sentences(passage: Chunk, split: Split) -> Iterator[Sentence]:
+    text, (starts, ends, breaks, _) = passage.text, split
+    if not starts:
+        return
+    forms = [text[start:end] for start, end in zip(starts, ends, strict=True)]
+    gaps = [text[end:start] for end, start in zip(ends, [*starts[1:], len(text)], strict=True)]
+    if passage.format == "tokens":
+        gaps = [" "] * len(gaps)
+    gaps[-1] = gaps[-1] or " "
+    misc = [_PLAIN_GAPS.get(gap) or f"SpacesAfter={_escaped(gap)}" for gap in gaps]
+    if passage.format != "tokens":
+        if starts[0]:
+            misc[0] = with_entry(misc[0], "SpacesBefore", _escaped(text[: starts[0]]))
+        for k, form in enumerate(forms) if _SPACES.search("".join(forms)) else ():
+            if (single := _SPACES.sub(" ", form)) != form:
+                forms[k], misc[k] = single, with_entry(misc[k], "SpacesInToken", _escaped(form))
+
+    bounds = [(0, len(forms))]
+    if passage.format == "text":
+        pairs = zip([0, *breaks], [*breaks, len(forms)], strict=True)
+        bounds = [
+            (k, min(k + MAX_WORDS, stop))
+            for first, stop in pairs
+            for k in range(first, stop, MAX_WORDS)
+        ]
+    spans = [(passage.offset + s, passage.offset + e) for s, e in zip(starts, ends, strict=True)]
+    for first, stop in bounds:
+        own = slice(first, stop)
+        written = [
+            form + " " if gap else form for form, gap in zip(forms[own], gaps[own], strict=True)
+        ]
+        comments = ["# newpar"] * (passage.opens and not first)
+        comments.append(f"# text = {''.join(written).rstrip(' ')}")
+        multiword = {k - first: split.words[k] for k in range(first, stop) if k in split.words}
+        sentence = _sentence(forms[own], misc[own], spans[own], multiword, comments)
+        sentence.source, sentence.line = passage.source, passage.line
+        yield sentence
+
+
+def _sentence(
+    forms: list[str],
+    misc: list[str],
+    spans: list[tuple[int, int]],
+    multiword: Mapping[int, Sequence[str]],
+    comments: list[str],
+) -> Sentence:
+    extras, added = [(0, comment) for comment in comments], 0
+    for token, words in multiword.items():
+        k = token + added
+        row = [f"{k + 1}-{k + len(words)}", forms[k], *["_"] * (MISC - FORM - 1), misc[k]]
+        extras.append((k, "\t".join(row)))
+        forms[k : k + 1], misc[k : k + 1] = words, ["_"] * len(words)
+        spans[k : k + 1] = [spans[k]] * len(words)
+        added += len(words) - 1
+    sentence = Sentence(["_"] * (WIDTH * len(forms)), extras)
+    short = len(forms) <= len(_NUMERALS)
     sentence.set_column(
-        MISC, [misc.get(space) or f"SpacesAfter={_escaped(space)}" for space in spaces]
+        ID, _NUMERALS[: len(forms)] if short else [*map(str, range(1, len(forms) + 1))]
     )
-    text = "".join(form + " " * bool(space) for form, space in zip(forms, spaces, strict=True))
-    sentence.extras = [(0, f"# {comment}") for comment in (*comments, f"text = {text.rstrip(' ')}")]
+    sentence.set_column(FORM, forms)
+    sentence.set_column(MISC, misc)
+    sentence.spans = spans
     return sentence
 
 
-def _paragraph_sentences(blocks: Iterable[str]) -> Iterator[tuple[list[str], list[str], bool]]:
-    """Each sentence's words, the space after each, and whether it opens a paragraph."""
-    opening = True
-
-    def emit(
-        text: str, sentences: list[list[tuple[int, int]]], stop: int | None
-    ) -> Iterator[tuple[list[str], list[str], bool]]:
-        nonlocal opening
-        following = iter([*(start for spans in sentences for start, _ in spans), stop][1:])
-        for spans in sentences:
-            # What ends a paragraph is told by `newpar`, so it counts as one plain space.
-            spaces = [" " if (to := next(following)) is None else text[end:to] for _, end in spans]
-            yield [text[start:end] for start, end in spans], spaces, opening
-            opening = False
-
-    rest = ""
-    for block in blocks:
-        *paragraphs, rest = _PARAGRAPH_END.split(rest + block)
-        for paragraph in paragraphs:
-            yield from emit(paragraph, _split(paragraph), None)
-            opening = True
-        if len(rest) > BUFFER:  # the last sentence may go on in the next block
-            *finished, unfinished = _split(rest) or [[(len(rest), len(rest))]]
-            yield from emit(rest, finished, unfinished[0][0])
-            rest = re.sub(r"(?<!\s)(\s{1000})\s+", r"\1", rest[unfinished[0][0] :])
-    yield from emit(rest, _split(rest), None)
+def name_sentence(sentence: Sentence, name: str, document: str | None = None) -> None:
+    """Give one of these sentences its `sent_id`, and if it opens a document, `newdoc`."""
+    opening = [] if document is None else [(0, f"# newdoc id = {document}")]
+    place = sentence.extras[0][1] == "# newpar"
+    own = [*opening, *sentence.extras[:place], (0, f"# sent_id = {name}"), *sentence.extras[place:]]
+    sentence.extras = own
 
 
-def split_blocks(blocks: Iterable[str]) -> Iterator[Sentence]:
-    for number, (forms, spaces, opening) in enumerate(_paragraph_sentences(blocks), 1):
-        yield _sentence(forms, spaces, [*["newpar"] * opening, f"sent_id = {number}"])
-
-
-def split_text(text: str) -> Iterator[Sentence]:
-    """The sentences of running English text. A blank line ends a paragraph."""
-    text = text.replace("\r\n", "\n")
-    return split_blocks(text[k : k + BUFFER] for k in range(0, len(text), BUFFER))
-
-
-def text_chunks(path: PathLike, encoding: str | None) -> Iterator[Chunk]:
-    """Running text as chunks of CoNLL-U."""
-    lines, size = [], 0
-    for sentence in split_blocks(text_blocks(path, encoding, max_line=None)):
-        lines.append(sentence.to_conllu())
-        if (size := size + len(lines[-1])) >= 6 * CHUNK:
-            yield Chunk("".join(lines), source_name(path), 1)
-            lines, size = [], 0
-    if lines:
-        yield Chunk("".join(lines), source_name(path), 1)
-
-
-def token_chunks(path: PathLike, encoding: str | None) -> Iterator[Chunk]:
-    text, line = "", 1
-    for block in text_blocks(path, encoding):
-        if len(text := text + block) >= CHUNK:
-            yield Chunk(text, source_name(path), line)
-            text, line = "", line + text.count("\n")
-    if text:
-        yield Chunk(text, source_name(path), line)
-
-
-def scan_tokens(chunk: Chunk) -> Iterator[Sentence]:
-    """A sentence for each line that is not blank; its `sent_id` is the line's number."""
-    for number, line in enumerate(chunk.text.split("\n"), chunk.line):
-        if forms := line.split():
-            sentence = _sentence(forms, [" "] * len(forms), [f"sent_id = {number}"])
-            # Errors point at the first word, which is taken to lie below the comments.
-            sentence.source, sentence.line = chunk.source, number - len(sentence.extras)
-            yield sentence
+def write_offsets(sentence: Sentence) -> None:
+    """Add each token's `TokenRange` to MISC, as UDPipe does."""
+    ranges = [f"{start}:{end}" for start, end in sentence.spans or ()]
+    misc, extras = sentence.column(MISC), []
+    for _, words in sentence.tokens():
+        if len(words) == 1:
+            misc[words[0] - 1] = with_entry(misc[words[0] - 1], "TokenRange", ranges[words[0] - 1])
+    for before, line in sentence.extras:
+        if line[0] != "#":
+            start, _, cell = line.rpartition("\t")
+            line = f"{start}\t{with_entry(cell, 'TokenRange', ranges[before])}"
+        extras.append((before, line))
+    sentence.set_column(MISC, misc)
+    sentence.extras = extras

@@ -4,10 +4,13 @@ import copy
 from typing import Any
 
 import conllu
+import conllu.exceptions
 from conllu.parser import parse_dict_value
 from conllu.serializer import serialize_field
 
-from .sentence import DEPREL, FEATS, HEAD, UPOS, Sentence
+from ..parser.errors import ArcwiseError
+from .dialects import NAMES
+from .sentence import FORM, LEMMA, WIDTH, Sentence
 
 
 class ParsedTokenList(conllu.TokenList):
@@ -22,22 +25,32 @@ def _words(tokens: conllu.TokenList) -> list[Any]:
     return [token for token in tokens if isinstance(token.get("id", 0), int)]
 
 
+def _cells(token: Any) -> list[str]:
+    values = (token.get(name.lower()) for name in NAMES)
+    return ["_" if value in (None, "", {}, []) else serialize_field(value) for value in values]
+
+
 def from_tokenlist(tokens: conllu.TokenList) -> Sentence:
-    """The words of a TokenList, without its ranges and empty nodes."""
-    words = _words(tokens)
-
-    def column(name: str) -> list[Any]:
-        return [serialize_field(word.get(name) or None) for word in words]
-
-    return Sentence.from_words(
-        column("form"),
-        lemmas=column("lemma"),
-        upos=column("upos"),
-        xpos=column("xpos"),
-        feats=column("feats"),
-        heads=[word.get("head") for word in words],
-        labels=column("deprel"),
-    )
+    try:
+        rows = [_cells(token) for token in tokens]
+    except (conllu.exceptions.ParseException, AttributeError, TypeError, ValueError) as error:
+        raise ArcwiseError(f"this TokenList has a field that cannot be written: {error}") from None
+    words: list[list[str]] = []
+    extras = [
+        (0, f"# {key}" if value is None else f"# {key} = {value}")
+        for key, value in tokens.metadata.items()
+        if key != "global.columns"
+    ]
+    for token, row in zip(tokens, rows, strict=True):
+        if isinstance(token.get("id", 0), int):
+            words.append(row)
+        else:
+            extras.append((len(words), "\t".join(row)))
+    sentence = Sentence.from_words(row[FORM] for row in words)
+    for column in range(LEMMA, WIDTH):  # from_words checks the cells
+        sentence.set_column(column, Sentence.from_words(row[column] for row in words).forms)
+    sentence.extras = extras
+    return sentence
 
 
 def with_predictions(tokens: conllu.TokenList, parsed: Sentence) -> ParsedTokenList:
@@ -45,11 +58,9 @@ def with_predictions(tokens: conllu.TokenList, parsed: Sentence) -> ParsedTokenL
     result = ParsedTokenList(copy.deepcopy(list(tokens)), copy.deepcopy(tokens.metadata))
     result.heads, result.labels = parsed.heads, parsed.labels
     result.confidences = parsed.confidences
-    columns = (parsed.column(column) for column in (HEAD, DEPREL, UPOS, FEATS))
-    for word, head, label, upos, feats in zip(_words(result), *columns, strict=True):
-        word["head"], word["deprel"] = int(head), label
-        if upos != serialize_field(word.get("upos") or None):
-            word["upos"] = upos
-        if feats != serialize_field(word.get("feats") or None):
-            word["feats"] = parse_dict_value(feats)
+    for token, word, head in zip(_words(result), parsed, result.heads, strict=True):
+        token["head"], token["deprel"] = head, word.label
+        for name in ("lemma", "upos", "xpos", "feats"):
+            if (cell := getattr(word, name)) != serialize_field(token.get(name) or None):
+                token[name] = parse_dict_value(cell) if name == "feats" else cell
     return result

@@ -10,8 +10,9 @@ import numpy as np
 from ..parser.errors import ArcwiseError, unknown
 from .attributes import SOURCES, canonical, single_features, values_of
 from .columns import Columns, SentenceColumns
+from .dialects import NAMES
 from .extras import require
-from .sentence import FORM, NAMES, PLACE, Sentence
+from .sentence import FORM, PLACE, Sentence
 
 ABSENT, NO_TOKEN, ROOT_TOKEN, UNKNOWN = range(4)  # numbers that no value has
 RESERVED = 4

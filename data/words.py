@@ -1,9 +1,14 @@
-"""Splitting a sentence into words: Unicode's word boundaries (UAX #29, from the `regex` package),
-adjusted to the conventions of the English treebanks of Universal Dependencies."""
+"""Splitting English text by rules: `sentencex`, and Unicode's word boundaries (UAX #29)."""
 
-from collections.abc import Iterator
+import re
+from bisect import bisect_left
+from collections.abc import Iterator, Sequence
 
 import regex
+import sentencex
+
+from .passages import SPACING
+from .text import Split
 
 MAX_WORD = 500  # characters
 
@@ -58,3 +63,19 @@ def word_spans(text: str) -> list[tuple[int, int]]:
             for end in (*ends, *_plain(piece, done, len(piece))):
                 spans.append((start, start := base + end))
     return spans
+
+
+def split_by_rules(texts: Sequence[str]) -> list[Split]:
+    splits = []
+    for text in texts:
+        flat = re.sub(f"[{SPACING}]", " ", text)
+        spans, position, breaks = word_spans(flat), 0, set()
+        starts = [start for start, _ in spans]
+        for sentence in sentencex.segment("en", flat):  # type: ignore[attr-defined]
+            if (found := flat.find(sentence := sentence.strip(), position)) >= 0:
+                position = found + len(sentence)
+                breaks.add(bisect_left(starts, position))
+        splits.append(
+            Split(starts, [end for _, end in spans], sorted(breaks - {0, len(spans)}), {})
+        )
+    return splits

@@ -1,7 +1,11 @@
 """Noticing input that a model should refuse, or will do badly on."""
 
+from collections.abc import Sequence
+from typing import Any
+
 from ..data.attributes import canonical
 from ..data.columns import Columns
+from ..data.items import TAGGED
 from ..data.sentence import Sentence
 from ..parser.errors import located
 from ..parser.system import TransitionSystem
@@ -45,4 +49,14 @@ def tag_warning(blueprint: Blueprint, words: Columns) -> str | None:
             "worse; tag the input as in training, or use a model trained with --tagger"
         )
         return located(sample[0].source, 0, cause)
+    return None
+
+
+def pairs_warning(items: Sequence[Any]) -> str | None:
+    """What is wrong, if these sentences of two words all look like a word and its tag."""
+    if all(
+        isinstance(item, tuple) and len(item) == 2 and (item[1].isupper() or item[1] in ".,:")
+        for item in items
+    ) and any(item[1].isupper() for item in items):
+        return f"each (word, tag) pair is parsed as a sentence of two words; {TAGGED}"
     return None

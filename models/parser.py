@@ -1,50 +1,35 @@
 """A trained parser."""
 
-import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from itertools import groupby
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 
+from ..data.chunks import Chunk
 from ..data.columns import SentenceColumns
 from ..data.conll import Warn, warn
 from ..data.files import PathLike
+from ..data.items import as_sentence, as_text, is_tokenlist, numbered
+from ..data.passages import CHUNK, text_chunks
 from ..data.sentence import Sentence
+from ..data.text import Splitter, name_sentence, split_chunks
 from ..parser.errors import ArcwiseError
 from ..parser.tree import ROOT
 from .decoding.annotation import annotate_sentences
 from .decoding.batch import windows
 from .decoding.guide import Guide
-from .input_checks import check_length, tag_warning
+from .input_checks import check_length, pairs_warning, tag_warning
 from .spec.blueprint import Blueprint
-from .spec.migration import renamed
-from .spec.model_file import Misfit, prefixed, read_file, under, write_file
+from .spec.loading import read_model
+from .spec.model_file import Misfit, prefixed, under, write_file
 
 if TYPE_CHECKING:
     from .neural.network import Network
 
 Precision = Literal["auto", "fp32", "bf16", "int8"]
-BUNDLED = {"en": Path(__file__).parent / "en.arcwise"}
 WINDOW = 50_000  # words read ahead and sorted by length
-
-
-def model_path(model: PathLike) -> PathLike:
-    """A bundled model's name stands for its file, unless a file has that name."""
-    named = isinstance(model, str) and model in BUNDLED and not Path(model).is_file()
-    return BUNDLED[str(model)] if named else model
-
-
-def read_model(path: PathLike) -> tuple[Blueprint, dict[str, np.ndarray]]:
-    header, arrays = read_file(model_path(path), "model")
-    try:
-        blueprint = Blueprint.from_json(header["blueprint"])
-    except (ArcwiseError, KeyError, TypeError, AttributeError) as error:
-        raise ArcwiseError(f"{path}: cannot use this model: {error}") from None
-    if header["format"] == 1 and blueprint.config.reads_with_bilstm:
-        arrays = {renamed(name): array for name, array in arrays.items()}
-    return blueprint, arrays
 
 
 class Parser:
@@ -114,32 +99,70 @@ class Parser:
         `labels` and `confidences`. `keep_arcs` keeps the heads and labels that are filled in.
         A model that tags fills in words that have no UPOS, or with `retag` all words.
         """
+        options = _Options(keep_arcs, retag, confidence, max_words, _once(on_warning))
         if isinstance(sentences, str):
-            from ..data.text import split_text
+            chunks = _chunks_of([(1, as_text(sentences, "the text"))])
+            return (each for _, own in self._parse_chunks(chunks, options) for each in own)
+        return self._parse_items(numbered(sentences, "sentences"), options)
 
-            sentences = split_text(sentences)
-        elif isinstance(sentences, Sentence) or _is_tokenlist(sentences):
-            sentences = [sentences]
+    def parse_documents(
+        self,
+        texts: Iterable[str],
+        *,
+        confidence: bool = True,
+        max_words: int | None = None,
+        on_warning: Warn = warn,
+    ) -> Iterator[list[Sentence]]:
+        """A list of sentences for each string of running text, lazily and in order. Short texts
+        are parsed together."""
+        if isinstance(texts, str):
+            raise ArcwiseError("expected an iterable of texts, found one string: pass it to parse")
+        options = _Options(False, False, confidence, max_words, _once(on_warning))
+        checked = ((k, as_text(text, f"item {k}")) for k, text in numbered(texts, "texts"))
+        parts = self._parse_chunks(_chunks_of(checked), options)
+        documents = groupby(parts, lambda part: part[0].source)
+        return ([each for _, own in document for each in own] for _, document in documents)
 
-        def parsed() -> Iterator[Any]:
-            warned = False
-            for items in windows(sentences, lambda item: len(item) + 1, WINDOW):
-                window = [_own_copy(item) for item in items]
-                for sentence in window:
-                    self.check(sentence, max_words, keep_arcs)
-                if not warned and (message := tag_warning(self.blueprint, SentenceColumns(window))):
-                    warned = True
-                    on_warning(message)
-                self.annotate(window, keep_arcs, retag, confidence)
-                for item, sentence in zip(items, window, strict=True):
-                    if _is_tokenlist(item):
-                        from ..data.tokenlist import with_predictions
+    @property
+    def splitter(self) -> Splitter:
+        """What finds the tokens and sentences of running text."""
+        from ..data.words import split_by_rules
 
-                        yield with_predictions(item, sentence)
-                    else:
-                        yield sentence
+        return split_by_rules
 
-        return parsed()
+    def _parse_chunks(
+        self, chunks: Iterable[Chunk], options: "_Options"
+    ) -> Iterator[tuple[Chunk, list[Sentence]]]:
+        number = 0
+        for window in windows(chunks, lambda chunk: len(chunk.text) + 10, CHUNK):
+            by_chunk = split_chunks(window, self.splitter)
+            self._parse_window([each for own in by_chunk for each in own], options)
+            for chunk, sentences in zip(window, by_chunk, strict=True):
+                number = number if chunk.offset else 0
+                for sentence in sentences:
+                    name_sentence(sentence, str(number := number + 1))
+                yield chunk, sentences
+
+    def _parse_items(self, items: Iterable[tuple[int, Any]], options: "_Options") -> Iterator[Any]:
+        pairs = ((item, as_sentence(item, number).copy()) for number, item in items)
+        for window in windows(pairs, lambda pair: len(pair[1]) + 1, WINDOW):
+            if message := pairs_warning([item for item, _ in window]):
+                options.on_warning(message)
+            self._parse_window([sentence for _, sentence in window], options)
+            for item, sentence in window:
+                if is_tokenlist(item):
+                    from ..data.tokenlist import with_predictions
+
+                    yield with_predictions(item, sentence)
+                else:
+                    yield sentence
+
+    def _parse_window(self, sentences: list[Sentence], options: "_Options") -> None:
+        for sentence in sentences:
+            self.check(sentence, options.max_words, options.keep_arcs)
+        if message := tag_warning(self.blueprint, SentenceColumns(sentences)):
+            options.on_warning(message)
+        self.annotate(sentences, options.keep_arcs, options.retag, options.confidence)
 
     def check(self, sentence: Sentence, max_words: int | None, keep_arcs: bool) -> None:
         """Raise the error, if any, that stops this sentence from being parsed."""
@@ -166,21 +189,24 @@ class Parser:
             annotate_sentences(guides, sentences, keep_arcs, retag, confidence)
 
 
-def _is_tokenlist(item: Any) -> bool:
-    conllu = sys.modules.get("conllu")  # whoever holds a TokenList has imported it
-    return conllu is not None and isinstance(item, conllu.TokenList)
+class _Options(NamedTuple):
+    keep_arcs: bool
+    retag: bool
+    confidence: bool
+    max_words: int | None
+    on_warning: Warn
 
 
-def _own_copy(item: Any) -> Sentence:
-    if isinstance(item, Sentence):
-        return item.copy()
-    if _is_tokenlist(item):
-        from ..data.tokenlist import from_tokenlist
+def _once(on_warning: Warn) -> Warn:
+    """Passes on the first warning only."""
+    unused = [on_warning]
+    return lambda message: unused.pop()(message) if unused else None
 
-        return from_tokenlist(item)
-    if isinstance(item, str):
-        raise ArcwiseError(
-            f"expected a sentence, found the string {item[:40]!r}: pass one string of running "
-            "text, or a list of word lists such as [['Dogs', 'bark']]"
-        )
-    return Sentence.from_words(item)
+
+def _chunks_of(texts: Iterable[tuple[int, str]]) -> Iterator[Chunk]:
+    """At least one for each numbered text."""
+    for number, text in texts:
+        if not text:
+            yield Chunk("", f"text {number}", 0, format="text")
+        blocks = (text[start : start + CHUNK] for start in range(0, len(text), CHUNK))
+        yield from text_chunks(blocks, f"text {number}")

@@ -1,12 +1,14 @@
 """The spaCy component `arcwise`. spaCy imports this file whenever it starts, so it stays light."""
 
+import tempfile
 from collections.abc import Iterable, Iterator
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from spacy.language import Language
-from spacy.tokens import Doc, Token
+from spacy.tokens import Doc, Span, Token
 from spacy.util import minibatch
 
 from ..data.sentence import Sentence
@@ -16,8 +18,35 @@ def _text(token: Token) -> str:
     return " ".join(token.text.split())
 
 
+def _sentences(doc: Doc) -> list[Span]:
+    """White space alone is no sentence: it joins the one before it, or else the first."""
+    marked = doc.sents if doc.has_annotation("SENT_START") else ()
+    starts = [span.start for span in marked if not all(token.is_space for token in span)]
+    return [doc[start:end] for start, end in pairwise([0, *starts[1:], len(doc)])]
+
+
+def noun_chunks(tokens: Doc | Span) -> Iterator[tuple[int, int, int]]:
+    """Base noun phrases by the labels of Universal Dependencies."""
+    label, covered = tokens.doc.vocab.strings.add("NP"), -1
+    for word in tokens:
+        if word.pos_ in ("NOUN", "PROPN", "PRON") and word.i > covered and not _is_modifier(word):
+            first = min(
+                (each.left_edge.i for each in word.lefts if _is_modifier(each)), default=word.i
+            )
+            names = (each.i for each in word.rights if each.dep_.startswith(("flat", "goeswith")))
+            last = max(names, default=word.i)
+            yield max(first, covered + 1), last + 1, label
+            covered = last
+
+
+def _is_modifier(word: Token) -> bool:
+    """Whether it belongs to the noun phrase of a word after it."""
+    inner = word.dep_.partition(":")[0] in ("det", "amod", "compound", "nummod")
+    return word.i < word.head.i and (inner or word.dep_ == "nmod:poss")
+
+
 class ArcwiseComponent:
-    """Sets heads and labels, and for a model that tags, any missing `pos_` and `morph`.
+    """Sets heads and labels, and any missing tags and lemmas that the model predicts.
 
     It parses the sentences that an earlier component has marked, or else the Doc as one.
     """
@@ -38,9 +67,7 @@ class ArcwiseComponent:
 
     def pipe(self, docs: Iterable[Doc], batch_size: int = 256) -> Iterator[Doc]:
         for batch in minibatch(docs, batch_size):
-            spans = [
-                list(doc.sents) if doc.has_annotation("SENT_START") else [doc[:]] for doc in batch
-            ]
+            spans = [_sentences(doc) for doc in batch]
             words = [
                 [token for token in span if not token.is_space] for each in spans for span in each
             ]
@@ -58,6 +85,8 @@ class ArcwiseComponent:
                     for token in span:  # white space hangs on the word before it
                         anchor = anchor if token.is_space else token.i
                         heads[token.i] = anchor if token.is_space else heads[token.i]
+                if doc.vocab.get_noun_chunks is noun_chunks:
+                    doc.noun_chunks_iterator = noun_chunks
                 offsets = (heads - np.arange(len(doc))).astype(np.uint64)
                 hashes = np.array([doc.vocab.strings.add(label) for label in labels], np.uint64)
                 yield (
@@ -80,11 +109,15 @@ class ArcwiseComponent:
     def _tag(tokens: list[Token], sentence: Sentence) -> None:
         from spacy.parts_of_speech import IDS
 
-        for token, upos, feats in zip(tokens, sentence.upos, sentence.feats, strict=True):
-            if not token.pos_ and upos in IDS:
-                token.pos_ = upos
-            if not token.has_morph() and "=" in feats:
-                token.set_morph(feats)  # type: ignore[attr-defined]
+        for token, word in zip(tokens, sentence, strict=True):
+            if not token.pos_ and word.upos in IDS:
+                token.pos_ = word.upos
+            if not token.tag_ and (tag := word.upos if word.xpos == "_" else word.xpos) != "_":
+                token.tag_ = tag
+            if not token.lemma_ and word.lemma != "_":
+                token.lemma_ = word.lemma
+            if not token.has_morph() and "=" in word.feats:
+                token.set_morph(word.feats)  # type: ignore[attr-defined]
 
     def to_disk(self, path: Path, exclude: Iterable[str] = ()) -> None:
         Path(path).mkdir(exist_ok=True)
@@ -92,11 +125,25 @@ class ArcwiseComponent:
 
     def from_disk(self, path: Path, exclude: Iterable[str] = ()) -> "ArcwiseComponent":
         self.model, self._parser = str(Path(path) / "model.arcwise"), None
+        self._parser = self.parser  # now, since the folder may not last
         return self
+
+    def to_bytes(self, exclude: Iterable[str] = ()) -> bytes:
+        with tempfile.TemporaryDirectory() as folder:
+            self.to_disk(Path(folder))
+            return (Path(folder) / "model.arcwise").read_bytes()
+
+    def from_bytes(self, data: bytes, exclude: Iterable[str] = ()) -> "ArcwiseComponent":
+        with tempfile.TemporaryDirectory() as folder:
+            (Path(folder) / "model.arcwise").write_bytes(data)
+            return self.from_disk(Path(folder))
 
 
 @Language.factory(
     "arcwise", default_config={"model": "en", "device": "cpu"}, assigns=["token.head", "token.dep"]
 )
 def make_component(nlp: Language, name: str, model: str, device: str) -> ArcwiseComponent:
+    # spaCy's own rules for English and German look for other labels than these.
+    if nlp.lang in ("en", "de") or nlp.vocab.get_noun_chunks is None:
+        nlp.vocab.get_noun_chunks = noun_chunks  # type: ignore[attr-defined]
     return ArcwiseComponent(model, device)

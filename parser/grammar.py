@@ -61,7 +61,7 @@ def induce_rules(treebank: Iterable[tuple[Sequence[Word], Tree]], threshold: flo
                         plain(labels[attached])
                     ] += 1
     return [
-        Rule(left, arrow, right, labels.most_common(1)[0][0])
+        Rule(left, arrow, right, max(labels, key=lambda label: (label != "_", labels[label])))
         for (left, arrow, right), labels in sorted(linked.items())
         if labels.total() >= threshold * met[left, right]
     ]

@@ -43,10 +43,11 @@ def right_to_left(words: Sequence[str]) -> bool:
     return kinds.count("R") + kinds.count("AL") > kinds.count("L")
 
 
-def arrange(tree: Tree) -> list[DrawnArc]:
-    """The arcs, each one level above the shorter ones that it overlaps."""
+def arrange(tree: Tree, whole: Tree | None = None) -> list[DrawnArc]:
+    """The arcs, each one level above the shorter ones that it overlaps. If they are only
+    some of a tree's, the `whole` one says which are non-projective."""
     heads, labels = tree
-    crossing, height, arcs = set(nonprojective(heads)), [0] * len(heads), []
+    crossing, height, arcs = set(nonprojective((whole or tree).heads)), [0] * len(heads), []
     for word in sorted(range(1, len(heads)), key=lambda word: abs(heads[word] - word)):
         head, level = heads[word], 0
         if head > ROOT:
@@ -59,10 +60,11 @@ def arrange(tree: Tree) -> list[DrawnArc]:
 
 
 def differences(sentence: Sentence, gold: Sentence | None) -> dict[int, tuple[int, str]]:
-    """The gold head and label of each word that has others."""
+    """The gold head and label of each word that has others. The head is NONE if gold has other
+    tokens or sentences there."""
     if gold is None:
         return {}
-    gold.tree()
+    gold.tree(partial=True)
     if len(gold) != len(sentence):
         raise sentence.error(f"{len(sentence)} words, but {len(gold)} at {gold.source}:{gold.line}")
     pairs = zip(*(zip(s.heads, s.labels, strict=True) for s in (sentence, gold)), strict=True)

@@ -43,7 +43,8 @@ def _picture(
 ) -> tuple[str, float, float]:
     arcs, wrong = arrange(tree or sentence.tree(partial=True)), differences(sentence, gold)
     missed = [wrong.get(word, (NONE, "")) for word in range(1, len(sentence) + 1)]
-    below = arrange(Tree.of([head for head, _ in missed], [label for _, label in missed]))
+    some = Tree.of([head for head, _ in missed], [label for _, label in missed])
+    below = arrange(some, gold.tree(partial=True) if gold else None)
     forms, tags = ([visible(cell) for cell in cells] for cells in (sentence.forms, sentence.upos))
     widths = [
         0,

@@ -40,7 +40,8 @@ def draw_text(sentence: Sentence, gold: Sentence | None = None, colour: bool = F
             text += " (non-projective)"
         if word in wrong:
             head, label = wrong[word]
-            text += f"  ✗ gold: {visible(label)} of {forms[head - 1] if head else 'ROOT'} ({head})"
+            right = f"{visible(label)} of {forms[head - 1] if head > 0 else 'ROOT'} ({head})"
+            text += f"  ✗ gold: {'split otherwise' if head < 0 else right}"
             text = f"\x1b[31m{text}\x1b[0m" if colour else text
         boxes = "".join(BOXES[side] for side in sides[word])
         lines.append(f"{boxes}{'▸' if arc else ' '} {text}".rstrip())

@@ -33,6 +33,8 @@ def fit_grammar(
     else:
         treebank = ((s.words, passes[step]) for s, passes in zip(sentences, graphs, strict=True))
         rules = induce_rules(treebank, settings.threshold)
+        if "_" not in blueprint.labels:  # then it is missing annotation
+            rules = [r._replace(label="dep") if r.label == "_" else r for r in rules]
     reserved = (
         [blueprint.labels[k] for k in blueprint.root_labels[-1]] if blueprint.single_root else []
     )

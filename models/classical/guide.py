@@ -6,13 +6,14 @@ import numpy as np
 
 from ...data.sentence import Sentence
 from ...parser.errors import ArcwiseError
+from ...parser.system import ArcTransition
 from ...parser.tree import NONE, Tree
 from ..decoding.batch import Arcs, Batch
 from ..decoding.derivations import replays
 from ..decoding.extraction import Extractor
 from ..decoding.guide import Guide, Labeller, Scorer
 from ..decoding.lockstep import Lockstep
-from ..spec.blueprint import Blueprint
+from ..spec.blueprint import UNLABELLED, Blueprint
 from ..spec.model_file import prefixed, under
 from .classifier import Classifier, fit_classifier
 from .learner import UNSEEN, Arrays, Binarizer, Context
@@ -55,6 +56,11 @@ def fit_classifiers(
     keys, groups, actions, labels = (np.concatenate(column) for column in zip(*steps, strict=True))
     del steps
     arcs, context = labels != NONE, instances.context
+    if UNLABELLED in blueprint.labels:  # such arcs still teach their transition
+        builds = np.array(
+            [isinstance(each, ArcTransition) for each in blueprint.system.transitions]
+        )
+        labels = np.where(builds[actions] & ~arcs, blueprint.label_numbers[UNLABELLED], labels)
     joint = actions * len(blueprint.labels) + np.maximum(labels, 0)
     classes = actions if settings.separate else joint
     arrays = prefixed(

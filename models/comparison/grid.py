@@ -7,10 +7,10 @@ import time
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ...data.conll import read_treebank, write_conllu
 from ...data.files import write_text
 from ...data.scores import Evaluation
 from ...data.sentence import Sentence
+from ...data.treebanks import read_treebank, write_conllu
 from ...parser.errors import ArcwiseError
 from ..spec.blueprint import log
 from ..spec.config import Config

@@ -1,4 +1,4 @@
-"""Parsing files: each chunk of text is read, parsed and written out on its own, so that one
+"""Parsing files: each job of chunks is read, parsed and written out on its own, so that one
 process, several, and a cluster all give the same output."""
 
 import ctypes
@@ -10,96 +10,146 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
+from ...data.chunks import Chunk
 from ...data.columns import Columns, SentenceColumns
-from ...data.conll import Chunk, Unreadable, read_chunks, scan
-from ...data.files import PathLike
+from ...data.conll import Unreadable, scan
+from ...data.json_lines import json_line
 from ...data.sentence import Sentence, with_entry
 from ...data.table import Table
+from ...data.text import name_sentence, split_chunks, write_offsets
 from ...parser.errors import ArcwiseError, located
 from ..decoding.annotation import annotate
 from ..input_checks import tag_warning
 from ..parser import Parser
 
-MAX_WARNINGS = 5  # kept of each chunk
-TRIM_EVERY = 8  # chunks
-_chunks_done = itertools.count(1)
+MAX_WARNINGS = 5  # kept of each job
+TRIM_EVERY = 8  # jobs
+SMALL = 150_000  # characters; smaller chunks are parsed together
+# Stands for the number of a sentence of running text, which only who has all before it can tell.
+UNNUMBERED = "\0"
+_jobs_done = itertools.count(1)
 
 
 @dataclass(frozen=True)
 class Options:
-    input_format: str = "conllu"
+    output_format: str = "conllu"
     keep_arcs: bool = False
     retag: bool = False
     confidence: bool = False
+    offsets: bool = False
     clear_deps: bool = False
     skip_bad: bool = False
     max_words: int | None = None
+    documents: bool = False  # whether plain text gets `newdoc`, and ids that tell its file
+
+
+@dataclass
+class Job:
+    """Chunks of one format, each with the number of its input file."""
+
+    chunks: list[Chunk]
+    inputs: list[int]
 
 
 @dataclass
 class Parsed:
-    data: bytes = b""
+    outputs: list[bytes] = field(default_factory=list)  # by chunk
+    inputs: list[int] = field(default_factory=list)
     sentences: int = 0
     words: int = 0
     skipped: int = 0
     warnings: list[str] = field(default_factory=list)
 
 
-def input_chunks(path: PathLike, input_format: str, encoding: str | None) -> Iterator[Chunk]:
-    if input_format == "conllu":
-        return read_chunks(path, encoding)
-    from ...data.text import text_chunks, token_chunks
+def jobs_of(chunks: Iterable[tuple[int, Chunk]]) -> Iterator[Job]:
+    job, size = Job([], []), 0
+    for number, chunk in chunks:
+        if job.chunks and (len(chunk.text) >= SMALL or chunk.format != job.chunks[0].format):
+            yield job
+            job, size = Job([], []), 0
+        job.chunks.append(chunk)
+        job.inputs.append(number)
+        if (size := size + len(chunk.text)) >= SMALL:
+            yield job
+            job, size = Job([], []), 0
+    if job.chunks:
+        yield job
 
-    return (token_chunks if input_format == "tokens" else text_chunks)(path, encoding)
 
-
-def parse_chunk(parser: Parser, chunk: Chunk, options: Options) -> Parsed:
-    result = Parsed()
-    if table := _table(parser, chunk, options):
+def parse_job(parser: Parser, job: Job, options: Options) -> Parsed:
+    result = Parsed(inputs=job.inputs)
+    if table := _table(parser, job, options):
         _annotate(parser, table, options, result)
-        result.data = table.to_bytes()
+        result.outputs = [table.to_bytes()]
         return result
-    items = list(_checked(parser, chunk, options, result))
+    by_chunk = [
+        [_checked(parser, item, options, result) for item in items]
+        for items in _read(parser, job, options, result)
+    ]
     del result.warnings[MAX_WARNINGS:]
-    if good := [item for item in items if isinstance(item, Sentence) and item.cells]:
-        if options.clear_deps:
-            for sentence in good:
-                sentence.clear_deps()
+    if good := [x for items in by_chunk for x in items if isinstance(x, Sentence) and x.cells]:
+        for sentence in good:
+            _prepare(sentence, options)
         _annotate(parser, SentenceColumns(good), options, result)
-    texts = [each.to_conllu() if isinstance(each, Sentence) else each.text for each in items]
-    result.data = "".join(texts).encode("utf-8")
+    result.outputs = [
+        "".join([_written(item, chunk, options) for item in items]).encode("utf-8")
+        for chunk, items in zip(job.chunks, by_chunk, strict=True)
+    ]
     return result
 
 
-def _table(parser: Parser, chunk: Chunk, options: Options) -> Table | None:
-    """The chunk as a table, unless any of its sentences needs looking at."""
-    if options.input_format == "tokens" or options.keep_arcs or options.clear_deps:
+def _table(parser: Parser, job: Job, options: Options) -> Table | None:
+    """The job as a table, unless any of its sentences needs looking at."""
+    chunk, plain = job.chunks[0], not (options.keep_arcs or options.clear_deps)
+    if len(job.chunks) > 1 or not plain or {chunk.format, options.output_format} != {"conllu"}:
         return None
     table, limit = Table.of(chunk), options.max_words or parser.blueprint.system.max_words
     return table if table and table.lengths.max() <= limit else None
 
 
-def _checked(
-    parser: Parser, chunk: Chunk, options: Options, result: Parsed
-) -> Iterator[Sentence | Unreadable]:
-    if options.input_format == "tokens":
-        from ...data.text import scan_tokens
+def _read(
+    parser: Parser, job: Job, options: Options, result: Parsed
+) -> Iterable[Iterable[Sentence | Unreadable]]:
+    if job.chunks[0].format == "conllu":
+        return [scan(chunk, result.warnings.append) for chunk in job.chunks]
+    by_chunk = split_chunks(job.chunks, lambda texts: parser.splitter(texts))
+    for chunk, number, sentences in zip(job.chunks, job.inputs, by_chunk, strict=True):
+        prefix = f"{number + 1}-" if options.documents else ""
+        opening = chunk.name if options.documents and not chunk.offset else None
+        for sentence in sentences:
+            line = sentence.line_of(1) if chunk.format != "text" else UNNUMBERED
+            name_sentence(sentence, f"{prefix}{line}", opening)
+            opening = None
+    return by_chunk
 
-        scanned = scan_tokens(chunk)
-    else:
-        scanned = scan(chunk, result.warnings.append)
-    for item in scanned:
-        if isinstance(item, Sentence) and item.cells:
-            try:
-                parser.check(item, options.max_words, options.keep_arcs)
-            except ArcwiseError as error:
-                item = Unreadable(item.to_conllu(), error)
-        if isinstance(item, Unreadable):
-            if not options.skip_bad:
-                raise item.error
-            result.skipped += 1
-            result.warnings.append(f"{item.error} (passed through unparsed)")
-        yield item
+
+def _checked(
+    parser: Parser, item: Sentence | Unreadable, options: Options, result: Parsed
+) -> Sentence | Unreadable:
+    if isinstance(item, Sentence) and item.cells:
+        try:
+            parser.check(item, options.max_words, options.keep_arcs)
+        except ArcwiseError as error:
+            item = Unreadable(item.to_conllu(), error)
+    if isinstance(item, Unreadable):
+        if not options.skip_bad:
+            raise item.error
+        result.skipped += 1
+        result.warnings.append(f"{item.error} (passed through unparsed)")
+    return item
+
+
+def _prepare(sentence: Sentence, options: Options) -> None:
+    if options.clear_deps:
+        sentence.clear_deps()
+    if options.offsets and sentence.spans:
+        write_offsets(sentence)
+    if sentence.rows:
+        in_misc = options.confidence and options.output_format == "conllu"
+        try:
+            sentence.dialect = sentence.dialect.with_columns("HEAD", "DEPREL", *["MISC"] * in_misc)
+        except ArcwiseError as error:
+            raise sentence.error(f"--confidence needs MISC, but {error}") from None
 
 
 def _annotate(parser: Parser, words: Columns, options: Options, result: Parsed) -> None:
@@ -111,31 +161,41 @@ def _annotate(parser: Parser, words: Columns, options: Options, result: Parsed) 
             "DEPS is copied as it is, and may disagree with the new trees; --clear-deps empties it"
         )
         result.warnings.append(located(words.sentence(0).source, 0, cause))
+    as_records = options.output_format == "jsonl"
     with parser.at_work() as guides:
-        confidences = annotate(guides, words, options.keep_arcs, options.retag, options.confidence)
-    if options.confidence:
+        wanted = options.confidence or as_records
+        confidences = annotate(guides, words, options.keep_arcs, options.retag, wanted)
+    if as_records and isinstance(words, SentenceColumns):
+        words.put_confidences(confidences.round(4))
+    elif options.confidence:
         pairs = zip(words.column("MISC"), confidences.tolist(), strict=True)
         words.put("MISC", [with_entry(misc, "Confidence", f"{value:.3f}") for misc, value in pairs])
 
 
-def parse_and_collect(parser: Parser, chunk: Chunk, options: Options) -> Parsed:
+def _written(item: Sentence | Unreadable, chunk: Chunk, options: Options) -> str:
+    if options.output_format == "jsonl":
+        return json_line(item, chunk.name)
+    return item.to_conllu() if isinstance(item, Sentence) else item.text
+
+
+def parse_and_collect(parser: Parser, job: Job, options: Options) -> Parsed:
     """For a process of our own. A configuration and its piles form a cycle of few objects but large
     arrays, so the collector would let hundreds of them gather. And glibc keeps the pages of the
     holes in its heap, which then creeps up, unless it is asked to return them."""
-    parsed = parse_chunk(parser, chunk, options)
+    parsed = parse_job(parser, job, options)
     gc.collect()
-    if not next(_chunks_done) % TRIM_EVERY and sys.platform == "linux":
+    if not next(_jobs_done) % TRIM_EVERY and sys.platform == "linux":
         getattr(ctypes.CDLL(None), "malloc_trim", int)(0)  # musl has none
     return parsed
 
 
 def in_order(
-    submit: Callable[[Chunk], Any], chunks: Iterable[Chunk], ahead: Callable[[], int]
+    submit: Callable[[Job], Any], jobs: Iterable[Job], ahead: Callable[[], int]
 ) -> Iterator[Any]:
     """The results of the futures that `submit` returns, with at most `ahead()` under way."""
     waiting: deque[Any] = deque()
-    for chunk in chunks:
-        waiting.append(submit(chunk))
+    for job in jobs:
+        waiting.append(submit(job))
         while len(waiting) > ahead():
             yield waiting.popleft().result()
     while waiting:

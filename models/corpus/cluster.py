@@ -1,5 +1,6 @@
 """Parsing on a Dask cluster. Workers need arcwise installed, but no shared file system."""
 
+import contextlib
 import dataclasses
 import hashlib
 import json
@@ -9,13 +10,13 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-from ...data.conll import Chunk
 from ...data.extras import require
 from ...data.files import PathLike, write_text
 from ...parser.errors import ArcwiseError
-from ..parser import Parser, Precision, model_path
+from ..parser import Parser, Precision
+from ..spec.loading import model_path
 from ..spec.model_file import read_file
-from .chunks import Options, Parsed, in_order, parse_chunk
+from .chunks import Job, Options, Parsed, in_order, parse_job
 
 distributed = require("distributed", "dask")
 CONNECT_SECONDS = 20
@@ -29,21 +30,29 @@ class ModelPlugin(distributed.WorkerPlugin):
         self.precision: Precision = precision
 
     def setup(self, worker: Any) -> None:
+        """A failure is kept for the first job to report, since nobody hears a worker that joins."""
+        self.parser: Parser | str
         with tempfile.TemporaryDirectory(dir=worker.local_directory) as folder:
-            (path := Path(folder) / "model").write_bytes(self.model)
-            self.parser = Parser.load(path, device=self.device, precision=self.precision)
+            try:
+                (path := Path(folder) / "model").write_bytes(self.model)
+                self.parser = Parser.load(path, device=self.device, precision=self.precision)
+            except Exception as error:
+                cause = str(error).removeprefix(f"{folder}/model: ") or type(error).__name__
+                self.parser = f"the worker at {worker.address} cannot load the model: {cause}"
         self.model = b""
 
 
-def _work(plugin: str, chunk: Chunk, options: Options) -> Parsed | ArcwiseError:
+def _work(plugin: str, job: Job, options: Options) -> Parsed | ArcwiseError:
+    if isinstance(parser := distributed.get_worker().plugins[plugin].parser, str):
+        return ArcwiseError(parser)
     try:
-        return parse_chunk(distributed.get_worker().plugins[plugin].parser, chunk, options)
+        return parse_job(parser, job, options)
     except ArcwiseError as error:
         return error  # bad input is an answer, not a failure of the worker
 
 
 class _Part:
-    """A chunk's result: on disk already, or on its way there."""
+    """A job's result: on disk already, or on its way there."""
 
     def __init__(self, path: Path, future: Any) -> None:
         self.path, self.future = path, future
@@ -51,7 +60,7 @@ class _Part:
     def result(self) -> Parsed:
         if self.future is None:
             saved = json.loads(self.path.read_text(encoding="utf-8"))
-            return Parsed(saved.pop("text").encode("utf-8"), **saved)
+            return Parsed([text.encode("utf-8") for text in saved.pop("outputs")], **saved)
         try:
             parsed = self.future.result()
         except (distributed.KilledWorker, distributed.client.FutureCancelledError) as error:
@@ -59,7 +68,7 @@ class _Part:
         if isinstance(parsed, ArcwiseError):
             raise parsed
         saved = dataclasses.asdict(parsed)
-        saved["text"] = saved.pop("data").decode("utf-8")
+        saved["outputs"] = [data.decode("utf-8") for data in parsed.outputs]
         write_text(self.path, json.dumps(saved, ensure_ascii=False))
         return parsed
 
@@ -78,26 +87,30 @@ class Cluster:
     ) -> None:
         read_file(model := model_path(model), "model")  # a bad model fails here, by name
         content = Path(model).read_bytes()
-        self.job = f"{hashlib.sha256(content).hexdigest()} {device} {precision} {options}"
+        self.identity = f"{hashlib.sha256(content).hexdigest()} {device} {precision} {options}"
         self.name = f"arcwise-{uuid.uuid4()}"  # other runs may share the cluster
         self.options, self.parts, self.reused, self.files = options, parts, 0, set[Path]()
         try:
             self.client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError) as error:
             raise ArcwiseError(f"cannot reach a Dask scheduler at {address}: {error}") from None
-        self.client.register_plugin(ModelPlugin(self.name, content, device, precision))
-        parts.mkdir(exist_ok=True)
+        try:
+            parts.mkdir(exist_ok=True)
+            self.client.register_plugin(ModelPlugin(self.name, content, device, precision))
+        except Exception as error:  # whatever a worker raised: it may even lack arcwise
+            self.close()
+            raise ArcwiseError(f"cannot set up the cluster: {error}") from None
 
-    def _submit(self, chunk: Chunk) -> _Part:
-        digest = hashlib.sha256(f"{self.job} {chunk.line} {chunk.text}".encode())
+    def _submit(self, job: Job) -> _Part:
+        digest = hashlib.sha256(f"{self.identity} {job!r}".encode())
         self.files.add(path := self.parts / f"{digest.hexdigest()}.json")
         if path.exists():
             self.reused += 1
             return _Part(path, None)
-        return _Part(path, self.client.submit(_work, self.name, chunk, self.options, pure=False))
+        return _Part(path, self.client.submit(_work, self.name, job, self.options, pure=False))
 
-    def parse(self, chunks: Iterable[Chunk]) -> Iterator[Parsed]:
-        return in_order(self._submit, chunks, lambda: 2 * sum(self.client.nthreads().values()) + 1)
+    def parse(self, jobs: Iterable[Job]) -> Iterator[Parsed]:
+        return in_order(self._submit, jobs, lambda: 2 * sum(self.client.nthreads().values()) + 1)
 
     def remove_parts(self) -> None:
         for path in self.files:
@@ -107,5 +120,6 @@ class Cluster:
 
     def close(self) -> None:
         if self.client.status == "running":
-            self.client.unregister_worker_plugin(self.name)
+            with contextlib.suppress(Exception):  # a worker that never got it says so
+                self.client.unregister_worker_plugin(self.name)
         self.client.close()

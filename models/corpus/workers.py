@@ -17,17 +17,16 @@ from concurrent.futures import ThreadPoolExecutor
 from queue import SimpleQueue
 from typing import Any
 
-from ...data.conll import Chunk
 from ...parser.errors import ArcwiseError
 from ..parser import Parser
-from .chunks import Options, Parsed, in_order, parse_and_collect
+from .chunks import Job, Options, Parsed, in_order, parse_and_collect
 
 
 class Workers:
     def __init__(self, load: Callable[[], Parser], options: Options, count: int) -> None:
         parser, forks = load(), sys.platform == "linux"  # a bad model fails here
         context: Any = multiprocessing.get_context("fork" if forks else "spawn")
-        gc.freeze()  # or every collection would walk through all of torch
+        gc.freeze()  # or every collection would walk through all that was imported
         self.processes, self.idle = [], SimpleQueue[Any]()
         self.couriers = ThreadPoolExecutor(count)
         try:
@@ -48,17 +47,17 @@ class Workers:
                 theirs.close()
                 self.idle.put(ours)
 
-    def parse(self, chunks: Iterable[Chunk]) -> Iterator[Parsed]:
+    def parse(self, jobs: Iterable[Job]) -> Iterator[Parsed]:
         return in_order(
-            lambda chunk: self.couriers.submit(self._ask, chunk),
-            chunks,
+            lambda job: self.couriers.submit(self._ask, job),
+            jobs,
             lambda: len(self.processes) + 1,
         )
 
-    def _ask(self, chunk: Chunk) -> Parsed:
+    def _ask(self, job: Job) -> Parsed:
         pipe = self.idle.get()
         try:
-            pipe.send(chunk)
+            pipe.send(job)
             answer = pipe.recv()
         except (EOFError, OSError):
             raise ArcwiseError("a worker process died, perhaps for lack of memory") from None
@@ -104,9 +103,9 @@ def _serve(pipe: Any, load: Callable[[], Parser], options: Options) -> None:
     parser = load()
     with contextlib.suppress(EOFError, OSError):  # the parent has gone
         while True:
-            chunk = pipe.recv()
+            job = pipe.recv()
             try:
-                answer = parse_and_collect(parser, chunk, options)
+                answer = parse_and_collect(parser, job, options)
             except Exception as error:
                 error.add_note(traceback.format_exc())
                 answer = error

@@ -99,8 +99,10 @@ def annotate_sentences(
 ) -> None:
     if not (sentences := [sentence for sentence in sentences if sentence.cells]):
         return
-    values = annotate(guides, SentenceColumns(sentences), keep_arcs, retag, confidence)
+    for sentence in sentences:
+        if sentence.dialect.declared:
+            sentence.dialect = sentence.dialect.with_columns("HEAD", "DEPREL")
+    words = SentenceColumns(sentences)
+    confidences = annotate(guides, words, keep_arcs, retag, confidence)
     if confidence:
-        by_word, start = values.tolist(), 0
-        for sentence in sentences:
-            sentence.confidences = by_word[start : (start := start + len(sentence))]
+        words.put_confidences(confidences)

@@ -6,6 +6,7 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
+from ...data.items import as_sentences
 from ...data.sentence import Sentence
 from ...parser.features import Address
 from ..decoding.batch import Arcs, Batch
@@ -41,7 +42,7 @@ class BiLstmNetwork(Network):
 
     def inputs(self, sentences: Sequence[Sentence]) -> Inputs:
         """The tensors that `forward` reads of these sentences, on the CPU."""
-        return self.reader(Batch(sentences, self.blueprint), None)
+        return self.reader(Batch(list(as_sentences(sentences)), self.blueprint), None)
 
     def forward(self, sentences: Sequence[Sentence] | Inputs) -> Tensor:
         """A vector for each word in its context: (sentences, words, width), padded with zeros."""

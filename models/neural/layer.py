@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import torch
 from torch import Tensor, nn
 
+from ...data.items import as_sentences
 from ...data.sentence import Sentence
 from ...parser.errors import ArcwiseError
 from ...parser.system import TransitionSystem
@@ -100,7 +101,8 @@ class ParserLayer(nn.Module):
 
     def targets(self, sentences: Sequence[Sentence]) -> Targets:
         """The oracle's states and choices for annotated sentences, on the CPU."""
-        if not len(sentences) or not all(map(len, sentences)):
+        sentences = list(as_sentences(sentences))
+        if not sentences or not all(map(len, sentences)):
             raise ArcwiseError("targets need at least one sentence, and words in each")
         batch, graphs = Batch(sentences, self.blueprint), [*map(self.blueprint.graphs, sentences)]
         derived = derive_nodes(self.blueprint, self.step, sentences, graphs)
@@ -125,7 +127,7 @@ class ParserLayer(nn.Module):
         self, vectors: Tensor, sentences: Sequence[Any], roots: Tensor | None = None
     ) -> list[Sentence]:
         """New sentences with heads, labels and confidences, for `Sentence`s or word lists."""
-        parsed = [Sentence.copy_of(each) for each in sentences]
+        parsed = [each.copy() for each in as_sentences(sentences)]
         if len(parsed) != len(vectors):
             raise ArcwiseError(f"{len(parsed)} sentences, but vectors for {len(vectors)}")
         if rows := [k for k, sentence in enumerate(parsed) if len(sentence)]:

@@ -8,6 +8,7 @@ import torch
 from torch import Tensor
 
 from ...data.sentence import Sentence
+from ...data.treebanks import gathered
 from ...data.vocabulary import Vocabulary
 from ...parser.errors import ArcwiseError
 from ...parser.system import TransitionSystem
@@ -40,7 +41,7 @@ def treebank_blueprint(
             raise ArcwiseError(f"another system is called {kind.name!r}; give yours its own name")
         settings["system"] = register_system(kind).name
     config = Config().updated({**settings, "network.attributes": []})
-    return Blueprint.build(config, [sentence for sentence in train if len(sentence)])[0]
+    return Blueprint.build(config, gathered(train))[0]
 
 
 class LayerSpec(NamedTuple):

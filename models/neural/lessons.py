@@ -115,5 +115,6 @@ def _feature_lesson(batch: Batch, derived: Sequence[Derived]) -> FeatureLesson:
     actions = np.concatenate([each.actions for each in derived])
     labels = np.concatenate([each.labels for each in derived])
     rows = np.flatnonzero(labels != NONE)
-    by_arc = (indices(column) for column in (rows, actions[rows], labels[rows]))
-    return FeatureLesson(indices(values), *oracle_masks(derived), *by_arc, indices(batch.words))
+    legal, correct = oracle_masks(derived)
+    rest = map(indices, (rows, actions[rows], labels[rows], batch.words))
+    return FeatureLesson(indices(values), legal, correct, *rest)

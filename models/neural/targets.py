@@ -62,5 +62,6 @@ def make_targets(batch: Layout, derived: Sequence[Derived], padding: Padding) ->
     states = np.where(nodes == NONE, batch.size - 1, nodes + roots[:, None])
     heads, labels = batch.joined([each.gold for each in derived])
     heads = np.maximum(heads, batch.root_of)  # a word that a later pass attaches hangs on ROOT
-    by_word = (indices(column) for column in (batch.words, heads[batch.words], labels[batch.words]))
-    return Targets(indices(states), *oracle_masks(derived), *by_word, padding)
+    legal, correct = oracle_masks(derived)
+    words, heads, labels = map(indices, (batch.words, heads[batch.words], labels[batch.words]))
+    return Targets(indices(states), legal, correct, words, heads, labels, padding)

@@ -10,19 +10,21 @@ from typing import Any
 import numpy as np
 
 from ...data.attributes import canonical
+from ...data.columns import SentenceColumns
 from ...data.conll import warn
 from ...data.files import read_text
 from ...data.sentence import FEATS, UPOS, XPOS, Sentence
 from ...data.vocabulary import Vocabulary
 from ...parser.errors import ArcwiseError
 from ...parser.features import WORD_ATTRIBUTES, parse_feature, read_feature_model
-from ...parser.pseudo_projective import MARK, lift_until_derivable
+from ...parser.pseudo_projective import MARK, lift_until_derivable, plain
 from ...parser.storage import POSTPONED, partition, store
 from ...parser.system import TransitionSystem
 from ...parser.tree import ROOT, Tree
 from .config import PRESETS, TAG_ATTRIBUTES, Config
 
 log = logging.getLogger("arcwise")
+UNLABELLED = MARK * 2  # a classifier's class for arcs that lack a label; no pass may give it
 TAG_COLUMNS = {"upos": UPOS, "xpos": XPOS, "feats": FEATS}
 
 
@@ -127,7 +129,12 @@ class Blueprint:
                 f"{joined:,} training sentences have several roots; the rest now hang on the first"
             )
         graphs = [by_pass(*pair, config) for pair in zip(trees, sentences, strict=True)]
-        labels, root_labels, word_labels = _label_sets(graphs, single_root, base)
+        missing = _missing(sentences, config, base)
+        labels, root_labels, word_labels = _label_sets(
+            graphs, single_root, base, "deprel" in missing
+        )
+        if "deprel" in missing and config.guide not in ("neural", "grammar"):
+            labels.append(UNLABELLED)
 
         config, features = _with_usable_tags(config, _feature_model(config), sentences)
         predict = config.network.predict
@@ -162,7 +169,12 @@ class Blueprint:
             features,
             tags={
                 name: list(
-                    dict.fromkeys([*(base.tags[name] if base else ()), *sorted(counts[name])])
+                    dict.fromkeys(
+                        [
+                            *(base.tags[name] if base else ()),
+                            *sorted(set(counts[name]) - ({"_"} if name in missing else set())),
+                        ]
+                    )
                 )
                 for name in predict
             },
@@ -170,6 +182,7 @@ class Blueprint:
             pretrained=base.pretrained if base else {},
             training={"sentences": len(sentences), "words": words, "lifted_sentences": changed},
         )
+        blueprint.training |= {f"missing_{name}": count for name, count in missing.items()}
         return blueprint, graphs
 
     def graphs(self, sentence: Sentence) -> list[Tree]:
@@ -217,8 +230,22 @@ class Blueprint:
         return cls(**{**data, "config": config, "vocabulary": vocabulary})
 
 
+def _missing(
+    sentences: Sequence[Sentence], config: Config, base: Blueprint | None
+) -> dict[str, int]:
+    """How many words have `_` in each column of labels or tags that is otherwise filled."""
+    missing, words = {}, SentenceColumns(sentences)
+    for name in ("deprel", "upos", "xpos"):
+        cells = words.column(name.upper())
+        known = (base.labels if name == "deprel" else base.tags.get(name, [])) if base else []
+        if (count := cells.count("_")) and {*cells, *known} != {"_"}:
+            missing[name] = count
+            log.info(f"{count:,} words have no {name.upper()}: that is missing annotation")
+    return missing
+
+
 def _label_sets(
-    graphs: list[list[Tree]], single_root: bool, base: Blueprint | None
+    graphs: list[list[Tree]], single_root: bool, base: Blueprint | None, some_missing: bool
 ) -> tuple[list[str], list[list[int]], list[list[int]]]:
     """All labels, and those that each pass may put on arcs from ROOT and from words."""
     numbers = dict(base.label_numbers) if base else {}
@@ -227,7 +254,10 @@ def _label_sets(
         roots, words = Counter[str](), Counter[str]()
         for heads, labels in trees:
             for head, label in zip(heads[1:], labels[1:], strict=True):
-                (roots if head <= ROOT else words)[label] += 1
+                if not (some_missing and plain(label) == "_"):
+                    (roots if head <= ROOT else words)[label] += 1
+        if some_missing and not set(roots) - {POSTPONED}:
+            roots["root"] += 1
         if single_root and (real := [label for label in roots if label != POSTPONED]):
             if "root" in real:  # Universal Dependencies: `root` there, and nowhere else
                 roots = Counter(

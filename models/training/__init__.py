@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from ...data.files import PathLike, check_writable
-from ...data.sentence import Sentence
+from ...data.treebanks import gathered
 from ...parser.errors import ArcwiseError
 from ..input_checks import check_length
 from ..parser import Parser
@@ -15,10 +15,10 @@ __all__ = ["Hardware", "train"]
 
 
 def train(
-    sentences: Iterable[Sentence],
+    sentences: Iterable[Any] | PathLike,
     config: Config | None = None,
     *,
-    dev: Iterable[Sentence] | None = None,
+    dev: Iterable[Any] | PathLike | None = None,
     output: PathLike | None = None,
     resume: bool = False,
     init: PathLike | None = None,
@@ -27,14 +27,18 @@ def train(
     progress: bool = False,
     logger: Any = None,
 ) -> Parser:
-    """Train on annotated sentences and return the best parser, which is also saved at `output`.
+    """Train on annotated sentences, or a file of them, and return the best parser.
 
-    `resume` goes on from the checkpoint beside `output`. `init` is a model to fine-tune. `logger`
-    is one of Lightning's, or its name, such as `tensorboard`.
+    It is also saved at `output`. `resume` goes on from the checkpoint beside that. `init` is a
+    model to fine-tune. `logger` is one of Lightning's, or its name, such as `tensorboard`.
     """
     config, hardware = config or Config(), hardware or Hardware()
-    sentences = [sentence for sentence in sentences if len(sentence)]
-    dev = [sentence for sentence in dev or () if len(sentence)]
+    if not isinstance(config, Config):
+        raise ArcwiseError(
+            f"config must be a Config, as from Config.preset(...), not {config!r:.60}"
+        )
+    sentences = gathered(sentences)
+    dev = gathered(dev)
     if output is not None:
         check_writable(output)
     system = config.for_treebank(sentences).make_system()

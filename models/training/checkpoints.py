@@ -9,8 +9,8 @@ import torch
 from pytorch_lightning.plugins.io import CheckpointIO, TorchCheckpointIO
 
 from ...parser.errors import ArcwiseError
-from ..parser import read_model
 from ..spec.blueprint import Blueprint
+from ..spec.loading import read_model
 from ..spec.migration import renamed
 from ..spec.model_file import read_file, write_file
 

@@ -1,6 +1,7 @@
 """A treebank for Lightning: gold derivations, computed once and bucketed by length."""
 
 import math
+import os
 import random
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -10,11 +11,15 @@ import pytorch_lightning as pl
 import torch
 from torch.utils.data import DataLoader
 
+from ...data.columns import SentenceColumns
 from ...data.conll import warn
 from ...data.files import PathLike
+from ...data.items import as_sentences
 from ...data.sentence import Sentence
+from ...data.treebanks import gathered
 from ...data.variants import Variants
 from ...parser.errors import ArcwiseError
+from ..input_checks import tag_warning
 from ..neural.lessons import Examples, Lessons
 from ..neural.pretrained import fetch_pretrained
 from ..parser import WINDOW, Parser
@@ -39,18 +44,20 @@ class TreebankDataModule(pl.LightningDataModule):
 
     def __init__(
         self,
-        train: Iterable[Sentence] | None = None,
-        dev: Iterable[Sentence] | None = None,
+        train: Iterable[Any] | PathLike | None = None,
+        dev: Iterable[Any] | PathLike | None = None,
         config: Config | None = None,
         *,
-        test: Iterable[Any] | None = None,
+        test: Iterable[Any] | PathLike | None = None,
         base: Parser | PathLike | Blueprint | None = None,
         num_workers: int = 0,
     ) -> None:
         super().__init__()
-        self.train = [sentence for sentence in train or () if len(sentence)]
-        self.dev = [sentence for sentence in dev or () if len(sentence)]
-        self.test = None if test is None else [Sentence.copy_of(each) for each in test]
+        self.train = gathered(train)
+        self.dev = gathered(dev)
+        if isinstance(test, str | os.PathLike):
+            test = gathered(test)
+        self.test = None if test is None else list(as_sentences(test))
         self.num_workers = num_workers
         self.base: Parser | None = None
         self.pretrained_weights: dict[str, torch.Tensor] = {}
@@ -82,6 +89,8 @@ class TreebankDataModule(pl.LightningDataModule):
             self.train = [each for k, each in enumerate(self.train) if k not in held]
             log.info(f"no dev file: {count:,} training sentences are held out")
         self.blueprint, graphs = Blueprint.build(config, self.train, base)
+        if message := tag_warning(self.blueprint, SentenceColumns(self.dev)):
+            warn(message)
         if base is None:
             self.blueprint.pretrained, self.pretrained_weights = fetch_pretrained(network)
         self.examples = Examples(self.blueprint)
@@ -107,7 +116,7 @@ class TreebankDataModule(pl.LightningDataModule):
         if not self.train:
             raise ArcwiseError("this data module was given no sentences to train on")
         config, (rank, ranks), trainer = self.blueprint.config, self._rank(), self.trainer
-        overfits = bool(trainer and trainer.overfit_batches)
+        overfits = bool(getattr(trainer, "overfit_batches", 0))
         if trainer and not overfits:
             epochs = trainer.max_epochs or 0
             self._vary(epochs if epochs >= 0 else planned_epochs(self.blueprint))

@@ -129,7 +129,9 @@ def train_neural(
         _choose_scale(data.blueprint, trainer.world_size, checkpoint)
         trainer.fit_loop.max_epochs = planned_epochs(data.blueprint)
         try:
-            trainer.fit(ParserModule(data), data, ckpt_path=checkpoint and keeper.checkpoint)
+            trainer.fit(
+                ParserModule(data), data, ckpt_path=keeper.checkpoint if checkpoint else None
+            )
         except MisconfigurationException as error:
             raise ArcwiseError(" ".join(str(error).split())) from None
         except SystemExit as stop:

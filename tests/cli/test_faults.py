@@ -97,7 +97,7 @@ def test_a_bad_output_path_is_found_before_training(cli, tmp_path):
 
 def test_a_failure_leaves_the_old_output(cli, model, tmp_path, monkeypatch):
     (out := tmp_path / "out").write_text("precious")
-    monkeypatch.setattr("arcwise.data.conll.read_chunks.__defaults__", (None, 200))
+    monkeypatch.setattr("arcwise.data.chunks.CHUNK", 200)
     cli(
         "parse",
         "-m",
@@ -218,6 +218,10 @@ def test_endless_input_is_refused_under_a_cap_on_memory_and_time(parse, endless)
         endless, shell=True, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
     ) as source:
         run = subprocess.run(
-            parse, stdin=source.stdout, capture_output=True, text=True, preexec_fn=cap
+            [*parse, "--input-format", "conllu"],
+            stdin=source.stdout,
+            capture_output=True,
+            text=True,
+            preexec_fn=cap,
         )
     assert run.returncode == 2 and "<stdin>:1: " in run.stderr and "characters" in run.stderr

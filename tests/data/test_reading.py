@@ -8,7 +8,9 @@ import pytest
 from helpers import CLEAN, ODD, SAMPLE_TRAIN, conll, real
 
 from arcwise.data import read_conllu, write_conllu
-from arcwise.data.conll import read_chunks, read_treebank, sentences_of
+from arcwise.data.chunks import read_chunks
+from arcwise.data.conll import sentences_of
+from arcwise.data.treebanks import read_treebank
 from arcwise.parser import ArcwiseError, ArcwiseWarning
 
 

@@ -5,9 +5,11 @@ import random
 import pytest
 from helpers import CLEAN, SAMPLE_TEST, real
 
+from arcwise.data.chunks import Chunk, read_chunks
 from arcwise.data.columns import SentenceColumns
-from arcwise.data.conll import Chunk, read_chunks, scan
-from arcwise.data.sentence import NAMES, Sentence
+from arcwise.data.conll import scan
+from arcwise.data.dialects import NAMES
+from arcwise.data.sentence import Sentence
 from arcwise.data.table import Table
 
 DAMAGE = [

@@ -10,7 +10,7 @@ from helpers import real
 
 from arcwise.data import Evaluation, read_conllu
 from arcwise.data.sentence import MISC
-from arcwise.data.text import MAX_WORDS, split_text
+from arcwise.data.text import MAX_WORDS
 from arcwise.models import Parser
 
 PROSE = """Dr. Lee didn't e-mail ann@example.org on 3/4/2020.  She's at
@@ -18,6 +18,11 @@ https://example.org/a?b=c, in the U.S. office!
 
 "Well-known" costs $1,000.50 (or 10km)... Really?!\tYes."""
 ECONOMIC = "Economic news had little effect on financial markets."
+ENGLISH = Parser.load("en")
+
+
+def split_text(text):
+    return ENGLISH.parse(text)
 
 
 def test_words_and_sentences():
@@ -46,7 +51,7 @@ def restored(sentences):
 
 
 def test_no_character_is_lost(monkeypatch):
-    monkeypatch.setattr("arcwise.data.text.BUFFER", 50)
+    monkeypatch.setattr("arcwise.data.passages.PASSAGE", 50)
     rng = random.Random(1)
     scraps = [
         *"ab.!?'\"#_-:1é中🙂\u0301\u200d\u00a0\u2028\x1f\t",

@@ -10,7 +10,7 @@ from helpers import ARCWISE, SAMPLE_TEST, SAMPLE_TRAIN, TINY, TINY_FLAGS
 
 from arcwise.data import Evaluation, read_conllu
 from arcwise.models import Config, Hardware, Parser, train
-from arcwise.models.parser import read_model
+from arcwise.models.spec.loading import read_model
 from arcwise.models.training.keeper import Keeper
 from arcwise.models.training.loaders import LengthBuckets
 

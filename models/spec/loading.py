@@ -1,0 +1,33 @@
+"""Finding a model's file, and reading it as today's format."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+
+from ...data.files import PathLike
+from ...parser.errors import ArcwiseError
+from .blueprint import Blueprint
+from .migration import renamed
+from .model_file import read_file
+
+BUNDLED = {"en": Path(__file__).parent.parent / "en.arcwise"}
+
+
+def model_path(model: PathLike) -> PathLike:
+    """A bundled model's name stands for its file, unless a file has that name."""
+    if not isinstance(model, str | os.PathLike):
+        raise ArcwiseError(f"expected the path of a model, not {model!r:.60}")
+    named = isinstance(model, str) and model in BUNDLED and not Path(model).is_file()
+    return BUNDLED[str(model)] if named else model
+
+
+def read_model(path: PathLike) -> tuple[Blueprint, dict[str, np.ndarray]]:
+    header, arrays = read_file(model_path(path), "model")
+    try:
+        blueprint = Blueprint.from_json(header["blueprint"])
+    except (ArcwiseError, KeyError, TypeError, AttributeError) as error:
+        raise ArcwiseError(f"{path}: cannot use this model: {error}") from None
+    if header["format"] == 1 and blueprint.config.reads_with_bilstm:
+        arrays = {renamed(name): array for name, array in arrays.items()}
+    return blueprint, arrays
