@@ -10,8 +10,12 @@ from .program import log
 
 
 def add_arguments(command: argparse.ArgumentParser) -> None:
+    command.add_argument("treebank", metavar="TREEBANK", help="such as en_ewt or UD_English-EWT")
+    add_source(command)
+
+
+def add_source(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
-    add("treebank", metavar="TREEBANK", help="such as en_ewt or UD_English-EWT")
     add("--release", default=RELEASE, help=f"of Universal Dependencies; by default {RELEASE}")
     add(
         "--cache", type=Path, metavar="FOLDER", help="by default $ARCWISE_CACHE or ~/.cache/arcwise"
@@ -19,14 +23,15 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
     add("--server", default=SERVER, metavar="URL", help="a mirror of UD's GitHub organisation")
 
 
-def run(arguments: argparse.Namespace) -> None:
+def fetch(name: str, arguments: argparse.Namespace) -> Path:
     folder = download(
-        arguments.treebank,
-        arguments.release,
-        arguments.cache,
-        arguments.server,
-        not arguments.quiet,
+        name, arguments.release, arguments.cache, arguments.server, not arguments.quiet
     )
-    log.warning(f"{arguments.treebank} {arguments.release}, licence: {visible(licence(folder))}")
+    log.warning(f"{name} {arguments.release}, licence: {visible(licence(folder))}")
+    return folder
+
+
+def run(arguments: argparse.Namespace) -> None:
+    folder = fetch(arguments.treebank, arguments)
     log.info("\n".join(f"  {path.name}" for path in sorted(folder.iterdir())))
     options.say(str(folder))

@@ -3,8 +3,8 @@
 import argparse
 import json
 
-from ..models.spec.loading import read_model
-from ..models.spec.model_file import FORMAT
+from ..models.spec.loading import model_path, read_model
+from ..models.spec.model_file import read_file
 from ..parser.pseudo_projective import plain
 from . import options
 
@@ -24,16 +24,17 @@ def run(arguments: argparse.Namespace) -> None:
         )
         return options.say("\n".join(" ".join(rule) for rules in stored for rule in rules))
     facts = {
-        "format": FORMAT,
+        "format": read_file(model_path(arguments.model), "model")[0]["format"],
         "guide": config.guide,
         **({"encoder": config.network.encoder} if config.guide == "neural" else {}),
         "system": config.system,
         "root": "single" if blueprint.single_root else "multi",
         "passes": blueprint.passes,
         "reads": [*blueprint.vocabulary.values, *blueprint.pretrained],
-        "predicts": ["head", "deprel", *blueprint.tags],
+        "predicts": ["head", "deprel", *blueprint.tags, *["lemma"] * ("lemmas" in blueprint.parts)],
+        "splitter": "its own" if blueprint.parts else "the English one",
         "labels": sorted({plain(label) for label in blueprint.labels} - {""}),
-        "parameters": sum(array.size for array in arrays.values()),
+        "parameters": sum(array.size for name, array in arrays.items() if name[0].isdigit()),
         **blueprint.training,
     }
     if arguments.json:

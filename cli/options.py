@@ -88,6 +88,8 @@ def flag_settings(arguments: argparse.Namespace) -> dict[str, Any]:
         settings |= {key: given[flag] for key in keys if flag in given}
     if given.get("tagger"):
         settings["network.predict"] = ["upos", "feats"]
+    if given.get("pipeline"):
+        settings |= {"pipeline": True, "network.predict": ["upos", "xpos", "feats"]}
     for assignment in given.get("set", ()):
         key, equals, text = assignment.partition("=")
         if not equals:
@@ -111,6 +113,8 @@ def make_config(arguments: argparse.Namespace, base: Config | None = None) -> Co
                 f"the preset {arguments.preset} is for the guide {preset.guide}, not {config.guide}"
             )
         return config
+    if not base and vars(arguments).get("pipeline"):
+        return layered(Config.preset("pipeline"))
     config = layered(base or Config())
     return config if base or config.guide == "neural" else layered(Config.preset(config.guide))
 

@@ -17,7 +17,7 @@ from ..data.drawing.terminal import draw_text
 from ..data.files import source_name, write_text
 from ..data.inputs import FORMATS, opened
 from ..data.sentence import HEAD, Sentence
-from ..data.text import name_sentence, split_chunks
+from ..data.text import name_sentence
 from ..data.treebanks import read_treebank
 from ..models.parser import Parser
 from ..models.spec.blueprint import is_single_root, training_tree
@@ -53,7 +53,7 @@ def _read(arguments: argparse.Namespace, load: Callable[[], Parser]) -> Iterator
         if chunk.format == "conllu":
             yield from sentences_of(chunk)
             continue
-        for sentence in split_chunks([chunk], lambda texts: load().splitter(texts))[0]:
+        for sentence in load().split([chunk])[0]:
             name_sentence(sentence, str(sentence.line or (count := count + 1)))
             yield sentence
 

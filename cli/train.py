@@ -1,19 +1,28 @@
 """arcwise train"""
 
 import argparse
+import re
+from pathlib import Path
 
+from ..data.download import NAME
+from ..data.releases import parts_at
 from ..data.treebanks import read_treebank
 from ..models.spec.config import GUIDES, preset_names
 from ..models.spec.loading import model_path, read_model
 from ..models.training import Hardware, train
 from ..parser.errors import ArcwiseError
-from . import options
+from . import download, options
 from .program import log
 
 
 def add_arguments(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
-    add("train", nargs="+", metavar="TRAIN", help="CoNLL-U or CoNLL-X files")
+    add(
+        "train",
+        nargs="+",
+        metavar="TRAIN",
+        help="files, a UD folder, a prefix, or a name such as en_ewt",
+    )
     add("-o", "--output", required=True, metavar="MODEL")
     add("--dev", metavar="FILE", help="chooses the best epoch; without it, a share is held out")
     add("--held-out", type=float, metavar="SHARE", help="that share; 0 keeps the last epoch")
@@ -23,6 +32,7 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
     add("--config", metavar="FILE", help="TOML settings that override the preset")
     options.add_settings(command)
     add("--tagger", action="store_true", help="read words only, and predict UPOS and FEATS")
+    add("--pipeline", action="store_true", help="learn all that raw text needs")
     add("--features", metavar="NAME|FILE", help="the feature model")
     add("--rules", metavar="FILE", help="D-rules for the grammar guide")
     add("--vectors", metavar="FILE", help="word2vec or fastText vectors, as text")
@@ -42,16 +52,41 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
         help="processes that make batches",
     )
     add("--logger", metavar="NAME[,KEY=VALUE]", help="tensorboard, csv, wandb, mlflow, ...")
+    download.add_source(command)
     options.add_threads(command)
     options.add_max_words(command)
     options.add_encoding(command)
 
 
+def _files(arguments: argparse.Namespace) -> tuple[list[str], list[str]]:
+    """Those to train on, and the dev files: `--dev`, or else those that a treebank brings."""
+    train, dev = [], []
+    for given in arguments.train:
+        path = Path(given)
+        if given == "-" or (path.exists() and not path.is_dir()):
+            train.append(given)
+            continue
+        parts = parts_at(path)
+        if not path.exists() and not any(parts):
+            if not NAME.fullmatch(given):
+                raise ArcwiseError(f"{given}: No such file or directory")
+            parts = parts_at(download.fetch(given, arguments))
+        if not parts.train:
+            raise ArcwiseError(f"{given}: it has no -train.conllu file; name the files to train on")
+        if len(names := {re.split(r"[-_]?train", file.name)[0] for file in parts.train}) > 1:
+            example = path / min(names).removesuffix("-ud")
+            raise ArcwiseError(f"{given}: it has several treebanks; name one, such as {example}")
+        train += map(str, parts.train)
+        dev += map(str, parts.dev if arguments.held_out is None else ())
+    return train, [arguments.dev] if arguments.dev else dev
+
+
 def run(arguments: argparse.Namespace) -> None:
     if arguments.output == "-":
         raise ArcwiseError("a model cannot go to standard output; name a file")
+    train_files, dev_files = _files(arguments)
     inputs = (
-        arguments.dev,
+        *dev_files,
         arguments.config,
         arguments.vectors,
         arguments.rules,
@@ -59,7 +94,7 @@ def run(arguments: argparse.Namespace) -> None:
     )
     options.check_output(
         arguments.output,
-        *arguments.train,
+        *train_files,
         *inputs,
         arguments.init and str(model_path(arguments.init)),
     )
@@ -68,9 +103,9 @@ def run(arguments: argparse.Namespace) -> None:
     )
     devices = int(arguments.devices) if arguments.devices.isdigit() else arguments.devices
     train(
-        read_treebank(arguments.train, arguments.encoding),
+        read_treebank(train_files, arguments.encoding),
         config,
-        dev=read_treebank([arguments.dev], arguments.encoding) if arguments.dev else None,
+        dev=read_treebank(dev_files, arguments.encoding),
         output=arguments.output,
         resume=arguments.resume,
         init=arguments.init,

@@ -60,5 +60,7 @@ class SentenceColumns(Columns):
     def put(self, name: str, cells: list[str]) -> None:
         place, start = PLACE[name], 0
         for sentence, count in zip(self.sentences, self.counts, strict=True):
+            if sentence.rows and name in ("HEAD", "DEPREL"):  # the tree must be written
+                sentence.dialect = sentence.dialect.with_columns(name)
             sentence.cells[place::WIDTH] = cells[start : start + count]
             start += count

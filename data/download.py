@@ -21,6 +21,7 @@ RELEASE = "2.17"
 SERVER = "https://github.com/UniversalDependencies"
 LANGUAGES = "docs-automation/raw/master/codes_and_flags.yaml"  # UD's own list of language codes
 TIMEOUT = 60  # seconds of silence
+NAME = re.compile(r"[a-z]{2,3}_[a-z0-9]+|UD_\w+-\w+", re.ASCII)
 _KEPT = re.compile(r"[\w.-]+\.conllu|(README|LICENSE)(\.md|\.txt)?", re.ASCII)
 
 
@@ -80,7 +81,7 @@ def download(
     progress: bool = False,
 ) -> Path:
     """The folder that holds the treebank. It appears only once it is complete."""
-    if not re.fullmatch(r"[a-z]{2,3}_[a-z0-9]+|UD_\w+-\w+", name, re.ASCII):
+    if not NAME.fullmatch(name):
         raise ArcwiseError(f"{name!r} is not a treebank's name, such as en_ewt or UD_English-EWT")
     if not re.fullmatch(r"[0-9]+(\.[0-9]+)+", release):
         raise ArcwiseError(f"{release!r} is not a release, such as {RELEASE}")

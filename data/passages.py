@@ -8,7 +8,7 @@ from .chunks import Chunk
 from .files import MAX_LINE
 
 PASSAGE = 50_000  # characters at most
-CHUNK = 150_000  # characters: about 28,000 words
+CHUNK = 240_000  # characters: about 45,000 words
 
 # What stands between words: white space, control characters, and marks that have no width.
 SPACING = r"\s\x00-\x1f\x7f-\x9f\u180e\u200b\u200e\u200f\u202a-\u202e\u2060-\u2069\ufeff"

@@ -30,7 +30,7 @@ class Split(NamedTuple):
 Splitter = Callable[[Sequence[str]], list[Split]]
 
 
-def _at_spaces(texts: Sequence[str]) -> list[Split]:
+def at_spaces(texts: Sequence[str]) -> list[Split]:
     """A no-break space joins."""
     spans = [[token.span() for token in _TOKEN.finditer(text)] for text in texts]
     return [Split([s for s, _ in each], [e for _, e in each], [], {}) for each in spans]
@@ -40,7 +40,6 @@ def split_chunks(chunks: Sequence[Chunk], splitter: Splitter) -> list[list[Sente
     """The sentences of each chunk, which all have one format. They lack only a `sent_id`."""
     running = chunks[0].format == "text"
     parts = [list(passages(chunk) if running else lines(chunk)) for chunk in chunks]
-    splitter = _at_spaces if chunks[0].format == "tokens" else splitter
     splits = iter(splitter([part.text for own in parts for part in own]))
     return [[each for part in own for each in _sentences(part, next(splits))] for own in parts]
 

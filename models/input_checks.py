@@ -13,6 +13,7 @@ from .decoding.batch import windows
 from .spec.blueprint import TAG_COLUMNS, Blueprint
 
 SAMPLE = 500  # words
+ENGLISH = 0.35  # of a vocabulary's words that the bundled model must know
 
 
 def check_length(sentence: Sentence, system: TransitionSystem, max_words: int | None) -> None:
@@ -60,3 +61,16 @@ def pairs_warning(items: Sequence[Any]) -> str | None:
     ) and any(item[1].isupper() for item in items):
         return f"each (word, tag) pair is parsed as a sentence of two words; {TAGGED}"
     return None
+
+
+def splitter_warning(blueprint: Blueprint, english: Blueprint) -> str | None:
+    """What is wrong, if a model that borrows the English splitter knows few English words."""
+    values = blueprint.vocabulary.values
+    known = values.get("lower") or values.get("form") or values.get("lemma") or []
+    words = {word.lower() for word in known if word.isalpha()}
+    if len(words.intersection(english.vocabulary.values["lower"])) >= ENGLISH * len(words):
+        return None
+    return (
+        "this model has no splitter of its own and borrows the English one, but its words do not "
+        "look English; train it with --pipeline, or give it tokens or CoNLL-U"
+    )

@@ -2,27 +2,29 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from functools import cached_property
 from itertools import groupby
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 
 from ..data.chunks import Chunk
-from ..data.columns import SentenceColumns
+from ..data.columns import Columns, SentenceColumns
 from ..data.conll import Warn, warn
 from ..data.files import PathLike
 from ..data.items import as_sentence, as_text, is_tokenlist, numbered
 from ..data.passages import CHUNK, text_chunks
 from ..data.sentence import Sentence
-from ..data.text import Splitter, name_sentence, split_chunks
+from ..data.text import Splitter, at_spaces, name_sentence, split_chunks
 from ..parser.errors import ArcwiseError
 from ..parser.tree import ROOT
-from .decoding.annotation import annotate_sentences
+from .decoding.annotation import annotate
 from .decoding.batch import windows
 from .decoding.guide import Guide
-from .input_checks import check_length, pairs_warning, tag_warning
+from .input_checks import check_length, pairs_warning, splitter_warning, tag_warning
+from .pipeline.lemmas import Lemmatiser
 from .spec.blueprint import Blueprint
-from .spec.loading import read_model
+from .spec.loading import BUNDLED, read_model
 from .spec.model_file import Misfit, prefixed, under, write_file
 
 if TYPE_CHECKING:
@@ -37,6 +39,9 @@ class Parser:
 
     def __init__(self, blueprint: Blueprint, guides: Sequence[Guide]) -> None:
         self.blueprint, self.guides = blueprint, guides
+        self.lemmatiser = (
+            Lemmatiser(blueprint.parts["lemmas"]) if "lemmas" in blueprint.parts else None
+        )
 
     @classmethod
     def load(
@@ -64,7 +69,7 @@ class Parser:
 
     def save(self, path: PathLike) -> None:
         """Write one file, atomically."""
-        arrays: dict[str, np.ndarray] = {}
+        arrays = prefixed("pipeline", self.blueprint.parts)
         for step, guide in enumerate(self.guides):
             arrays |= prefixed(str(step), guide.arrays())
         write_file(path, "model", {"blueprint": self.blueprint.to_json()}, arrays)
@@ -97,7 +102,8 @@ class Parser:
         Takes running text, or an iterable of word lists, `Sentence`s or `conllu.TokenList`s.
         Yields a TokenList for a TokenList and otherwise a Sentence; either has `heads`,
         `labels` and `confidences`. `keep_arcs` keeps the heads and labels that are filled in.
-        A model that tags fills in words that have no UPOS, or with `retag` all words.
+        A model that tags fills in words that have no UPOS, or with `retag` all words; a pipeline
+        gives those their lemmas too.
         """
         options = _Options(keep_arcs, retag, confidence, max_words, _once(on_warning))
         if isinstance(sentences, str):
@@ -123,19 +129,35 @@ class Parser:
         documents = groupby(parts, lambda part: part[0].source)
         return ([each for _, own in document for each in own] for _, document in documents)
 
-    @property
-    def splitter(self) -> Splitter:
-        """What finds the tokens and sentences of running text."""
-        from ..data.words import split_by_rules
+    def split(self, chunks: Sequence[Chunk], on_warning: Warn = warn) -> list[list[Sentence]]:
+        """The sentences of chunks of plain text, not yet parsed."""
+        if chunks[0].format == "tokens":
+            return split_chunks(chunks, at_spaces)
+        if message := self._splitter_warning:
+            on_warning(message)
+        return split_chunks(chunks, self._splitter)
 
-        return split_by_rules
+    @cached_property
+    def _splitter_warning(self) -> str | None:
+        if self.blueprint.parts:
+            return None
+        return splitter_warning(self.blueprint, read_model(BUNDLED["en"])[0])
+
+    @cached_property
+    def _splitter(self) -> Splitter:
+        """A model without one of its own borrows the English one."""
+        from .pipeline.splitter import NeuralSplitter
+
+        if parts := self.blueprint.parts:
+            return NeuralSplitter(parts)
+        return NeuralSplitter(read_model(BUNDLED["en"])[0].parts)
 
     def _parse_chunks(
         self, chunks: Iterable[Chunk], options: "_Options"
     ) -> Iterator[tuple[Chunk, list[Sentence]]]:
         number = 0
         for window in windows(chunks, lambda chunk: len(chunk.text) + 10, CHUNK):
-            by_chunk = split_chunks(window, self.splitter)
+            by_chunk = self.split(window, options.on_warning)
             self._parse_window([each for own in by_chunk for each in own], options)
             for chunk, sentences in zip(window, by_chunk, strict=True):
                 number = number if chunk.offset else 0
@@ -185,8 +207,24 @@ class Parser:
         self, sentences: Sequence[Sentence], keep_arcs: bool, retag: bool, confidence: bool
     ) -> None:
         """Parse checked sentences in place."""
+        if sentences := [sentence for sentence in sentences if sentence.cells]:
+            words = SentenceColumns(sentences)
+            confidences = self.annotate_columns(words, keep_arcs, retag, confidence)
+            if confidence:
+                words.put_confidences(confidences)
+
+    def annotate_columns(
+        self, words: Columns, keep_arcs: bool, retag: bool, confidence: bool
+    ) -> np.ndarray:
+        """The same for words by the column. Returns their confidences."""
+        untagged = None
+        if self.lemmatiser and not retag:
+            untagged = [tag == "_" for tag in words.column("UPOS")]
         with self.at_work() as guides:
-            annotate_sentences(guides, sentences, keep_arcs, retag, confidence)
+            confidences = annotate(guides, words, keep_arcs, retag, confidence)
+        if self.lemmatiser:
+            self.lemmatiser.fill(words, untagged)
+        return confidences
 
 
 class _Options(NamedTuple):
@@ -198,9 +236,15 @@ class _Options(NamedTuple):
 
 
 def _once(on_warning: Warn) -> Warn:
-    """Passes on the first warning only."""
-    unused = [on_warning]
-    return lambda message: unused.pop()(message) if unused else None
+    """Passes on the first warning of each kind, whatever its file and example."""
+    told = set[str]()
+
+    def tell(message: str) -> None:
+        if (kind := message[-40:]) not in told:
+            told.add(kind)
+            on_warning(message)
+
+    return tell
 
 
 def _chunks_of(texts: Iterable[tuple[int, str]]) -> Iterator[Chunk]:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ...data.files import write_text
+from ...data.releases import parts_at
 from ...data.scores import Evaluation
 from ...data.sentence import Sentence
 from ...data.treebanks import read_treebank, write_conllu
@@ -32,16 +33,7 @@ class Treebank(NamedTuple):
             first, *middle, last = map(Path, spec.split(","))
             parts = [[first], middle, [last]]
         else:
-            files = sorted(path.iterdir() if path.is_dir() else path.parent.iterdir())
-            prefix = "" if path.is_dir() else path.name + "-"
-            parts = [
-                [
-                    f
-                    for f in files
-                    if f.name.startswith(prefix) and re.search(rf"[-_]{part}(-\w)?\.conll", f.name)
-                ]
-                for part in ("train", "dev", "test")
-            ]
+            parts = parts_at(path)
             if not (parts[0] and parts[2]):
                 raise ArcwiseError(
                     f"{spec}: no -train and -test files found; name them as TRAIN,TEST"

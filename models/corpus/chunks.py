@@ -16,9 +16,8 @@ from ...data.conll import Unreadable, scan
 from ...data.json_lines import json_line
 from ...data.sentence import Sentence, with_entry
 from ...data.table import Table
-from ...data.text import name_sentence, split_chunks, write_offsets
+from ...data.text import name_sentence, write_offsets
 from ...parser.errors import ArcwiseError, located
-from ..decoding.annotation import annotate
 from ..input_checks import tag_warning
 from ..parser import Parser
 
@@ -112,7 +111,7 @@ def _read(
 ) -> Iterable[Iterable[Sentence | Unreadable]]:
     if job.chunks[0].format == "conllu":
         return [scan(chunk, result.warnings.append) for chunk in job.chunks]
-    by_chunk = split_chunks(job.chunks, lambda texts: parser.splitter(texts))
+    by_chunk = parser.split(job.chunks, result.warnings.append)
     for chunk, number, sentences in zip(job.chunks, job.inputs, by_chunk, strict=True):
         prefix = f"{number + 1}-" if options.documents else ""
         opening = chunk.name if options.documents and not chunk.offset else None
@@ -144,10 +143,9 @@ def _prepare(sentence: Sentence, options: Options) -> None:
         sentence.clear_deps()
     if options.offsets and sentence.spans:
         write_offsets(sentence)
-    if sentence.rows:
-        in_misc = options.confidence and options.output_format == "conllu"
+    if sentence.rows and options.confidence and options.output_format == "conllu":
         try:
-            sentence.dialect = sentence.dialect.with_columns("HEAD", "DEPREL", *["MISC"] * in_misc)
+            sentence.dialect = sentence.dialect.with_columns("MISC")
         except ArcwiseError as error:
             raise sentence.error(f"--confidence needs MISC, but {error}") from None
 
@@ -162,9 +160,8 @@ def _annotate(parser: Parser, words: Columns, options: Options, result: Parsed) 
         )
         result.warnings.append(located(words.sentence(0).source, 0, cause))
     as_records = options.output_format == "jsonl"
-    with parser.at_work() as guides:
-        wanted = options.confidence or as_records
-        confidences = annotate(guides, words, options.keep_arcs, options.retag, wanted)
+    wanted = options.confidence or as_records
+    confidences = parser.annotate_columns(words, options.keep_arcs, options.retag, wanted)
     if as_records and isinstance(words, SentenceColumns):
         words.put_confidences(confidences.round(4))
     elif options.confidence:

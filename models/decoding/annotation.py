@@ -4,8 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...data.columns import Columns, SentenceColumns
-from ...data.sentence import Sentence
+from ...data.columns import Columns
 from ...parser.pseudo_projective import deprojectivize, plain
 from ...parser.tree import NONE, Tree
 from .batch import Batch, Window
@@ -88,21 +87,3 @@ def _put_tags(window: Window, tags: dict[str, np.ndarray], retag: bool) -> None:
             cells = zip(upos, columns.column(name.upper()), new, strict=True)
             new = [value if tag == old == "_" else old for tag, old, value in cells]
         columns.put(name.upper(), new)
-
-
-def annotate_sentences(
-    guides: Sequence[Guide],
-    sentences: Sequence[Sentence],
-    keep_arcs: bool = False,
-    retag: bool = False,
-    confidence: bool = True,
-) -> None:
-    if not (sentences := [sentence for sentence in sentences if sentence.cells]):
-        return
-    for sentence in sentences:
-        if sentence.dialect.declared:
-            sentence.dialect = sentence.dialect.with_columns("HEAD", "DEPREL")
-    words = SentenceColumns(sentences)
-    confidences = annotate(guides, words, keep_arcs, retag, confidence)
-    if confidence:
-        words.put_confidences(confidences)

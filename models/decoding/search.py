@@ -13,6 +13,7 @@ from .given import postpone, steer
 from .guide import Guide, Labeller, Scorer
 from .labels import Labels
 from .lockstep import Lockstep, Rows
+from .tags import best_tags
 
 Observer = Callable[[np.ndarray, Rows], None]  # sees each step's scores and choices
 
@@ -74,5 +75,5 @@ def decode(
     arcs = Arcs(heads, labels.after_search(heads))
     if not last:
         postpone(batch, arcs, given)
-    tags = {name: scores.argmax(1) for name, scores in scorer.tags().items()}
+    tags = best_tags(batch.blueprint, scorer.tags())
     return Decoded(arcs, confidences.by_node(), tags)

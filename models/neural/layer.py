@@ -11,12 +11,13 @@ from typing import Any, NamedTuple
 import torch
 from torch import Tensor, nn
 
+from ...data.columns import SentenceColumns
 from ...data.items import as_sentences
 from ...data.sentence import Sentence
 from ...parser.errors import ArcwiseError
 from ...parser.system import TransitionSystem
-from ..decoding.annotation import annotate_sentences
-from ..decoding.batch import Batch
+from ..decoding.annotation import annotate
+from ..decoding.batch import Batch, Layout
 from ..spec.blueprint import Blueprint
 from ..spec.config import Config
 from .exploration import roll_out
@@ -131,11 +132,14 @@ class ParserLayer(nn.Module):
         if len(parsed) != len(vectors):
             raise ArcwiseError(f"{len(parsed)} sentences, but vectors for {len(vectors)}")
         if rows := [k for k, sentence in enumerate(parsed) if len(sentence)]:
-            batch = Batch([parsed[k] for k in rows], self.blueprint)
+            words = SentenceColumns([parsed[k] for k in rows])
+            batch = Layout(words.lengths, self.blueprint)
             padding = moved(Padding.of(batch), vectors.device)
             tokens = self.tokens(vectors[rows], padding, None if roots is None else roots[rows])
             guide = LayerGuide(replace(self.blueprint, tags={}), self.step, self.scorer(tokens))
-            annotate_sentences([guide], parsed)
+            words.put_confidences(
+                annotate([guide], words, keep_arcs=False, retag=False, confidence=True)
+            )
         return parsed
 
     @torch.no_grad()

@@ -45,11 +45,16 @@ class Padding(NamedTuple):
 
     @classmethod
     def of(cls, batch: Layout) -> "Padding":
-        count, position = len(batch.lengths), np.arange(batch.lengths.max() + 1)[:, None]
-        real = position <= batch.lengths
-        nodes = np.where(real, batch.roots + position, batch.size - 1)
-        mirrored = np.where(real, batch.lengths - position, position) * count + np.arange(count)
-        cells = np.zeros(batch.size - 1, int)
+        return cls.of_lengths(batch.lengths + 1)
+
+    @classmethod
+    def of_lengths(cls, lengths: np.ndarray) -> "Padding":
+        """For sequences of so many nodes."""
+        count, position = len(lengths), np.arange(lengths.max())[:, None]
+        real = position < lengths
+        nodes = np.where(real, lengths.cumsum() - lengths + position, lengths.sum())
+        mirrored = np.where(real, lengths - 1 - position, position) * count + np.arange(count)
+        cells = np.zeros(lengths.sum(), int)
         cells[nodes[real]] = np.flatnonzero(real)
         flat = (indices(array.ravel()) for array in (nodes, mirrored, cells))
         return cls(torch.from_numpy(real), *flat)

@@ -47,7 +47,7 @@ class RuntimeGuide(Guide):
             check_shapes(blueprint, step, member, holds_vectors=not k)
         self.members = [RuntimeNetwork(blueprint, member, int8) for member in members]
         self.addresses = self.members[0].addresses
-        self.batch_words = PROJECTIONS // (count * len(self.members[0].no_slots))
+        self.batch_words = PROJECTIONS // (count * self.members[0].no_slots.size)
         self.vector_numbers, self.vectors = vector_numbers(blueprint), None
         if vectors := under("embedder.pretrained.vectors", members[0]):
             table, projection = vectors["table"], vectors["projection.weight"]

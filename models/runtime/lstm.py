@@ -5,7 +5,7 @@
 matrix products, which in int8 is about twice as fast for many. They give the same bits.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cache
 from typing import NamedTuple
 
@@ -29,7 +29,7 @@ class Lstm:
     """`directions` have the weights of torch's LSTM, whose inputs were `bound` times ours."""
 
     def __init__(
-        self, directions: list[Mapping[str, np.ndarray]], bound: float, int8: bool
+        self, directions: Sequence[Mapping[str, np.ndarray]], bound: float, int8: bool
     ) -> None:
         self.int8, self.width = int8, directions[0]["weight_hh_l0"].shape[1]
         self.gates: list[list[Quantized]] = []  # by direction: input, output, forget, cell

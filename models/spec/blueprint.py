@@ -1,4 +1,4 @@
-"""Everything about a model but its weights: settings, system, labels and vocabulary."""
+"""Everything about a model but its guides' weights: settings, system, labels and vocabulary."""
 
 import logging
 from collections import Counter
@@ -20,7 +20,7 @@ from ...parser.features import WORD_ATTRIBUTES, parse_feature, read_feature_mode
 from ...parser.pseudo_projective import MARK, lift_until_derivable, plain
 from ...parser.storage import POSTPONED, partition, store
 from ...parser.system import TransitionSystem
-from ...parser.tree import ROOT, Tree
+from ...parser.tree import NONE, ROOT, Tree
 from .config import PRESETS, TAG_ATTRIBUTES, Config
 
 log = logging.getLogger("arcwise")
@@ -102,6 +102,10 @@ class Blueprint:
     filled: dict[str, float]  # the share of training words that had each tag column
     pretrained: dict[str, Any] = field(default_factory=dict)
     training: dict[str, Any] = field(default_factory=dict)  # facts for `arcwise info`
+    # The numbers of the predicted tags that a training word had together; empty allows any.
+    combinations: list[list[int]] = field(default_factory=list)
+    # The arrays of a pipeline's splitter, multiword tokens and lemmas.
+    parts: dict[str, np.ndarray] = field(default_factory=dict)
 
     @classmethod
     def build(
@@ -182,6 +186,8 @@ class Blueprint:
             pretrained=base.pretrained if base else {},
             training={"sentences": len(sentences), "words": words, "lifted_sentences": changed},
         )
+        blueprint.combinations = _combinations(sentences, blueprint.tags, base)
+        blueprint.parts = base.parts if base else {}
         blueprint.training |= {f"missing_{name}": count for name, count in missing.items()}
         return blueprint, graphs
 
@@ -212,6 +218,11 @@ class Blueprint:
         return np.array(self.labels, object), np.array([MARK in each for each in self.labels])
 
     @cached_property
+    def tag_combinations(self) -> np.ndarray:
+        """(predicted column, combination)"""
+        return np.array(self.combinations, int).T
+
+    @cached_property
     def allowed_labels(self) -> np.ndarray:
         """(pass, whether the head is ROOT, label)"""
         allowed = np.zeros((self.passes, 2, len(self.labels)), bool)
@@ -221,13 +232,29 @@ class Blueprint:
         return allowed
 
     def to_json(self) -> dict[str, Any]:
-        plain = {each.name: getattr(self, each.name) for each in fields(self)}
-        return {**plain, "config": self.config.to_json(), "vocabulary": self.vocabulary.to_json()}
+        data = {each.name: getattr(self, each.name) for each in fields(self)}
+        del data["parts"]
+        return {**data, "config": self.config.to_json(), "vocabulary": self.vocabulary.to_json()}
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> "Blueprint":
         config, vocabulary = Config().updated(data["config"]), Vocabulary(**data["vocabulary"])
         return cls(**{**data, "config": config, "vocabulary": vocabulary})
+
+
+def _combinations(
+    sentences: Sequence[Sentence], tags: dict[str, list[str]], base: Blueprint | None
+) -> list[list[int]]:
+    if len(tags) < 2 or (base and not base.combinations):
+        return []
+    words, columns = SentenceColumns(sentences), []
+    for name, values in tags.items():
+        numbers = {value: k for k, value in enumerate(values)}
+        columns.append([numbers.get(canonical(cell), NONE) for cell in words.column(name.upper())])
+    seen = {each for each in zip(*columns, strict=True) if NONE not in each}
+    return [
+        list(each) for each in sorted(seen.union(map(tuple, base.combinations if base else ())))
+    ]
 
 
 def _missing(

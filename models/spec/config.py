@@ -88,6 +88,22 @@ class VariantsConfig:
 
 
 @dataclass(frozen=True)
+class SplitterConfig:
+    embedding: int = within(32, 1)
+    layers: int = within(1, 1, 100)
+    lstm: int = within(64, 1)
+    dropout: float = within(0.2, 0, 0.99)
+    forgetting: float = within(0.25, 0, 1)
+    min_count: int = within(3, 1)
+    untidy: float = within(0.35, 0, 1)
+    characters: int = within(16_000_000, 1)
+    max_epochs: int = within(60, 1)
+    batch_characters: int = within(3000, 1)
+    learning_rate: float = within(1e-2, 0)
+    weight_decay: float = within(0.05, 0)
+
+
+@dataclass(frozen=True)
 class ClassifierConfig:
     separate: bool = False  # one classifier for the action and another for the label
     split: str = ""  # a feature; each of its values gets its own classifier
@@ -124,9 +140,11 @@ class Config:
     stemmer: str = ""
     min_count: int = within(2, 1)
     seed: int = within(1, 0, 2**32 - 1)
+    pipeline: bool = False  # also learn to split text and to give lemmas
     network: NetworkConfig = NetworkConfig()
     training: TrainingConfig = TrainingConfig()
     variants: VariantsConfig = VariantsConfig()
+    splitter: SplitterConfig = SplitterConfig()
     classifier: ClassifierConfig = ClassifierConfig()
     grammar: GrammarConfig = GrammarConfig()
     later: tuple[ArcRule, ...] = ()  # multi-pass parsing: the arcs of passes 2, 3, ...

@@ -9,7 +9,7 @@ from ...data.files import PathLike
 from ...parser.errors import ArcwiseError
 from .blueprint import Blueprint
 from .migration import renamed
-from .model_file import read_file
+from .model_file import read_file, under
 
 BUNDLED = {"en": Path(__file__).parent.parent / "en.arcwise"}
 
@@ -30,4 +30,5 @@ def read_model(path: PathLike) -> tuple[Blueprint, dict[str, np.ndarray]]:
         raise ArcwiseError(f"{path}: cannot use this model: {error}") from None
     if header["format"] == 1 and blueprint.config.reads_with_bilstm:
         arrays = {renamed(name): array for name, array in arrays.items()}
+    blueprint.parts = under("pipeline", arrays)
     return blueprint, arrays

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from ...data.files import PathLike, check_writable
+from ...data.gold_text import check_has_text
 from ...data.treebanks import gathered
 from ...parser.errors import ArcwiseError
 from ..input_checks import check_length
@@ -41,6 +42,12 @@ def train(
     dev = gathered(dev)
     if output is not None:
         check_writable(output)
+    if config.pipeline and not (config.reads_with_bilstm and config.network.predict):
+        raise ArcwiseError(
+            "a pipeline needs the BiLSTM, and network.predict; start from its preset"
+        )
+    if config.pipeline and sentences:
+        check_has_text(sentences)
     system = config.for_treebank(sentences).make_system()
     for sentence in (*sentences, *dev):
         check_length(sentence, system, max_words)

@@ -49,14 +49,14 @@ class SafeCheckpointIO(CheckpointIO):
         arrays: dict[str, np.ndarray] = {}
         # A blueprint is JSON as it is, and large.
         rest = {key: value for key, value in checkpoint.items() if key != "blueprint"}
-        header = {"state": _encode(rest, arrays), "blueprint": checkpoint["blueprint"]}
+        header = {"state": _encode(rest, arrays), "blueprint": checkpoint.get("blueprint")}
         write_file(path, "checkpoint", header, arrays)
 
     def load_checkpoint(
         self, path: Any, map_location: Any = None, weights_only: bool | None = None
     ) -> dict[str, Any]:
         header, arrays = read_file(path, "checkpoint")
-        described = {"blueprint": header["blueprint"]} if "blueprint" in header else {}
+        described = {"blueprint": header["blueprint"]} if header.get("blueprint") else {}
         return _decode(header["state"], arrays) | described
 
     def remove_checkpoint(self, path: Any) -> None:
@@ -76,7 +76,9 @@ def read_checkpoint(path: Any, weights_only: bool) -> dict[str, Any]:
 
 def blueprint_of(checkpoint: dict[str, Any], path: Any) -> Blueprint:
     if "blueprint" in checkpoint:
-        return Blueprint.from_json(checkpoint["blueprint"])
+        blueprint = Blueprint.from_json(checkpoint["blueprint"])
+        blueprint.parts = {name: each.numpy() for name, each in checkpoint["pipeline"].items()}
+        return blueprint
     if (model := str(path).removesuffix(".checkpoint")) != str(path) and os.path.isfile(model):
         return read_model(model)[0]
     raise ArcwiseError(

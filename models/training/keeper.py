@@ -107,12 +107,14 @@ class Keeper(pl.Callback):
 
 
 def identity_of(data: TreebankDataModule) -> dict[str, Any]:
-    """What must be the same for a run to be resumed. The number of epochs may grow."""
+    """What must be the same for a run to be resumed. The number of epochs may grow, and the
+    splitter has its own checkpoint."""
     digest = hashlib.sha256()
     for sentence in (*data.train, *data.dev):
         digest.update("\t".join(sentence.cells).encode())
     identity = {"sentences": digest.hexdigest()}
     for key, value in data.blueprint.config.flat().items():
-        if key.rpartition(".")[2] not in ("epochs", "max_epochs", "words", "patience"):
+        section, _, name = key.rpartition(".")
+        if section != "splitter" and name not in ("epochs", "max_epochs", "words", "patience"):
             identity[f"settings ({key})"] = json.dumps(value)
     return identity

@@ -186,6 +186,7 @@ class ParserModule(pl.LightningModule):
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         checkpoint["blueprint"] = self.blueprint.to_json()
+        checkpoint["pipeline"] = {k: torch.tensor(each) for k, each in self.blueprint.parts.items()}
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         if "blueprint" not in checkpoint and self.blueprint.config.reads_with_bilstm:

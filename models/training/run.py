@@ -25,6 +25,7 @@ from .hardware import Hardware
 from .keeper import Keeper, identity_of
 from .loggers import Rates, make_logger
 from .module import ParserModule
+from .pipeline import fit_pipeline
 from .schedule import planned_epochs, rate_factor, scale_for, scale_of
 from .signals import Signals, check_tasks, under_slurm
 
@@ -44,6 +45,18 @@ def _quiet_lightning(threads: int | None) -> Iterator[None]:
         torch.set_num_threads(before)
         for logger, level in zip(loggers, levels, strict=True):
             logger.setLevel(level)
+
+
+@contextlib.contextmanager
+def _in_our_words() -> Iterator[None]:
+    try:
+        yield
+    except MisconfigurationException as error:
+        raise ArcwiseError(" ".join(str(error).split())) from None
+    except SystemExit as stop:
+        if isinstance(stop.__context__, KeyboardInterrupt):
+            raise KeyboardInterrupt from None  # Lightning turned it into an exit
+        raise SystemExit(143) from None
 
 
 def _trainer(
@@ -128,14 +141,15 @@ def train_neural(
             log.info(f"{keeper.output} has no checkpoint yet: starting from the first epoch")
         _choose_scale(data.blueprint, trainer.world_size, checkpoint)
         trainer.fit_loop.max_epochs = planned_epochs(data.blueprint)
-        try:
-            trainer.fit(
-                ParserModule(data), data, ckpt_path=keeper.checkpoint if checkpoint else None
-            )
-        except MisconfigurationException as error:
-            raise ArcwiseError(" ".join(str(error).split())) from None
-        except SystemExit as stop:
-            if isinstance(stop.__context__, KeyboardInterrupt):
-                raise KeyboardInterrupt from None  # Lightning turned it into an exit
-            raise SystemExit(143) from None
+        with _in_our_words():
+            path = keeper.checkpoint if checkpoint else None
+            trainer.fit(ParserModule(data), data, ckpt_path=path)
+            if config.pipeline and trainer.is_global_zero:
+                path, device = (
+                    Path(f"{keeper.output}.splitter.checkpoint"),
+                    trainer.strategy.root_device,
+                )
+                parts = fit_pipeline(sentences, config, path, resume, device, scratch)
+                (parser := Parser.load(keeper.output)).blueprint.parts = parts
+                parser.save(keeper.output)
         return _best(trainer, keeper.output, scratch)

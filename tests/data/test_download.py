@@ -4,7 +4,7 @@ import threading
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
-from helpers import SAMPLE_TEST
+from helpers import SAMPLE_TEST, SAMPLE_TRAIN, TINY_FLAGS
 
 LISTING = "/docs-automation/raw/master/codes_and_flags.yaml"
 LANGUAGES = (
@@ -51,7 +51,12 @@ def server(cli, tmp_path, monkeypatch):
     with HTTPServer(("127.0.0.1", 0), Handler) as http:
         threading.Thread(target=http.serve_forever, args=(0.01,), daemon=True).start()
         flags = ("--server", f"http://127.0.0.1:{http.server_port}", "--cache", tmp_path / "cache")
-        yield pages, lambda name, status=0: cli("download", name, *flags, status=status)
+        yield (
+            pages,
+            lambda name, status=0, command=("download",): cli(
+                *command, name, *flags, status=status
+            ),
+        )
         http.shutdown()
 
 
@@ -92,3 +97,29 @@ def test_bad_names(server):
     assert "not a treebank's name" in server[1]("../x", 2).err
     assert "unknown language code 'zz'" in server[1]("zz_top", 2).err
     assert "UD_Norwegian-bokmaal" in server[1]("no_bokmaal", 2).err
+
+
+def test_a_treebank_without_its_words_gets_a_warning(server):
+    pages, download = server
+    files = {
+        "UD/a-ud-test.conllu": SAMPLE_TEST.read_bytes(),
+        "UD/README.md": b"Includes text: no\n",
+    }
+    pages[ARCHIVE] = (200, archive(files), None)
+    assert all("comes without its text" in download("grc_perseus").err for _ in range(2))
+
+
+def test_train_takes_a_name_a_folder_or_a_prefix(server, cli, tmp_path):
+    pages, download = server
+    parts = {"train": SAMPLE_TRAIN, "dev": SAMPLE_TEST}
+    files = {f"UD/grc_perseus-ud-{part}.conllu": path.read_bytes() for part, path in parts.items()}
+    pages[ARCHIVE] = (200, archive(files), None)
+    command = ("train", *TINY_FLAGS, "-o", model := tmp_path / "m")
+    assert "dev LAS" in download("grc_perseus", command=command).err
+    expected, folder = model.read_bytes(), tmp_path / "cache/ud-2.17/grc_perseus"
+    for given in (folder, folder / "grc_perseus"):
+        cli(*command, given)
+        assert model.read_bytes() == expected
+    (folder / "other-ud-train.conllu").touch()
+    assert "several treebanks" in cli(*command, folder, status=2).err
+    assert "no -train.conllu" in cli(*command, tmp_path, status=2).err

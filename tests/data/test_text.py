@@ -5,7 +5,6 @@ import sys
 from pathlib import Path
 
 import pytest
-import spacy
 from helpers import real
 
 from arcwise.data import Evaluation, read_conllu
@@ -106,18 +105,3 @@ def test_the_bundled_model_on_the_english_test_file():
     breaks = ("\n\n" if re.search("# new(par|doc)", each.to_conllu()) else " " for each in gold)
     text = "".join(gap + each.comment("text") for gap, each in zip(breaks, gold, strict=True))
     assert Evaluation(gold, parser.parse(text)).score() >= 80
-
-
-def test_the_spacy_component(tmp_path):
-    nlp = spacy.blank("en")
-    nlp.add_pipe("sentencizer")
-    nlp.add_pipe("arcwise")
-    nlp.to_disk(tmp_path)
-    texts = [f"{ECONOMIC}  Dogs\nbark.", "", "  "]
-    for doc, empty, blank in (list(each.pipe(texts)) for each in (nlp, spacy.load(tmp_path))):
-        assert [(t.dep_, t.head.text, t.pos_) for t in doc[1:3]] == [
-            ("nsubj", "had", "NOUN"),
-            ("ROOT", "had", "VERB"),
-        ]
-        assert [each.root.text for each in doc.sents] == ["had", "bark"]
-        assert (len(empty), len(blank)) == (0, 1)

@@ -85,3 +85,21 @@ def test_a_cluster_survives_a_lost_worker_and_skips_finished_parts(
     tail.write_text("")
     assert f"{finished} of {finished} parts were finished already" in cli(*command).err
     assert out.read_text() == expected and not parts.exists()
+
+
+def test_a_worker_that_cannot_load_the_model_says_why_and_is_left_clean(
+    cli, model, cluster, tmp_path
+):
+    address, _ = cluster
+    command = ("parse", SAMPLE_TRAIN, "-m", model, "--scheduler", address, "-o", tmp_path / "out")
+    error = cli(*command, "--device", "abacus", status=2).err
+    assert "cannot load the model: cannot use the device 'abacus'" in error
+    with Client(address, set_as_default=False) as client:
+        plugins = client.run_on_scheduler(
+            lambda dask_scheduler: list(dask_scheduler.worker_plugins)
+        )
+    assert not [name for name in plugins if name.startswith("arcwise")]
+
+    (text := tmp_path / "text").write_text("The dog didn't bark. We left.")
+    cli("parse", text, "--scheduler", address, "-o", tmp_path / "out")
+    assert (tmp_path / "out").read_text() == cli("parse", text).out

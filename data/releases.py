@@ -1,0 +1,20 @@
+"""Finding the files of a Universal Dependencies treebank."""
+
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+
+class Parts(NamedTuple):
+    train: list[Path]
+    dev: list[Path]
+    test: list[Path]
+
+
+def parts_at(path: Path) -> Parts:
+    """Those in a folder, or those whose names start with a prefix such as `data/en_ewt`."""
+    folder, prefix = (path, "") if path.is_dir() else (path.parent, f"{path.name}-")
+    files = sorted(folder.iterdir()) if folder.is_dir() else []
+    files = [file for file in files if file.name.startswith(prefix)]
+    patterns = (rf"(^|[-_]){part}(-\w+)?\.conll" for part in Parts._fields)
+    return Parts(*([file for file in files if re.search(each, file.name)] for each in patterns))

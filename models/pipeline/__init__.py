@@ -1,0 +1,1 @@
+"""What raw text needs beside the guides: splitting, multiword tokens and lemmas."""
