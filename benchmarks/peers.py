@@ -12,8 +12,14 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-PEERS = ("udpipe", "spacy", "malt-liblinear", "malt-libsvm")
-UDPIPE_ITERATIONS = 4
+PEERS = ("udpipe", "udpipe-timing", "udpipe-text", "spacy", "malt-liblinear", "malt-libsvm")
+# The options of the tokenizer, the tagger and the parser. The last two models are only timed, which
+# does not depend on how long they were trained. That for text takes its parser from the other.
+UDPIPE = {
+    "udpipe": ("none", "none", "iterations=4;use_gold_tags=1"),
+    "udpipe-timing": ("none", "none", "iterations=1;structured_interval=0;use_gold_tags=1"),
+    "udpipe-text": ("epochs=2", "iterations=1", "from_model=file:{folder}/udpipe-timing.model"),
+}
 SPACY_STEPS = 2000
 
 # Table 2 of Nivre (2008) for arc-eager, in MaltParser's notation.
@@ -61,8 +67,8 @@ def malt(jar: Path, model: Path, *options: str) -> None:
 def train(peer: str, treebank: Path, dev: Path, model: Path, jar: Path) -> None:
     with tempfile.TemporaryDirectory() as folder:
         scratch = Path(folder)
-        if peer == "udpipe":
-            train_udpipe(treebank, model)
+        if peer in UDPIPE:
+            train_udpipe(peer, treebank, model)
         elif peer == "spacy":
             train_spacy(treebank, dev, model, scratch)
         else:
@@ -80,7 +86,7 @@ def train(peer: str, treebank: Path, dev: Path, model: Path, jar: Path) -> None:
             malt(jar, model, *options)
 
 
-def train_udpipe(treebank: Path, model: Path) -> None:
+def train_udpipe(peer: str, treebank: Path, model: Path) -> None:
     from ufal import udpipe
 
     reader = udpipe.InputFormat.newConlluInputFormat()
@@ -89,10 +95,8 @@ def train_udpipe(treebank: Path, model: Path) -> None:
     while reader.nextSentence(sentence):
         sentences.append(sentence)
         sentence = udpipe.Sentence()
-    options = f"iterations={UDPIPE_ITERATIONS};use_gold_tags=1"
-    trained = udpipe.Trainer.train(
-        "morphodita_parsito", sentences, udpipe.Sentences(), "none", "none", options
-    )
+    options = [each.format(folder=model.parent) for each in UDPIPE[peer]]
+    trained = udpipe.Trainer.train("morphodita_parsito", sentences, udpipe.Sentences(), *options)
     if isinstance(trained, str):
         trained = trained.encode("utf-8", "surrogateescape")
     model.write_bytes(trained)
@@ -115,19 +119,20 @@ def train_spacy(treebank: Path, dev: Path, model: Path, scratch: Path) -> None:
 
 
 def parse(peer: str, model: Path, source: Path, target: Path, jar: Path) -> None:
-    if peer == "udpipe":
-        parse_udpipe(model, source, target)
+    if peer in UDPIPE:
+        parse_udpipe(model, source, target, from_text=peer == "udpipe-text")
     elif peer == "spacy":
         parse_spacy(model, source, target)
     else:  # MaltParser's input has been through as_conllx, outside the timing
         malt(jar, model, "-m", "parse", "-i", str(source), "-o", str(target))
 
 
-def parse_udpipe(model: Path, source: Path, target: Path) -> None:
+def parse_udpipe(model: Path, source: Path, target: Path, from_text: bool) -> None:
     from ufal import udpipe
 
     loaded = udpipe.Model.load(str(model))
-    pipeline = udpipe.Pipeline(loaded, "conllu", udpipe.Pipeline.NONE, "beam_search=1", "conllu")
+    reader, tagger = ("tokenize", "") if from_text else ("conllu", udpipe.Pipeline.NONE)
+    pipeline = udpipe.Pipeline(loaded, reader, tagger, "beam_search=1", "conllu")
     with source.open(encoding="utf-8") as lines, target.open("w", encoding="utf-8") as out:
         while block := lines.read(1 << 20):
             while not block.endswith("\n\n") and (line := lines.readline()):

@@ -46,7 +46,7 @@ def parse(model: Path, source: Path, commit: str | None = None, cores: int = 1) 
 
 
 def throughput(commit: str, words: int, turns: int) -> None:
-    source, udpipe = unrepeated(words), peer_model("udpipe")
+    source, udpipe = unrepeated(words), peer_model("udpipe-timing")
     models = {preset: old_model(preset, commit) for preset in PRESETS}
     runs: dict[str, list[Usage]] = defaultdict(list)
     for _ in range(turns):

@@ -38,6 +38,8 @@ PARTS = (*CLOSE * 3, "accurate", "fp32", "systems", "spacy", "malt")
 SYSTEMS = ("arc-eager", "arc-standard", "list-projective", "list-nonprojective", "attardi", "swap")
 MODELS = {
     "udpipe": "udpipe.model",
+    "udpipe-timing": "udpipe-timing.model",
+    "udpipe-text": "udpipe-text.model",
     "spacy": "spacy.model",
     "malt-liblinear": "malt-liblinear.mco",
     "malt-libsvm": "malt-libsvm.mco",
@@ -137,7 +139,7 @@ def latency(path: Path) -> None:
         Parser.load(path),
         list(read_conllu(english("test"))),
     )
-    model = udpipe.Model.load(str(peer_model("udpipe")))
+    model = udpipe.Model.load(str(peer_model("udpipe-timing")))
     pipeline = udpipe.Pipeline(model, "conllu", udpipe.Pipeline.NONE, "beam_search=1", "conllu")
 
     def seconds(parse: Any, inputs: list[Any]) -> float:

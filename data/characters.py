@@ -12,14 +12,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .passages import SPACING
+from .passages import JOINERS, SPACING
 
 CATEGORIES = "Lu Ll Lt Lm Lo Mn Mc Me Nd Nl No Pc Pd Ps Pe Pi Pf Po Sm Sc Sk So Cf".split()
 NO_GAP, SPACE, END, LINE_END = range(4)  # what follows a character; line ends come in 12 kinds
 GAPS, VERDICTS = LINE_END + 12, 11
 HASHED = 4  # columns: the character, it and the next, it and the two before, and its atom
 _SPACING = re.compile(f"[{SPACING}]")
-_LONE_JOINERS = re.compile(f"(?<![^{SPACING}])[\u00ad\u200c\u200d\ufe0f]+")
+_LONE_JOINERS = re.compile(f"(?<![^{SPACING}])[{JOINERS}]+")
 _ODD = np.uint64(0x9E3779B97F4A7C15)
 _POWERS = np.cumprod(np.full(32, _ODD))
 SINGLE, LETTER, DIGIT, MARK, BLANK = range(5)

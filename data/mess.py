@@ -103,12 +103,14 @@ class Mess:
         path = "".join(f"/{name()}" for _ in range(self.random.randint(0, 3)))
         query = pick(["", "", "/", ".html", f"?{name()}={self.random.randint(0, 999)}&id={name()}"])
         number = str(self.random.randint(1, 30))
+        year = str(self.random.randint(1900, 2040))[pick([0, 0, 2]) :]
         scheme = pick(["http://", "https://", "https://www.", "www."])
         choices = [
             [scheme + host + path + query * bool(path)],
             [host + path],
             [f"{name()}{pick(['', '.' + name(), '_' + name(), number])}@{host}"],
             [f"@{name()}"],
+            [pick("/.-").join([number, str(self.random.randint(1, 12)), year])],
             [f"{letters(1, 2)}&{letters(1, 1)}"],
             [f".{letters(2, 4)}"],
             [f"{letters(1, 1)}{letters(0, 1).lower()}.{letters(1, 1)}."],

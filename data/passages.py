@@ -12,9 +12,11 @@ CHUNK = 240_000  # characters: about 45,000 words
 
 # What stands between words: white space, control characters, and marks that have no width.
 SPACING = r"\s\x00-\x1f\x7f-\x9f\u180e\u200b\u200e\u200f\u202a-\u202e\u2060-\u2069\ufeff"
+JOINERS = r"\u00ad\u200c\u200d\ufe0f"  # spacing too, where no word comes before them
+_BLANKS = f"[{SPACING}{JOINERS}]*+"
 _BREAK = r"(?:\r\n?+|\n)"
-_PARAGRAPH_END = re.compile(rf"(?:{_BREAK}(?:(?![\r\n])[{SPACING}])*+{_BREAK}|\u2029)[{SPACING}]*+")
-_GAP = re.compile(f"[{SPACING}]*")
+_PARAGRAPH_END = re.compile(rf"(?:{_BREAK}(?:(?![\r\n])[{SPACING}])*+{_BREAK}|\u2029){_BLANKS}")
+_GAP = re.compile(_BLANKS)
 # Where to cut a paragraph that is too long, from the surest sentence end to any place at all.
 _CUTS = [
     re.compile(pattern, re.DOTALL)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from .chunks import Chunk
-from .passages import SPACING, lines, passages
+from .passages import JOINERS, SPACING, lines, passages
 from .sentence import FORM, ID, MISC, WIDTH, Sentence, with_entry
 
 MAX_WORDS = 200  # a longer stretch of running text without a sentence end is cut here
@@ -13,7 +13,7 @@ _SPACES = re.compile(f"[{SPACING}]+")
 _NO_BREAK = "\u00a0\u2007\u202f"
 _TOKEN = re.compile(f"[^{SPACING}]+(?:[{_NO_BREAK}]+[^{SPACING}]+)*")
 _ESCAPES = {" ": "\\s", "\t": "\\t", "\n": "\\n", "\r": "\\r", "|": "\\p", "\\": "\\\\"}
-_TO_ESCAPE = re.compile(rf"[{SPACING}|\\\u00ad\u200c\u200d]")
+_TO_ESCAPE = re.compile(rf"[{SPACING}{JOINERS}|\\]")
 _PLAIN_GAPS = {"": "SpaceAfter=No", " ": "_"}
 _NUMERALS = [str(number) for number in range(1, 2 * MAX_WORDS)]
 

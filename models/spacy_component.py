@@ -29,13 +29,18 @@ def noun_chunks(tokens: Doc | Span) -> Iterator[tuple[int, int, int]]:
     """Base noun phrases by the labels of Universal Dependencies."""
     label, covered = tokens.doc.vocab.strings.add("NP"), -1
     for word in tokens:
-        if word.pos_ in ("NOUN", "PROPN", "PRON") and word.i > covered and not _is_modifier(word):
+        if (
+            word.pos_ in ("NOUN", "PROPN", "PRON")
+            and word.i > covered
+            and not (_is_modifier(word) or word.is_space)
+        ):
             first = min(
                 (each.left_edge.i for each in word.lefts if _is_modifier(each)), default=word.i
             )
             names = (each.i for each in word.rights if each.dep_.startswith(("flat", "goeswith")))
             last = max(names, default=word.i)
-            yield max(first, covered + 1), last + 1, label
+            inside = tokens.doc[max(first, covered + 1) : last + 1]
+            yield next(each.i for each in inside if not each.is_space), last + 1, label
             covered = last
 
 

@@ -53,7 +53,8 @@ def plan(
             return None
         if reads != "auto":  # files that are named one by one keep their names
             return None if source in inputs else ".conllu"
-        return ".conllu" if opened(source, reads, encoding)[0] == "text" else None
+        is_text = opened(source, reads, encoding)[0] == "text" or not os.path.getsize(source)
+        return ".conllu" if is_text else None
 
     routes: dict[str, str] = {}
     for source, name in sources:

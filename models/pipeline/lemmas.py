@@ -39,7 +39,7 @@ def fit_lemmatiser(sentences: Sequence[Sentence]) -> np.ndarray | None:
     for (form, lemma, upos, feats), count in words.items():
         coarse[f"{form}\t{upos}"][lemma] += count
         fine[f"{form}\t{upos}\t{feats}"][lemma] += count
-        for case in ("same", "lower", "first"):
+        for case in ("lower", "same", "first"):
             if _cased(lowered(lemma), form, case) == lemma:
                 cases[f"{shapes([form])[0]}\t{upos}"][case] += 1
                 cases[upos][case] += 1

@@ -57,8 +57,9 @@ class NeuralSplitter:
         """The last character of each token."""
         forced = characters.gaps == END if self.joins else characters.gaps != NO_GAP
         ends = (wanted & ~characters.glued) | forced
-        since = np.arange(len(ends)) - np.maximum.accumulate(np.arange(len(ends)) * ends)
-        return np.flatnonzero(ends | ((since > 0) & (since % MAX_TOKEN == 0)))
+        counts = np.arange(1, len(ends) + 1)
+        since = counts - np.maximum.accumulate(counts * ends)  # 0 at an end
+        return np.flatnonzero(since % MAX_TOKEN == 0)
 
     def scores(self, characters: Characters) -> np.ndarray:
         """(characters, decisions). A passage is read in windows that depend on it alone."""

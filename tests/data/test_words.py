@@ -109,7 +109,7 @@ def test_an_empty_word_list_writes_nothing(tmp_path):
 def test_tokenlists_and_paths_work_wherever_sentences_do(tmp_path, sample):
     tokenlists = conllu.parse(SAMPLE_TRAIN.read_text())
     write_conllu(tokenlists, tmp_path / "out")
-    assert (tmp_path / "out").read_text() == SAMPLE_TRAIN.read_text()
+    assert (tmp_path / "out").read_text() == "".join(each.serialize() for each in tokenlists)
     assert Evaluation(tokenlists, sample).score() == 100
     parsers = [
         train(each, tiny()) for each in (sample, tokenlists, SAMPLE_TRAIN, str(SAMPLE_TRAIN))

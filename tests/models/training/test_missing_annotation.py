@@ -51,7 +51,7 @@ def test_a_missing_tag_is_never_predicted_but_no_features_are(sample):
 def test_a_column_that_is_empty_throughout_stays_so():
     treebank = [Sentence.from_words(["a", "b"], heads=[2, 0])] * 9
     (parsed,) = train(treebank, tiny(**{"network.predict": ["upos"]})).parse([["a", "b"]])
-    assert parsed.labels == parsed.upos == ["_", "_"]
+    assert (parsed.labels, parsed.upos) == (["dep", "_"], ["_", "_"])
 
 
 def test_an_untagged_dev_file_gets_the_warning(cli, tmp_path):

@@ -1,0 +1,161 @@
+"""Pipelines for a small made-up language: with elision and fused words, with spaces inside its
+words, and with no spaces at all."""
+
+import copy
+import random
+
+import numpy as np
+import pytest
+import torch
+from helpers import TINY, TINY_FLAGS, conll, tiny
+
+from arcwise.data import Evaluation, Sentence, write_conllu
+from arcwise.data.gold_text import SENTENCE_END, TOKEN_END, labelled, paragraphs_of, text_of
+from arcwise.data.mess import Mess
+from arcwise.data.sentence import MISC
+from arcwise.models import Config, Parser, train
+from arcwise.models.pipeline.lemmas import Lemmatiser, fit_lemmatiser
+from arcwise.models.pipeline.multiword import Expander, fit_expander
+from arcwise.models.pipeline.splitter import NeuralSplitter
+from arcwise.models.spec.loading import read_model
+from arcwise.models.training.splitter import SplitterModule, Texts, _batch
+from arcwise.parser import ArcwiseWarning
+
+SPLITTER = {"splitter.max_epochs": 10, "splitter.batch_characters": 500, "splitter.lstm": 24}
+CONFIG = Config.preset("pipeline").updated({**TINY, **SPLITTER, "training.epochs": 4})
+
+
+def invented(count, seed, style="fused"):
+    """Nouns end in -o, with the plural -i, and verbs in -are. `di` and `il` fuse as `del`."""
+    rng, sentences = random.Random(seed), []
+
+    def stem():
+        syllables = [rng.choice("bcfgmnprst") + rng.choice("aeu") for _ in range(rng.randint(1, 2))]
+        return "".join(syllables) + rng.choice("bcgmt")
+
+    for _ in range(count):
+        one, verb, other = stem(), stem(), stem()
+        if style == "spaced":
+            other = f"za {other}"
+        forms = ["L'", f"a{one}i", f"{verb}ano", "di", "il", f"{other}o", "."]
+        sentence = Sentence.from_words(
+            forms,
+            lemmas=["il", f"a{one}o", f"{verb}are", "di", "il", f"{other}o", "."],
+            upos="DET NOUN VERB ADP DET NOUN PUNCT".split(),
+            feats=["_", "Number=Plur", "Mood=Ind", "_", "_", "Number=Sing", "_"],
+            heads=[2, 3, 0, 6, 6, 3, 3],
+            labels="det nsubj root case det obl punct".split(),
+        )
+        tight = range(7) if style == "unspaced" else (0, 5)
+        sentence.set_column(MISC, ["SpaceAfter=No" if k in tight else "_" for k in range(7)])
+        sentence.extras = [(3, "\t".join(["4-5", "del", *"_" * 8]))]
+        sentences.append(sentence)
+    return sentences
+
+
+@pytest.mark.parametrize("style", ["fused", "spaced", "unspaced"])
+def test_it_learns_all_that_raw_text_needs(style, tmp_path):
+    train(invented(150, 1, style), CONFIG, output=tmp_path / "m")
+    parser, test = copy.deepcopy(Parser.load(tmp_path / "m")), invented(30, 2, style)
+    text = ("" if style == "unspaced" else " ").join(each.text for each in test)
+    parsed = list(parser.parse(text))
+    assert [each.tokens() for each in parsed] == [each.tokens() for each in test]
+    assert Evaluation(test, parsed).score() > 95
+    pairs = [pair for both in zip(parsed, test, strict=True) for pair in zip(*both, strict=True)]
+    assert np.mean([one.lemma == other.lemma for one, other in pairs]) > 0.95
+    if style == "spaced":
+        (wrapped,) = parser.parse(test[0].text.replace("za ", "za  "))
+        assert wrapped.forms == test[0].forms and "SpacesInToken=za\\s\\s" in wrapped[5].misc
+
+
+def test_a_run_that_is_stopped_in_the_splitter_resumes_exactly(cli, tmp_path, monkeypatch):
+    write_conllu(invented(40, 1), treebank := tmp_path / "t.conllu")
+    command = ("train", treebank, "--pipeline", *TINY_FLAGS, "--set", "splitter.max_epochs=4")
+    cli(*command, "-o", tmp_path / "whole")
+
+    def press_control_c(module, *_):
+        if module.current_epoch == 2:
+            raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch:
+        patch.setattr(SplitterModule, "on_train_batch_end", press_control_c)
+        cli(*command, "-o", tmp_path / "cut", status=130)
+    assert cli(*command, "-o", tmp_path / "cut", "--resume").err.count("epoch ") == 2
+    assert (tmp_path / "cut").read_bytes() == (tmp_path / "whole").read_bytes()
+
+    # Fine-tuning the network alone keeps the rest.
+    tuned = train(
+        treebank,
+        read_model(tmp_path / "cut")[0].config.updated({"pipeline": False}),
+        init=tmp_path / "cut",
+    )
+    assert tuned.blueprint.parts.keys() == read_model(tmp_path / "cut")[0].parts.keys()
+
+
+def test_the_splitter_in_the_runtime_computes_what_torch_does(tmp_path, monkeypatch):
+    texts = Texts(treebank := invented(20, 1), CONFIG)
+    module = SplitterModule(texts, tmp_path / "unused", "").eval()
+    characters, decisions = labelled([sum(paragraphs_of(treebank)[0], [])])
+    expected = module.network(_batch([(texts.alphabet.rows(characters), decisions)]))
+    monkeypatch.setattr("arcwise.models.pipeline.splitter.WINDOW", 100)
+    splitter = NeuralSplitter(module.parts() | {"multiword": fit_expander(treebank)})
+    assert torch.allclose(torch.from_numpy(splitter.scores(characters)), expected, atol=0.03)
+
+
+def test_untidy_text_is_labelled_as_its_tokens_say(sample):
+    passages = Mess(paragraphs_of(sample), random.Random(1)).passages(share=1) * 2
+    characters, decisions = labelled(passages)
+    joined, tokens = "\n".join(map(text_of, passages)), [t for each in passages for t in each]
+    ends = characters.places[decisions[:, TOKEN_END] == 1] + 1
+    assert len(ends) == len(tokens) and "\n\n\n" not in joined
+    assert all(joined[:end].endswith(token.form) for end, token in zip(ends, tokens, strict=True))
+    assert (decisions[:, SENTENCE_END] == 1).sum() == sum(token.last for token in tokens)
+
+
+def test_new_multiword_tokens_are_expanded_by_their_edits():
+    def fused(token, *words):
+        sentence = Sentence.from_words(words)
+        sentence.extras = [(0, "\t".join([f"1-{len(words)}", token, *"_" * 8]))]
+        return sentence
+
+    seen = [fused(f"{stem}lo", stem, "lo") for stem in ("far", "dar", "dir", "veder")]
+    expand = Expander(fit_expander([*seen, fused("nel", "in", "il"), fused("dell'", "di", "l'")]))
+    assert [expand(each) for each in ("Amarlo", "Nel", "NEL", "dell’", "xyz")] == [
+        *(["Amar", "lo"], ["In", "il"], ["IN", "IL"], ["di", "l'"], ["xyz"])
+    ]
+
+
+def test_lemmas_follow_tags_case_and_prefixes():
+    stems = ["mach", "sag", "kauf", "lern", "hol", "spiel"]
+    rows = [(f"ge{stem}t", f"{stem}en", "VERB") for stem in stems]
+    rows += [(f"{stem.title()}ers", f"{stem.title()}er", "NOUN") for stem in stems]
+    forms, lemmas, upos = zip(*rows, ("sah", "sehen", "VERB"), strict=True)
+    lemma = Lemmatiser(fit_lemmatiser([Sentence.from_words(forms, lemmas=lemmas, upos=upos)])).lemma
+    assert [
+        lemma("gemalt", "VERB", "_"),
+        lemma("Malers", "NOUN", "_"),
+        lemma("Sah", "VERB", "_"),
+    ] == ["malen", "Maler", "sehen"]
+    assert fit_lemmatiser([Sentence.from_words(forms)]) is None
+
+
+def test_tags_agree_whatever_the_network_says():
+    treebank = invented(5, 1)
+    config = tiny(**{"network.predict": ["upos", "feats"], "training.learning_rate": 0})
+    seen = {(word.upos, word.feats) for each in treebank for word in each}
+    parsed = train(treebank, config).parse(each.forms for each in invented(50, 2))
+    assert {(word.upos, word.feats) for each in parsed for word in each} <= seen
+
+
+def test_a_treebank_without_text_gets_one_message(cli, tmp_path):
+    (path := tmp_path / "bare").write_text(conll("1 Go VERB 0 root"))
+    error = cli("train", path, "--pipeline", "-o", tmp_path / "m", status=2).err
+    assert f"{path}: no sentence has a '# text' comment" in error and error.count("\n") == 1
+
+
+def test_only_a_model_of_another_language_is_warned_of_the_english_splitter(sample, recwarn):
+    config = tiny(**{"network.predict": ["upos"], "training.epochs": 1, "min_count": 1})
+    assert len(list(train(sample, config).parse("The dog ran. It slept."))) == 2
+    assert not [each for each in recwarn if each.category is ArcwiseWarning]
+    with pytest.warns(ArcwiseWarning, match="borrows the English one"):
+        list(train(invented(50, 1), config).parse("L'abati ramano."))
