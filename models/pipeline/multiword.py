@@ -1,5 +1,6 @@
 """The words of a multiword token: from a dictionary, or else by edits."""
 
+import random
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from functools import cached_property
@@ -10,6 +11,8 @@ import numpy as np
 from ...data.attributes import canonical
 from ...data.sentence import Sentence
 from .rewriter import Example, Rewriter, lowered, packed, unpacked
+
+PLAIN = 8  # words for each multiword token
 
 
 def _key(text: str) -> str:
@@ -23,7 +26,12 @@ def fit_expander(sentences: Sequence[Sentence]) -> np.ndarray:
             if len(words) > 1:
                 seen[_key(token)][_key("\t".join(sentence[k - 1].form for k in words))] += 1
     dictionary = {token: counts.most_common(1)[0][0] for token, counts in seen.items()}
-    rewriter = Rewriter.fit([Example(*pair) for pair in dictionary.items()])
+    # Some plain words too, so that a token which only looks fused can be left whole.
+    words = sorted({_key(form) for sentence in sentences for form in sentence.forms})
+    plain = [word for word in words if word not in dictionary]
+    plain = random.Random(0).sample(plain, min(PLAIN * len(dictionary), len(plain)))
+    examples = [*map(Example, dictionary, dictionary.values()), *map(Example, plain, plain)]
+    rewriter = Rewriter.fit(examples)
     return packed([dictionary, rewriter])
 
 

@@ -97,7 +97,7 @@ class SplitterConfig:
     min_count: int = within(3, 1)
     untidy: float = within(0.35, 0, 1)
     characters: int = within(16_000_000, 1)
-    max_epochs: int = within(60, 1)
+    max_epochs: int = within(40, 1)
     batch_characters: int = within(3000, 1)
     learning_rate: float = within(1e-2, 0)
     weight_decay: float = within(0.05, 0)

@@ -11,7 +11,7 @@ from arcwise.models.spec.config import GUIDES, PRESETS, preset_names
 def test_the_default_preset_spells_out_the_defaults():
     assert Config.preset("default") == Config()
     table = tomllib.loads((PRESETS / "default.toml").read_text())
-    for section in ("network", "training"):
+    for section in ("network", "training", "splitter"):
         assert set(table[section]) == set(dataclasses.asdict(getattr(Config(), section)))
 
 
