@@ -58,8 +58,7 @@ def unrepeated(words: int) -> Path:
                 yield sentence
 
     if not (tagged := WORK / "tagged.conllu").exists():
-        files = sorted(prose().rglob("*.txt"))
-        arcwise("parse", *files, "--input-format", "text", "-q", "-o", tagged)
+        arcwise("parse", prose(), "-q", "-o", tagged)
     if not (target := WORK / f"unrepeated-{words}.conllu").exists():
         write_conllu(distinct(), target)
     return target

@@ -44,6 +44,8 @@ def looks_like_treebank(text: str) -> bool:
     """Also like a damaged one, or another table, which must be refused and not parsed as prose."""
     filled = [line for line in text[:SAMPLE].split("\n") if line.strip()]
     rows = [_is_row(line) for line in filled if not line.lstrip('" ').startswith("#")]
+    if not rows:  # nothing, comments, or a heading or hashtag by itself
+        return not filled or "=" in text
     return bool(_SURE.search(text, 0, SAMPLE)) or 2 * sum(rows) >= len(rows)
 
 

@@ -222,7 +222,7 @@ class Parser:
             untagged = [tag == "_" for tag in words.column("UPOS")]
         with self.at_work() as guides:
             confidences = annotate(guides, words, keep_arcs, retag, confidence)
-        if self.lemmatiser:
+        if self.lemmatiser and (untagged is None or any(untagged)):
             self.lemmatiser.fill(words, untagged)
         return confidences
 

@@ -63,6 +63,7 @@ class RuntimeGuide(Guide):
 
         with _LOADING:
             if self.lent is None:
+                self.weights = stored(self.weights, "float32")  # quicker to compare
                 self.lent = load_network(self.blueprint, self.step, self.weights)
         return self.lent
 

@@ -21,9 +21,13 @@ class RuntimeNetwork:
     def __init__(self, blueprint: Blueprint, arrays: Mapping[str, np.ndarray], int8: bool) -> None:
         self.blueprint, self.config, self.int8 = blueprint, blueprint.config.network, int8
         self.addresses = [Address.parse(address) for address in blueprint.system.addresses]
-        weights = {name: array.astype(np.float32, copy=False) for name, array in arrays.items()}
-        table, self.given = weights["embedder.table"], weights.get("embedder.given")
-        table[ABSENT] = 0  # the network gives this row no weight, so nothing is lost
+        small = (name for name in arrays if not name.endswith(".table"))
+        weights = {name: arrays[name].astype(np.float32, copy=False) for name in small}
+        table, self.given = (
+            arrays["embedder.table"].astype(np.float32),
+            weights.get("embedder.given"),
+        )
+        table[ABSENT] = 0  # the network gives this row no weight
         self.output, slots = (
             _linear(weights, "layer.transition_output"),
             _linear(weights, "layer.slots"),

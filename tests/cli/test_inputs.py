@@ -20,6 +20,7 @@ ROWS = conll("1 Dogs NOUN 2 nsubj", "2 bark VERB 0 root")
     "text",
     [
         "Go",
+        "#winning at last",
         "1 in 10 of us ran 5 km on 3 days in May.",
         "1. Open the box.\n2. Plug it in.\n",
         "1\tOpen the box.\n2\tPlug it in.\n",

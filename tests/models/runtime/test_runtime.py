@@ -129,3 +129,8 @@ def test_a_processor_with_avx2_and_no_vnni_gives_the_same_trees(cli):
         subprocess.run(emulated, capture_output=True, check=True).stdout.decode()
         == cli(*command).out
     )
+
+
+def test_loading_and_saving_changes_no_weight(model, tmp_path):
+    Parser.load(model).save(tmp_path / "again")
+    assert (tmp_path / "again").read_bytes() == model.read_bytes()
