@@ -38,6 +38,8 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
     add("--vectors", metavar="FILE", help="word2vec or fastText vectors, as text")
     add("--transformer", metavar="FOLDER|NAME", help="a Hugging Face encoder")
     add("--init", metavar="MODEL", help="fine-tune this model")
+    add("--teacher", metavar="MODEL", help="learn this model's probabilities")
+    add("--unlabelled", nargs="+", metavar="FILE", help="text or CoNLL-U for the teacher to parse")
     add("--resume", action="store_true", help="go on from MODEL.checkpoint")
     add("--accelerator", default="auto", metavar="A", help="cpu, gpu, ...; CUDA if there is any")
     add("--devices", default="1", metavar="N", help="how many, which (0,2), or auto")
@@ -91,6 +93,8 @@ def run(arguments: argparse.Namespace) -> None:
         arguments.vectors,
         arguments.rules,
         arguments.features,
+        arguments.teacher and str(model_path(arguments.teacher)),
+        *(arguments.unlabelled or ()),
     )
     options.check_output(
         arguments.output,
@@ -120,5 +124,8 @@ def run(arguments: argparse.Namespace) -> None:
         max_words=arguments.max_words,
         progress=not arguments.quiet,
         logger=arguments.logger,
+        teacher=arguments.teacher,
+        unlabelled=arguments.unlabelled,
+        encoding=arguments.encoding,
     )
     log.info(f"the model is {arguments.output}")

@@ -15,6 +15,13 @@ def best(scores: np.ndarray, allowed: np.ndarray) -> np.ndarray:
     return masked(scores, allowed).argmax(1)
 
 
+def softmax(scores: np.ndarray, allowed: np.ndarray) -> np.ndarray:
+    """Each row's probabilities, over the allowed columns."""
+    scores = masked(scores, allowed)
+    weights = np.exp(scores - scores.max(1, keepdims=True))
+    return weights / weights.sum(1, keepdims=True)
+
+
 def top_probability(scores: np.ndarray, allowed: np.ndarray) -> np.ndarray:
     """That of `best`, by a softmax over the allowed columns."""
     scores = masked(scores, allowed)

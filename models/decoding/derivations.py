@@ -19,7 +19,9 @@ class GoldStep(NamedTuple):
     state: Lockstep
     legal: np.ndarray
     actions: np.ndarray
-    labels: np.ndarray  # NONE where no arc is built; filled in once the step has been taken
+    # These two are NONE where no arc is built, and are filled in once the step has been taken.
+    attached: np.ndarray
+    labels: np.ndarray
 
 
 class Replay:
@@ -46,10 +48,11 @@ class Replay:
         position = np.cumsum([0, *map(len, plans)])[:-1]
         state = Lockstep.of(self.batch, self.step, self.given, addresses)
         while len(state.active):
-            now, labels = actions[position[state.active]], np.full(len(state.active), NONE)
-            yield GoldStep(state, state.legal(), now, labels)
+            now = actions[position[state.active]]
+            attached, labels = np.full((2, len(now)), NONE)
+            yield GoldStep(state, state.legal(), now, attached, labels)
             position += 1
-            attached = state.apply(now)
+            attached[:] = state.apply(now)
             state.label[attached] = labels[:] = self.gold.labels[attached]
 
 
@@ -77,13 +80,33 @@ def replays(
 
 
 class Derived(NamedTuple):
-    """The static oracle's way through one sentence in one pass."""
+    """The states to learn from in one sentence in one pass. Nodes count from its ROOT."""
 
-    gold: Arcs  # by node, counted from the sentence's ROOT
+    gold: Arcs  # by node
     observed: np.ndarray  # (states, ...)
     legal: np.ndarray  # (states, transitions)
-    actions: np.ndarray  # (states,)
-    labels: np.ndarray  # (states,), NONE where no arc is built
+    correct: np.ndarray  # (states, transitions): the oracle's choice, or a teacher's probabilities
+    actions: np.ndarray  # (states,): the transition that was taken
+    attached: np.ndarray  # (states,): the word that it gave its gold head, or NONE
+
+
+Observe = Callable[[Lockstep], np.ndarray]  # a row for each state: what a guide sees of it
+
+
+def by_sentence(replay: Replay, steps: Sequence[Sequence[np.ndarray]]) -> list[Derived]:
+    """From steps that have each row's sentence, and then the fields of `Derived` by state."""
+    batch, (heads, labels) = replay.batch, replay.gold
+    heads = np.where(heads == NONE, NONE, heads - batch.root_of)
+    owners, *columns, attached = (np.concatenate(column) for column in zip(*steps, strict=True))
+    columns.append(np.where(attached == NONE, NONE, attached - batch.roots[owners]))
+    order = np.argsort(owners, kind="stable")
+    columns = [column[order] for column in columns]
+    ends, found = np.cumsum(np.bincount(owners)).tolist(), []
+    for root, length, start, end in zip(batch.roots, batch.lengths, [0, *ends], ends, strict=False):
+        nodes = slice(root, root + length + 1)
+        by_state = [column[start:end] for column in columns]
+        found.append(Derived(Arcs(heads[nodes], labels[nodes]), *by_state))
+    return found
 
 
 def derive(
@@ -92,23 +115,15 @@ def derive(
     sentences: Sequence[Sentence],
     graphs: Sequence[Sequence[Tree]],
     addresses: Sequence[Address],
-    observe: Callable[[Lockstep], np.ndarray],
+    observe: Observe,
 ) -> list[Derived]:
-    """Each sentence's derivation, with the row that `observe` gives for each of its states."""
+    """The static oracle's way through each sentence."""
     found: dict[int, Derived] = {}
+    only = np.eye(len(blueprint.system.transitions), dtype=bool)
     for group, replay in replays(blueprint, step, sentences, graphs):
         steps = [
-            (now.state.active, observe(now.state).astype(np.int32), *now[1:])
-            for now in replay.steps(addresses)
+            (state.active, observe(state).astype(np.int32), legal, only[actions], actions, attached)
+            for state, legal, actions, attached, _ in replay.steps(addresses)
         ]
-        owners, *columns = (np.concatenate(column) for column in zip(*steps, strict=True))
-        order = np.argsort(owners, kind="stable")
-        columns = [column[order] for column in columns]
-        ends = np.cumsum(np.bincount(owners)).tolist()
-        batch, (heads, labels) = replay.batch, replay.gold
-        heads = np.where(heads == NONE, NONE, heads - batch.root_of)
-        for k, root, start, end in zip(group, batch.roots, [0, *ends], ends, strict=False):
-            nodes = slice(root, root + len(sentences[k]) + 1)
-            by_state = [column[start:end] for column in columns]
-            found[k] = Derived(Arcs(heads[nodes], labels[nodes]), *by_state)
+        found.update(zip(group, by_sentence(replay, steps), strict=True))
     return [found[k] for k in range(len(sentences))]

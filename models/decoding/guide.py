@@ -83,3 +83,22 @@ class Guide(ABC):
     @abstractmethod
     def arrays(self) -> dict[str, np.ndarray]:
         """What the model file keeps."""
+
+
+class ReadyGuide(Guide):
+    """The guide for one batch, whose scorer is there already."""
+
+    def __init__(
+        self, blueprint: Blueprint, step: int, addresses: Sequence[Address], scorer: Scorer
+    ) -> None:
+        super().__init__(blueprint, step)
+        self.addresses, self.ready = addresses, scorer
+
+    def batches(self, lengths: np.ndarray) -> Iterable[Sequence[int]]:
+        return [range(len(lengths))]
+
+    def scorer(self, batch: Batch, given: Arcs | None) -> Scorer:
+        return self.ready
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        return {}

@@ -18,6 +18,8 @@ from ...parser.errors import ArcwiseError
 from ...parser.system import TransitionSystem
 from ..decoding.annotation import annotate
 from ..decoding.batch import Batch, Layout
+from ..decoding.derivations import derive
+from ..decoding.guide import ReadyGuide
 from ..spec.blueprint import Blueprint
 from ..spec.config import Config
 from .exploration import roll_out
@@ -30,8 +32,8 @@ from .parts import (
     transition_loss,
     widened,
 )
-from .scorer import LayerGuide, LayerScorer, combine
-from .targets import Targets, derive_nodes, make_targets
+from .scorer import LayerScorer, combine
+from .targets import Targets, make_targets, node_observer
 from .tensors import Padding, moved
 
 MAX_HEAD_SELECTION = 300  # words; that loss is quadratic, so longer sentences go without
@@ -106,7 +108,9 @@ class ParserLayer(nn.Module):
         if not sentences or not all(map(len, sentences)):
             raise ArcwiseError("targets need at least one sentence, and words in each")
         batch, graphs = Batch(sentences, self.blueprint), [*map(self.blueprint.graphs, sentences)]
-        derived = derive_nodes(self.blueprint, self.step, sentences, graphs)
+        derived = derive(
+            self.blueprint, self.step, sentences, graphs, *node_observer(self.blueprint)
+        )
         return make_targets(batch, derived, Padding.of(batch))
 
     def forward(self, vectors: Tensor, targets: Targets, roots: Tensor | None = None) -> Scores:
@@ -136,7 +140,10 @@ class ParserLayer(nn.Module):
             batch = Layout(words.lengths, self.blueprint)
             padding = moved(Padding.of(batch), vectors.device)
             tokens = self.tokens(vectors[rows], padding, None if roots is None else roots[rows])
-            guide = LayerGuide(replace(self.blueprint, tags={}), self.step, self.scorer(tokens))
+            scorer = self.scorer(tokens)
+            guide = ReadyGuide(
+                replace(self.blueprint, tags={}), self.step, scorer.addresses, scorer
+            )
             words.put_confidences(
                 annotate([guide], words, keep_arcs=False, retag=False, confidence=True)
             )

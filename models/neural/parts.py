@@ -74,15 +74,20 @@ def widened(x: Tensor) -> Tensor:
 
 
 def transition_loss(masked: Tensor, correct: Tensor) -> Tensor:
-    """The summed negative log probability of taking any correct transition. Illegal ones have
-    the score -inf."""
+    """The summed negative log probability of taking any correct transition, or where `correct`
+    holds probabilities, the cross-entropy. Illegal transitions have the score -inf."""
     masked = widened(masked)
+    if correct.is_floating_point():
+        return -(masked.log_softmax(1).masked_fill(correct == 0, 0) * correct).sum()
     return (masked.logsumexp(1) - masked.masked_fill(~correct, -torch.inf).logsumexp(1)).sum()
 
 
 def class_loss(scores: Tensor, classes: Tensor) -> Tensor:
-    """Summed cross-entropy. NONE is ignored."""
-    return nn.functional.cross_entropy(widened(scores), classes, ignore_index=NONE, reduction="sum")
+    """Summed cross-entropy, with a class or the classes' probabilities for each row. NONE is
+    ignored."""
+    scores = widened(scores)
+    classes = classes.to(scores.dtype) if classes.is_floating_point() else classes
+    return nn.functional.cross_entropy(scores, classes, ignore_index=NONE, reduction="sum")
 
 
 def full_precision(device: torch.device) -> contextlib.AbstractContextManager[Any]:

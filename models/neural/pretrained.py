@@ -28,15 +28,19 @@ def fetch_pretrained(config: NetworkConfig) -> tuple[dict[str, Any], dict[str, T
         vectors /= vectors.std() or 1
         weights["vectors.table"] = torch.from_numpy(np.vstack([0 * vectors[:1], vectors]))
     if config.transformer:
-        described["transformer"], model = _fetch_transformer(config.transformer)
+        described["transformer"], model = _fetch_transformer(config)
         weights |= {f"transformer.model.{k}": v for k, v in model.state_dict().items()}
     return described, {f"embedder.pretrained.{name}": value for name, value in weights.items()}
 
 
-def _fetch_transformer(name: str) -> tuple[dict[str, Any], nn.Module]:
-    transformers = require("transformers", "transformers")
+def _fetch_transformer(config: NetworkConfig) -> tuple[dict[str, Any], nn.Module]:
+    transformers, name = require("transformers", "transformers"), config.transformer
     try:
-        whole = transformers.AutoModel.from_pretrained(name, trust_remote_code=False).float()
+        shape = transformers.AutoConfig.from_pretrained(name, trust_remote_code=False)
+        if config.transformer_layers:
+            shape.num_hidden_layers = min(config.transformer_layers, shape.num_hidden_layers)
+        whole = transformers.AutoModel.from_pretrained(name, config=shape, trust_remote_code=False)
+        whole = whole.float()
         tokenizer = transformers.AutoTokenizer.from_pretrained(name, trust_remote_code=False)
         backend = tokenizer.backend_tokenizer
         backend.no_truncation()

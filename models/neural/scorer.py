@@ -1,6 +1,5 @@
 """A `ParserLayer` at work on one batch."""
 
-from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -9,10 +8,7 @@ import torch
 from torch import Tensor
 
 from ...parser.features import Address
-from ..decoding.batch import Arcs, Batch
-from ..decoding.guide import Guide, Scorer
 from ..decoding.slots import SlotScorer
-from ..spec.blueprint import Blueprint
 from .parts import full_precision
 from .tensors import indices, to_numpy
 
@@ -53,20 +49,3 @@ class LayerScorer(SlotScorer):
 
     def tags(self) -> dict[str, np.ndarray]:
         return self.tag_scores
-
-
-class LayerGuide(Guide):
-    """The guide for the one batch whose vectors a layer was given."""
-
-    def __init__(self, blueprint: Blueprint, step: int, scorer: LayerScorer) -> None:
-        super().__init__(blueprint, step)
-        self.addresses, self.ready = scorer.addresses, scorer
-
-    def batches(self, lengths: np.ndarray) -> Iterable[Sequence[int]]:
-        return [range(len(lengths))]
-
-    def scorer(self, batch: Batch, given: Arcs | None) -> Scorer:
-        return self.ready
-
-    def arrays(self) -> dict[str, np.ndarray]:
-        return {}

@@ -7,11 +7,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ...data.sentence import Sentence
 from ...parser.features import Address
-from ...parser.tree import NONE, Tree
+from ...parser.tree import NONE
 from ..decoding.batch import Layout
-from ..decoding.derivations import Derived, derive
+from ..decoding.derivations import Derived, Observe
 from ..decoding.lockstep import Lockstep
 from ..spec.blueprint import Blueprint
 from .tensors import Device, Padding, indices, moved
@@ -19,7 +18,8 @@ from .tensors import Device, Padding, indices, moved
 
 class Targets(NamedTuple):
     """Nodes are each sentence's ROOT and words in turn, and a last one for "no token". States and
-    words come sentence by sentence, in order."""
+    words come sentence by sentence, in order. From a teacher, `correct` and `labels` hold
+    probabilities, and `labels` is then (words, labels)."""
 
     states: Tensor  # (states, addresses): the node at each of the system's addresses
     legal: Tensor  # (states, transitions): whether the preconditions hold
@@ -33,27 +33,22 @@ class Targets(NamedTuple):
         return moved(self, device)
 
 
-def derive_nodes(
-    blueprint: Blueprint,
-    step: int,
-    sentences: Sequence[Sentence],
-    graphs: Sequence[Sequence[Tree]],
-) -> list[Derived]:
-    """Derivations that observe the nodes at the system's addresses, counted from ROOT."""
+def node_observer(blueprint: Blueprint) -> tuple[list[Address], Observe]:
+    """The system's addresses, and what sees the nodes there, counted from ROOT."""
     addresses = [Address.parse(address) for address in blueprint.system.addresses]
 
     def observe(state: Lockstep) -> np.ndarray:
         nodes = state.nodes(addresses)
         return np.where(nodes == NONE, NONE, nodes - state.batch.roots[state.active, None])
 
-    return derive(blueprint, step, sentences, graphs, addresses, observe)
+    return addresses, observe
 
 
 def oracle_masks(derived: Sequence[Derived]) -> tuple[Tensor, Tensor]:
     """The legal and the correct transitions of all states."""
     legal = np.concatenate([each.legal for each in derived])
-    actions = np.concatenate([each.actions for each in derived])
-    return torch.from_numpy(legal), torch.from_numpy(actions[:, None] == np.arange(legal.shape[1]))
+    correct = np.concatenate([each.correct for each in derived])
+    return torch.from_numpy(legal), torch.from_numpy(correct)
 
 
 def make_targets(batch: Layout, derived: Sequence[Derived], padding: Padding) -> Targets:

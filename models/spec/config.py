@@ -55,6 +55,7 @@ class NetworkConfig:
     vectors: str = ""
     max_vectors: int = within(200_000, 1)
     transformer: str = ""
+    transformer_layers: int = within(0, 0)  # 0 keeps all
 
     def dropout_of(self, attribute: str) -> float:
         lexical = attribute in ("form", "lower", "lemma")
@@ -85,6 +86,16 @@ class VariantsConfig:
     crop: float = within(0.15, 0, 0.5)
     graft: float = within(0.15, 0, 0.5)
     move: float = within(5.0, 0)
+
+
+@dataclass(frozen=True)
+class DistillationConfig:
+    gold: float = within(0.2, 0, 1)
+    roll_outs: int = within(2, 0, 100)
+    temperature: float = within(2.0, 0)
+    unlabelled: float = within(1.0, 0)
+    repeats: int = within(3, 1)
+    min_count: int = within(20, 1)
 
 
 @dataclass(frozen=True)
@@ -144,6 +155,7 @@ class Config:
     network: NetworkConfig = NetworkConfig()
     training: TrainingConfig = TrainingConfig()
     variants: VariantsConfig = VariantsConfig()
+    distillation: DistillationConfig = DistillationConfig()
     splitter: SplitterConfig = SplitterConfig()
     classifier: ClassifierConfig = ClassifierConfig()
     grammar: GrammarConfig = GrammarConfig()

@@ -1,6 +1,7 @@
 """Training a parser, whatever its guide. Only the neural guide's training imports Lightning."""
 
 from collections.abc import Iterable
+from functools import partial
 from typing import Any
 
 from ...data.files import PathLike, check_writable
@@ -27,11 +28,16 @@ def train(
     max_words: int | None = None,
     progress: bool = False,
     logger: Any = None,
+    teacher: Parser | PathLike | None = None,
+    unlabelled: Iterable[Any] | PathLike | None = None,
+    encoding: str | None = None,
 ) -> Parser:
     """Train on annotated sentences, or a file of them, and return the best parser.
 
     It is also saved at `output`. `resume` goes on from the checkpoint beside that. `init` is a
     model to fine-tune. `logger` is one of Lightning's, or its name, such as `tensorboard`.
+    `teacher` is a model whose probabilities are learned, also on the `unlabelled` files of text or
+    CoNLL-U, which are in `encoding`.
     """
     config, hardware = config or Config(), hardware or Hardware()
     if not isinstance(config, Config):
@@ -53,10 +59,25 @@ def train(
         check_length(sentence, system, max_words)
         sentence.tree()
     if config.guide == "neural":
+        from .data_module import TreebankDataModule
         from .run import train_neural
 
-        return train_neural(
-            sentences, dev, config, output, resume, init, hardware, progress, logger
+        data = partial(
+            TreebankDataModule,
+            sentences,
+            dev,
+            config,
+            base=init,
+            num_workers=hardware.workers,
+            teacher=teacher,
+            unlabelled=unlabelled,
+            encoding=encoding,
+        )
+        return train_neural(data, config, output, resume, hardware, progress, logger)
+    if teacher is not None or unlabelled is not None:
+        raise ArcwiseError(
+            "only the neural guide learns from probabilities; for this one, parse the unlabelled "
+            "input with the teacher and add the result to the training files"
         )
     if init is not None:
         raise ArcwiseError("only the neural guide can be fine-tuned")

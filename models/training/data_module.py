@@ -4,6 +4,7 @@ import math
 import os
 import random
 from collections.abc import Iterable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,19 +19,35 @@ from ...data.items import as_sentences
 from ...data.sentence import Sentence
 from ...data.treebanks import gathered
 from ...data.variants import Variants
+from ...data.vocabulary import Vocabulary
 from ...parser.errors import ArcwiseError
 from ..input_checks import tag_warning
-from ..neural.lessons import Examples, Lessons
+from ..neural.lessons import Course, Example, Lessons
 from ..neural.pretrained import fetch_pretrained
 from ..parser import WINDOW, Parser
 from ..spec.blueprint import Blueprint, log
 from ..spec.config import Config
 from .fine_tuning import check_same_shape
-from .loaders import ExploringLoader, Itself, LengthBuckets, shard_loader
+from .loaders import ExploringLoader, Itself, LengthBuckets, MixingLoader, shard_loader
 from .schedule import planned_epochs, scale_of
+from .teacher import Teacher
+from .unlabelled import Unlabelled, UnlabelledBatches
 
 # Deriving a sentence costs nearly as much as learning from it, so each variant is used again.
 EPOCHS_PER_VARIANT, MIN_VARIANTS, MAX_VARIANT_WORDS = 6, 4, 400_000
+
+
+def hold_out(sentences: list[Sentence], share: float) -> tuple[list[Sentence], list[Sentence]]:
+    """Those to train on, and those to choose the best epoch by."""
+    held = set(random.Random(0).sample(range(len(sentences)), int(len(sentences) * share)))
+    if held:
+        log.info(f"no dev file: {len(held):,} training sentences are held out")
+    train = [each for k, each in enumerate(sentences) if k not in held]
+    return train, [each for k, each in enumerate(sentences) if k in held]
+
+
+def _collate(course: Course, examples: Sequence[Example], chosen: Sequence[int]) -> Lessons:
+    return course.collate([examples[k] for k in chosen])
 
 
 class TreebankDataModule(pl.LightningDataModule):
@@ -39,7 +56,8 @@ class TreebankDataModule(pl.LightningDataModule):
     Without `dev`, the share `training.held_out` of `train` is held out. `test` is for
     `trainer.test` and `trainer.predict`, which need no `train`. `base` is a `Parser`, or a model
     file, to fine-tune: `config` then defaults to its settings. `num_workers` processes make the
-    training batches.
+    training batches. `teacher` is a `Parser`, or a model file, to learn from, also on the
+    `unlabelled` files, which are in `encoding`.
     """
 
     def __init__(
@@ -51,15 +69,20 @@ class TreebankDataModule(pl.LightningDataModule):
         test: Iterable[Any] | PathLike | None = None,
         base: Parser | PathLike | Blueprint | None = None,
         num_workers: int = 0,
+        teacher: Parser | PathLike | None = None,
+        unlabelled: Iterable[Any] | PathLike | None = None,
+        encoding: str | None = None,
     ) -> None:
         super().__init__()
-        self.train = gathered(train)
+        self.train = self.whole = gathered(train)  # with any that are then held out
         self.dev = gathered(dev)
         if isinstance(test, str | os.PathLike):
             test = gathered(test)
         self.test = None if test is None else list(as_sentences(test))
         self.num_workers = num_workers
         self.base: Parser | None = None
+        self.teacher: Teacher | None = None
+        self.unlabelled: Unlabelled | None = None
         self.pretrained_weights: dict[str, torch.Tensor] = {}
         if train is None and (self.dev or self.test is not None):
             return
@@ -73,7 +96,15 @@ class TreebankDataModule(pl.LightningDataModule):
             self.base = base if isinstance(base, Parser) else Parser.load(base, precision="fp32")
             base = self.base.blueprint
             check_same_shape(config := config or base.config, base.config, name)
-        self._build(config or Config(), base)
+        config = config or Config()
+        if teacher is not None:
+            self.teacher = Teacher(teacher)
+            config = self.teacher.student_config(config)
+            if unlabelled is not None:
+                self.unlabelled = Unlabelled(unlabelled, self.teacher, config.seed, encoding)
+        elif unlabelled is not None:
+            raise ArcwiseError("unlabelled input needs a teacher to parse it")
+        self._build(config, base)
 
     def _build(self, config: Config, base: Blueprint | None) -> None:
         network = config.network
@@ -83,18 +114,50 @@ class TreebankDataModule(pl.LightningDataModule):
             )
         if network.encoder != "bilstm" and (network.vectors or network.transformer):
             raise ArcwiseError("pretrained vectors and transformers need the BiLSTM encoder")
-        if not self.dev and (count := int(len(self.train) * config.training.held_out)):
-            held = set(random.Random(0).sample(range(len(self.train)), count))
-            self.dev = [each for k, each in enumerate(self.train) if k in held]
-            self.train = [each for k, each in enumerate(self.train) if k not in held]
-            log.info(f"no dev file: {count:,} training sentences are held out")
+        if not self.dev:
+            self.train, self.dev = hold_out(self.train, config.training.held_out)
         self.blueprint, graphs = Blueprint.build(config, self.train, base)
         if message := tag_warning(self.blueprint, SentenceColumns(self.dev)):
             warn(message)
         if base is None:
             self.blueprint.pretrained, self.pretrained_weights = fetch_pretrained(network)
-        self.examples = Examples(self.blueprint)
-        self.examples.add(self.train, graphs)
+        if self.teacher and (
+            message := tag_warning(self.teacher.blueprint, SentenceColumns(self.train))
+        ):
+            warn(f"{message} (this is about {self.teacher.name})")
+        if self.unlabelled:
+            self._read_ahead(self.unlabelled)
+        self.course = Course(self.blueprint)
+        # A teacher waits until it is known which device it can work on.
+        self.examples = [] if self.teacher else self.course.examples(self.train, graphs)
+
+    def _read_ahead(self, unlabelled: Unlabelled) -> None:
+        """Learn the common words of the unlabelled input, and see whether it has what is read."""
+        sample, blueprint = unlabelled.sample(), self.blueprint
+        known, least = blueprint.vocabulary, blueprint.config.distillation.min_count
+        blueprint.vocabulary = Vocabulary.build(
+            sample, [*known.values], least, known.stemmer, known
+        )
+        teacher, words = unlabelled.teacher.parser, SentenceColumns(sample)
+        message = tag_warning(teacher.blueprint, words)
+        tagged = SentenceColumns(list(teacher.parse(sample[:40], on_warning=lambda _: None)))
+        if message := message or tag_warning(blueprint, tagged):
+            warn(message)
+
+    def _add(self, sentences: Sequence[Sentence]) -> None:
+        if self.teacher:
+            seed = [self.blueprint.config.seed, len(self.examples)]
+            self.examples += self.teacher.teach(self.course, sentences, seed, labelled=True)
+        else:
+            graphs = [*map(self.blueprint.graphs, sentences)]
+            self.examples += self.course.examples(sentences, graphs)
+
+    def _start_teaching(self) -> None:
+        if self.teacher and not self.examples:
+            if trainer := self.trainer:
+                bf16 = trainer.precision.startswith("bf16")
+                self.teacher.work_on(trainer.strategy.root_device, bf16)
+            self._add(self.train)
 
     def _vary(self, epochs: int) -> None:
         """Add variants, if the treebank is small and will be read often enough to need them."""
@@ -103,11 +166,11 @@ class TreebankDataModule(pl.LightningDataModule):
         if config.variants.share and count >= MIN_VARIANTS and len(self.examples) == len(train):
             settings, generator = config.variants, random.Random(config.seed)
             variants = Variants(train, settings.crop, settings.graft, settings.move)
-            sentences = [each for _ in range(count) for each in variants.draw(generator)]
-            self.examples.add(sentences, [*map(self.blueprint.graphs, sentences)])
+            self._add([each for _ in range(count) for each in variants.draw(generator)])
 
     def collate(self, indices: Sequence[int]) -> Lessons:
-        return self.examples.collate(indices)
+        self._start_teaching()
+        return _collate(self.course, self.examples, indices)
 
     def _rank(self) -> tuple[int, int]:
         return (self.trainer.global_rank, self.trainer.world_size) if self.trainer else (0, 1)
@@ -116,6 +179,7 @@ class TreebankDataModule(pl.LightningDataModule):
         if not self.train:
             raise ArcwiseError("this data module was given no sentences to train on")
         config, (rank, ranks), trainer = self.blueprint.config, self._rank(), self.trainer
+        self._start_teaching()
         overfits = bool(getattr(trainer, "overfit_batches", 0))
         if trainer and not overfits:
             epochs = trainer.max_epochs or 0
@@ -125,7 +189,7 @@ class TreebankDataModule(pl.LightningDataModule):
         lengths = np.reshape([len(each.sentence) for each in self.examples], (-1, len(self.train)))
         options: dict[str, Any] = {
             "batch_size": None,
-            "collate_fn": self.examples.collate,
+            "collate_fn": partial(_collate, self.course, self.examples),
             "generator": torch.Generator(),
             "num_workers": self.num_workers,
             "persistent_workers": self.num_workers > 0,
@@ -135,7 +199,12 @@ class TreebankDataModule(pl.LightningDataModule):
             batches: Any = list(LengthBuckets(lengths, words, config.seed))
             return DataLoader(batches, **options)
         buckets = LengthBuckets(lengths, words, config.seed, rank, ranks, config.variants.share)
-        return ExploringLoader(Itself(), sampler=buckets, **options)
+        if not self.teacher:
+            return ExploringLoader(Itself(), sampler=buckets, **options)
+        loader = MixingLoader(Itself(), sampler=buckets, **options)
+        if self.unlabelled:
+            loader.unlabelled = UnlabelledBatches(self.unlabelled, self.course, words, rank, ranks)
+        return loader
 
     def val_dataloader(self) -> DataLoader[Any]:
         return self._shards(self.dev, "limit_val_batches")

@@ -44,8 +44,8 @@ class Keeper(pl.Callback):
                 cause = (
                     f"that run had other {key}, namely {value}; repeat them"  # a default may change
                 )
-                if key == "sentences":
-                    cause = "the data changed: that run had other sentences; repeat them"
+                if not key.startswith("settings"):
+                    cause = f"the data changed: that run had other {key}; repeat them"
                 raise ArcwiseError(
                     f"{self.checkpoint}: {cause}, or leave out --resume to start again"
                 )
@@ -113,6 +113,9 @@ def identity_of(data: TreebankDataModule) -> dict[str, Any]:
     for sentence in (*data.train, *data.dev):
         digest.update("\t".join(sentence.cells).encode())
     identity = {"sentences": digest.hexdigest()}
+    identity["teachers"] = data.teacher.digest() if data.teacher else "none"
+    sizes = json.dumps(data.unlabelled.sizes() if data.unlabelled else [])
+    identity["unlabelled sentences"] = hashlib.sha256(sizes.encode()).hexdigest()
     for key, value in data.blueprint.config.flat().items():
         section, _, name = key.rpartition(".")
         if section != "splitter" and name not in ("epochs", "max_epochs", "words", "patience"):

@@ -10,6 +10,7 @@ from torch.utils.data import DataLoader, Dataset, DistributedSampler
 from ...data.sentence import Sentence
 from ..decoding.batch import by_length, windows
 from ..neural.lessons import Lessons
+from .unlabelled import UnlabelledBatches
 
 EXPLORED_AT_ONCE = 32_000  # words
 
@@ -72,6 +73,24 @@ class ExploringLoader(DataLoader[Any]):
         else:
             for window in windows(batches, lambda batch: batch.words, EXPLORED_AT_ONCE):
                 yield from self.explore(window)
+
+
+class MixingLoader(DataLoader[Any]):
+    """A student's batches: the treebank's, with those of any unlabelled input spread among them."""
+
+    unlabelled: UnlabelledBatches | None = None
+
+    def __len__(self) -> int:
+        return super().__len__() + len(self.unlabelled or ())
+
+    def __iter__(self) -> Any:
+        batches, others, total = super().__iter__(), len(self.unlabelled or ()), len(self)
+        sampler: Any = self.sampler
+        unlabelled = self.unlabelled.batches(sampler.epoch) if self.unlabelled else iter(())
+        for turn in range(total):
+            due = (turn + 1) * others % total < others
+            yield next(unlabelled if due else batches)
+        yield from batches  # there are none, but it must learn that the epoch has ended
 
 
 class Shard:

@@ -4,7 +4,7 @@ import contextlib
 import logging
 import tempfile
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +14,6 @@ from lightning_fabric.utilities.exceptions import MisconfigurationException
 from pytorch_lightning.plugins.environments import SLURMEnvironment
 
 from ...data.files import PathLike
-from ...data.sentence import Sentence
 from ...parser.errors import ArcwiseError
 from ..parser import Parser
 from ..spec.blueprint import Blueprint, log
@@ -114,12 +113,10 @@ def _best(trainer: pl.Trainer, output: Path, scratch: str) -> Parser:
 
 
 def train_neural(
-    sentences: Sequence[Sentence],
-    dev: Sequence[Sentence],
+    make_data: Callable[[], TreebankDataModule],
     config: Config,
     output: PathLike | None,
     resume: bool,
-    init: PathLike | None,
     hardware: Hardware,
     progress: bool,
     logger: Any,
@@ -128,7 +125,7 @@ def train_neural(
         if isinstance(logger, str):
             logger = make_logger(logger, f"{output or 'arcwise'}.logs")
         torch.manual_seed(config.seed)
-        data = TreebankDataModule(sentences, dev, config, base=init, num_workers=hardware.workers)
+        data = make_data()
         keeper = Keeper(Path(output or f"{scratch}/model"), identity_of(data), progress)
         trainer = _trainer(hardware, config.training.accumulate, keeper, logger, scratch)
         torch.set_num_threads(max(torch.get_num_threads() // trainer.num_devices, 1))
@@ -149,7 +146,7 @@ def train_neural(
                     Path(f"{keeper.output}.splitter.checkpoint"),
                     trainer.strategy.root_device,
                 )
-                parts = fit_pipeline(sentences, config, path, resume, device, scratch)
+                parts = fit_pipeline(data.whole, config, path, resume, device, scratch)
                 (parser := Parser.load(keeper.output)).blueprint.parts = parts
                 parser.save(keeper.output)
         return _best(trainer, keeper.output, scratch)

@@ -89,6 +89,14 @@ def test_checkpoints_of_every_released_format_still_resume(cli, tmp_path, folder
     assert "epoch 21/21" in log and "epoch 20/21" not in log
 
 
+def test_a_pipeline_of_format_2_still_splits_and_lemmatises_as_it_did():
+    expected = json.loads((FILES / "2/expected.json").read_text())["text"]
+    parsed = Parser.load(FILES / "2/pipeline.arcwise").parse(
+        "The dogs bark, and we run. Cats sleep."
+    )
+    assert [[[word.form, word.lemma] for word in each] for each in parsed] == expected
+
+
 def test_a_bad_output_path_is_found_before_training(cli, tmp_path):
     for output in (tmp_path / "missing" / "m", tmp_path, SAMPLE_TRAIN):
         error = cli("train", SAMPLE_TRAIN, "-o", output, status=2).err

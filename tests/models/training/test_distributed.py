@@ -32,8 +32,8 @@ parser = train(sample, config, dev=dev, hardware=Hardware("cpu", 2))
 report = {"weights": float(parser.network.embedder.table.detach().sum()), "seen": []}
 
 data = TreebankDataModule(sample, None, config, test=dev)
-collate = data.examples.collate
-data.examples.collate = lambda chosen: report["seen"].extend(chosen) or collate(chosen)
+collate, numbers = data.course.collate, {id(each): k for k, each in enumerate(data.examples)}
+data.course.collate = lambda own: report["seen"].extend(numbers[id(x)] for x in own) or collate(own)
 module, trainer = ParserModule(data), quiet_trainer(devices=2, max_epochs=1)
 trainer.fit(module, data)
 report["test_LAS"] = trainer.test(module, data, verbose=False)[0]["test_LAS"]

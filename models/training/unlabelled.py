@@ -1,0 +1,116 @@
+"""Unlabelled sentences, streamed through a teacher."""
+
+import os
+import random
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import count, islice
+from typing import Any
+
+import numpy as np
+
+from ...data.conll import sentences_of
+from ...data.files import PathLike
+from ...data.inputs import files_in, opened
+from ...data.items import as_sentences
+from ...data.sentence import Sentence
+from ...parser.errors import ArcwiseError
+from ..decoding.batch import windows
+from ..neural.lessons import Course, Example, Lessons
+from .teacher import Teacher
+
+LONGEST = 100  # words; what is longer is mostly a table or a list
+SAMPLE = 1_000_000  # words that the vocabulary is extended from
+
+
+class Unlabelled:
+    """Files or folders of text or CoNLL-U, or else sentences, which are kept in memory."""
+
+    def __init__(
+        self, given: Iterable[Any] | PathLike, teacher: Teacher, seed: int, encoding: str | None
+    ) -> None:
+        items = [given] if isinstance(given, str | os.PathLike) else list(given)
+        self.teacher, self.seed, self.encoding = teacher, seed, encoding
+        self.sources: list[Any] = []
+        if not all(isinstance(each, str | os.PathLike) for each in items):
+            self.sources, items = list(as_sentences(items)), []
+        for path in items:
+            if not (os.path.isdir(path) or os.path.isfile(path)):
+                cause = "unlabelled input is read several times, so it must be a file or a folder"
+                missing = path != "-" and not os.path.exists(path)
+                raise ArcwiseError(f"{path}: {'No such file or directory' if missing else cause}")
+            self.sources += files_in(str(path)) if os.path.isdir(path) else [path]
+
+    def sizes(self) -> list[int]:
+        """What tells this input from another, without reading it."""
+        return [len(x) if isinstance(x, Sentence) else os.path.getsize(x) for x in self.sources]
+
+    def _read(self, source: Sentence | PathLike) -> Iterator[Sentence]:
+        if isinstance(source, Sentence):
+            yield source
+            return
+        for chunk in opened(source, "auto", self.encoding)[1]:
+            if chunk.format == "conllu":
+                yield from sentences_of(chunk)
+            else:
+                yield from self.teacher.parser.split([chunk])[0]
+
+    def once(self, turn: int = 0) -> Iterator[Sentence]:
+        """All sentences, with the files in a random order."""
+        order, empty = random.Random(f"{self.seed} {turn}"), True
+        for source in order.sample(self.sources, len(self.sources)):
+            for sentence in self._read(source):
+                if 0 < len(sentence) <= LONGEST:
+                    empty = False
+                    yield sentence
+        if empty:
+            raise ArcwiseError(f"the unlabelled input has no sentence of 1 to {LONGEST} words")
+
+    def sample(self) -> list[Sentence]:
+        return next(windows(self.once(), len, SAMPLE))
+
+    def slices(self, words: int) -> Iterator[list[Sentence]]:
+        """Without end."""
+        return windows((each for turn in count() for each in self.once(turn)), len, words)
+
+
+class UnlabelledBatches:
+    """An epoch has `repeats` slices of the input, of which the next one replaces the oldest.
+    Each rank has its own share of the sentences, in as many batches as any other."""
+
+    def __init__(
+        self, source: Unlabelled, course: Course, batch_words: int, rank: int, ranks: int
+    ) -> None:
+        self.source, self.course, self.rank, self.ranks = source, course, rank, ranks
+        settings = course.blueprint.config.distillation
+        words = settings.unlabelled * course.blueprint.training["words"]
+        self.count, self.repeats = round(words / (batch_words * ranks)), settings.repeats
+        self.slice_words = max(round(words / self.repeats), 1)
+        self.taught: dict[int, list[Example]] = {}
+        self.waiting: Iterator[tuple[int, list[Sentence]]] = iter(())
+
+    def __len__(self) -> int:
+        return self.count
+
+    def _examples(self, epoch: int) -> list[Example]:
+        wanted = range(epoch, epoch + self.repeats)
+        if epoch - 1 not in self.taught:  # the first epoch, or that with which a run is resumed
+            self.taught = {}
+            self.waiting = islice(enumerate(self.source.slices(self.slice_words)), epoch, None)
+        self.taught = {k: each for k, each in self.taught.items() if k in wanted}
+        while len(self.taught) < self.repeats:
+            k, sentences = next(self.waiting)
+            own = sentences[self.rank :: self.ranks] or sentences
+            seed = [self.source.seed, k, self.rank]
+            self.taught[k] = self.source.teacher.teach(self.course, own, seed, labelled=False)
+        return [example for examples in self.taught.values() for example in examples]
+
+    def batches(self, epoch: int) -> Iterator[Lessons]:
+        examples = self._examples(epoch)
+        generator = np.random.default_rng([self.source.seed, epoch, self.rank])
+        lengths = np.array([len(each.sentence) for each in examples])
+        order = np.argsort(lengths * generator.uniform(0.92, 1.08, len(lengths)))
+        totals = lengths[order].cumsum()
+        bounds = totals.searchsorted(np.linspace(0, totals[-1], self.count + 1), "right")
+        for k in generator.permutation(self.count):
+            chosen: Sequence[int] = order[bounds[k] : max(bounds[k + 1], bounds[k] + 1)].tolist()
+            yield self.course.collate([examples[number] for number in chosen])
