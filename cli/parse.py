@@ -42,6 +42,8 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
     add("--keep-arcs", action="store_true", help="keep the heads that the input gives")
     add("--retag", action="store_true", help="let a model that tags replace the input's tags")
     add("--confidence", action="store_true", help="write each arc's confidence in MISC")
+    add("--beam", type=options.positive, default=1, metavar="N", help="follow N derivations")
+    add("--k-best", type=options.positive, metavar="K", help="write up to K trees for a sentence")
     add("--clear-deps", action="store_true", help="empty DEPS and drop empty nodes")
     add("--skip-bad", action="store_true", help="pass bad sentences through, and count them")
     add("--device", default="cpu", metavar="D", help="cpu, cuda, cuda:1, ... or auto")

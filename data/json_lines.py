@@ -16,7 +16,8 @@ def json_line(item: Sentence | Unreadable, document: str) -> str:
     # A zero in an id is where the sentence's number will go, and so is left as it is.
     name = item.comment("sent_id")
     written = f'"{name}"' if name and "\0" in name else _json(name)
-    rest = _json({"document": document, "text": item.text, "words": item.to_dicts()})
+    place = {} if item.score is None else {"rank": item.rank, "score": item.score}
+    rest = _json({"document": document, "text": item.text, **place, "words": item.to_dicts()})
     return f'{{"id": {written}, {rest[1:]}\n'
 
 

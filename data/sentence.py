@@ -174,6 +174,20 @@ class Sentence:
             return text
         return "".join(form + " " * spaced for form, spaced in self.spaced_tokens()).rstrip(" ")
 
+    @property
+    def rank(self) -> int | None:
+        """Among the k best trees, from 1."""
+        rank = self.comment("rank") or ""
+        return int(rank) if rank.isascii() and rank.isdigit() else None
+
+    @property
+    def score(self) -> float | None:
+        """The log probability of one of the k best trees."""
+        try:
+            return float(self.comment("score") or "") if self.rank else None
+        except ValueError:
+            return None
+
     def spaced_tokens(self) -> list[tuple[str, bool]]:
         """Each token, and whether a space follows it."""
         misc = self.column(MISC)

@@ -19,6 +19,8 @@ class ParsedTokenList(conllu.TokenList):
     heads: list[int]
     labels: list[str]
     confidences: list[float] | None
+    rank: int | None
+    score: float | None
 
 
 def _words(tokens: conllu.TokenList) -> list[Any]:
@@ -57,7 +59,9 @@ def with_predictions(tokens: conllu.TokenList, parsed: Sentence) -> ParsedTokenL
     """A copy of `tokens` that has the tree of `parsed`, and any tags that it gained."""
     result = ParsedTokenList(copy.deepcopy(list(tokens)), copy.deepcopy(tokens.metadata))
     result.heads, result.labels = parsed.heads, parsed.labels
-    result.confidences = parsed.confidences
+    result.confidences, result.rank, result.score = parsed.confidences, parsed.rank, parsed.score
+    if parsed.score is not None:
+        result.metadata = parsed.to_tokenlist().metadata
     for token, word, head in zip(_words(result), parsed, result.heads, strict=True):
         token["head"], token["deprel"] = head, word.label
         for name in ("lemma", "upos", "xpos", "feats"):

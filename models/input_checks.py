@@ -1,17 +1,20 @@
 """Noticing input that a model should refuse, or will do badly on."""
 
 from collections.abc import Sequence
+from numbers import Integral
 from typing import Any
 
 from ..data.attributes import canonical
 from ..data.columns import Columns
 from ..data.items import TAGGED
 from ..data.sentence import Sentence
-from ..parser.errors import located
+from ..parser.errors import ArcwiseError, located
 from ..parser.system import TransitionSystem
 from .decoding.batch import windows
 from .spec.blueprint import TAG_COLUMNS, Blueprint
 
+PROBABLE = ("neural", "maxent", "mcle", "mbl")  # the guides whose scores are log probabilities
+WIDEST = 1000  # of a beam
 SAMPLE = 500  # words
 ENGLISH = 0.35  # of a vocabulary's words that the bundled model must know
 
@@ -21,6 +24,16 @@ def check_length(sentence: Sentence, system: TransitionSystem, max_words: int | 
         raise sentence.error(
             f"the sentence has {len(sentence):,} words, over the limit of {limit:,} for "
             f"{system.name}; split it, or raise the limit with --max-words"
+        )
+
+
+def check_search(blueprint: Blueprint, beam: int, k_best: int | None) -> None:
+    for name, value in (("beam", beam), ("k_best", 1 if k_best is None else k_best)):
+        if not isinstance(value, Integral) or not 1 <= int(value) <= WIDEST:
+            raise ArcwiseError(f"{name} must be a whole number from 1 to {WIDEST}, not {value!r}")
+    if (beam > 1 or k_best) and (guide := blueprint.config.guide) not in PROBABLE:
+        raise ArcwiseError(
+            f"a beam needs probabilities, which {guide} does not give; {', '.join(PROBABLE)} do"
         )
 
 

@@ -3,10 +3,8 @@
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import cached_property
-from itertools import groupby
+from itertools import groupby, islice
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
-
-import numpy as np
 
 from ..data.chunks import Chunk
 from ..data.columns import Columns, SentenceColumns
@@ -14,14 +12,16 @@ from ..data.conll import Warn, warn
 from ..data.files import PathLike
 from ..data.items import as_sentence, as_text, is_tokenlist, numbered
 from ..data.passages import CHUNK, text_chunks
+from ..data.ranks import ranked
 from ..data.sentence import Sentence
 from ..data.text import Splitter, at_spaces, name_sentence, split_chunks
 from ..parser.errors import ArcwiseError
 from ..parser.tree import ROOT
-from .decoding.annotation import annotate
+from .decoding.annotation import Annotated, annotate
 from .decoding.batch import windows
+from .decoding.beam import Beam
 from .decoding.guide import Guide
-from .input_checks import check_length, pairs_warning, splitter_warning, tag_warning
+from .input_checks import check_length, check_search, pairs_warning, splitter_warning, tag_warning
 from .pipeline.lemmas import Lemmatiser
 from .spec.blueprint import Blueprint
 from .spec.loading import BUNDLED, read_model
@@ -96,6 +96,8 @@ class Parser:
         confidence: bool = True,
         max_words: int | None = None,
         on_warning: Warn = warn,
+        beam: int = 1,
+        k_best: int | None = None,
     ) -> Iterator[Any]:
         """Parse lazily, in input order. The input is never changed.
 
@@ -104,8 +106,12 @@ class Parser:
         `labels` and `confidences`. `keep_arcs` keeps the heads and labels that are filled in.
         A model that tags fills in words that have no UPOS, or with `retag` all words; a pipeline
         gives those their lemmas too.
+
+        `beam` derivations are followed for each sentence. With `k_best`, each result is a list of
+        up to so many trees, best first, which have a `rank` and a `score`.
         """
-        options = _Options(keep_arcs, retag, confidence, max_words, _once(on_warning))
+        check_search(self.blueprint, beam, k_best)
+        options = _Options(keep_arcs, retag, confidence, max_words, _once(on_warning), beam, k_best)
         if isinstance(sentences, str):
             chunks = _chunks_of([(1, as_text(sentences, "the text"))])
             return (each for _, own in self._parse_chunks(chunks, options) for each in own)
@@ -118,12 +124,15 @@ class Parser:
         confidence: bool = True,
         max_words: int | None = None,
         on_warning: Warn = warn,
-    ) -> Iterator[list[Sentence]]:
+        beam: int = 1,
+        k_best: int | None = None,
+    ) -> Iterator[list[Any]]:
         """A list of sentences for each string of running text, lazily and in order. Short texts
         are parsed together."""
         if isinstance(texts, str):
             raise ArcwiseError("expected an iterable of texts, found one string: pass it to parse")
-        options = _Options(False, False, confidence, max_words, _once(on_warning))
+        check_search(self.blueprint, beam, k_best)
+        options = _Options(False, False, confidence, max_words, _once(on_warning), beam, k_best)
         checked = ((k, as_text(text, f"item {k}")) for k, text in numbered(texts, "texts"))
         parts = self._parse_chunks(_chunks_of(checked), options)
         documents = groupby(parts, lambda part: part[0].source)
@@ -154,37 +163,39 @@ class Parser:
 
     def _parse_chunks(
         self, chunks: Iterable[Chunk], options: "_Options"
-    ) -> Iterator[tuple[Chunk, list[Sentence]]]:
+    ) -> Iterator[tuple[Chunk, list[Any]]]:
         number = 0
         for window in windows(chunks, lambda chunk: len(chunk.text) + 10, CHUNK):
             by_chunk = self.split(window, options.on_warning)
-            self._parse_window([each for own in by_chunk for each in own], options)
             for chunk, sentences in zip(window, by_chunk, strict=True):
                 number = number if chunk.offset else 0
                 for sentence in sentences:
                     name_sentence(sentence, str(number := number + 1))
-                yield chunk, sentences
+            found = iter(self._parse_window([each for own in by_chunk for each in own], options))
+            for chunk, sentences in zip(window, by_chunk, strict=True):
+                own = islice(found, len(sentences))
+                yield chunk, [trees if options.k_best else trees[0] for trees in own]
 
     def _parse_items(self, items: Iterable[tuple[int, Any]], options: "_Options") -> Iterator[Any]:
         pairs = ((item, as_sentence(item, number).copy()) for number, item in items)
         for window in windows(pairs, lambda pair: len(pair[1]) + 1, WINDOW):
             if message := pairs_warning([item for item, _ in window]):
                 options.on_warning(message)
-            self._parse_window([sentence for _, sentence in window], options)
-            for item, sentence in window:
+            found = self._parse_window([sentence for _, sentence in window], options)
+            for (item, _), trees in zip(window, found, strict=True):
                 if is_tokenlist(item):
                     from ..data.tokenlist import with_predictions
 
-                    yield with_predictions(item, sentence)
-                else:
-                    yield sentence
+                    trees = [with_predictions(item, tree) for tree in trees]
+                yield trees if options.k_best else trees[0]
 
-    def _parse_window(self, sentences: list[Sentence], options: "_Options") -> None:
+    def _parse_window(self, sentences: list[Sentence], options: "_Options") -> list[list[Sentence]]:
         for sentence in sentences:
             self.check(sentence, options.max_words, options.keep_arcs)
         if message := tag_warning(self.blueprint, SentenceColumns(sentences)):
             options.on_warning(message)
-        self.annotate(sentences, options.keep_arcs, options.retag, options.confidence)
+        flags = options.keep_arcs, options.retag, options.confidence
+        return self.annotate(sentences, *flags, options.beam, options.k_best)
 
     def check(self, sentence: Sentence, max_words: int | None, keep_arcs: bool) -> None:
         """Raise the error, if any, that stops this sentence from being parsed."""
@@ -204,27 +215,50 @@ class Parser:
             yield [stack.enter_context(guide.at_work()) for guide in self.guides]
 
     def annotate(
-        self, sentences: Sequence[Sentence], keep_arcs: bool, retag: bool, confidence: bool
-    ) -> None:
-        """Parse checked sentences in place."""
-        if sentences := [sentence for sentence in sentences if sentence.cells]:
-            words = SentenceColumns(sentences)
-            confidences = self.annotate_columns(words, keep_arcs, retag, confidence)
-            if confidence:
-                words.put_confidences(confidences)
+        self,
+        sentences: Sequence[Sentence],
+        keep_arcs: bool,
+        retag: bool,
+        confidence: bool,
+        beam: int = 1,
+        k_best: int | None = None,
+    ) -> list[list[Sentence]]:
+        """Parse checked sentences in place. Returns the trees of each, of which it is the first."""
+        found = [[each, *(each.copy() for _ in range((k_best or 1) - 1))] for each in sentences]
+        if filled := [trees for trees in found if trees[0].cells]:
+            ranks = [SentenceColumns(own) for own in zip(*filled, strict=True)]
+            results = self.annotate_columns(
+                ranks, keep_arcs, retag, confidence, beam, scored=bool(k_best)
+            )
+            for words, result in zip(ranks, results, strict=True) if confidence else ():
+                words.put_confidences(result.confidences)
+            for k, trees in enumerate(filled) if k_best else ():
+                trees[:] = ranked(trees, [result.scores[k] for result in results])
+        return [trees if trees[0].cells else trees[:1] for trees in found]
 
     def annotate_columns(
-        self, words: Columns, keep_arcs: bool, retag: bool, confidence: bool
-    ) -> np.ndarray:
-        """The same for words by the column. Returns their confidences."""
+        self,
+        ranks: Sequence[Columns],
+        keep_arcs: bool,
+        retag: bool,
+        confidence: bool,
+        beam: int = 1,
+        scored: bool = False,
+    ) -> list[Annotated]:
+        """The same for words by the column, with a copy of them for each tree that is wanted."""
+        search = None
+        if scored or beam > 1:
+            check_search(self.blueprint, beam, len(ranks))
+            search = Beam(max(beam, len(ranks)), len(ranks))
         untagged = None
         if self.lemmatiser and not retag:
-            untagged = [tag == "_" for tag in words.column("UPOS")]
+            untagged = [tag == "_" for tag in ranks[0].column("UPOS")]
         with self.at_work() as guides:
-            confidences = annotate(guides, words, keep_arcs, retag, confidence)
+            results = annotate(guides, ranks, keep_arcs, retag, confidence, search)
         if self.lemmatiser and (untagged is None or any(untagged)):
-            self.lemmatiser.fill(words, untagged)
-        return confidences
+            for words in ranks:
+                self.lemmatiser.fill(words, untagged)
+        return results
 
 
 class _Options(NamedTuple):
@@ -233,6 +267,8 @@ class _Options(NamedTuple):
     confidence: bool
     max_words: int | None
     on_warning: Warn
+    beam: int
+    k_best: int | None
 
 
 def _once(on_warning: Warn) -> Warn:

@@ -40,6 +40,11 @@ class Pile:
     def clear(self) -> None:
         self.top[self.owner.root] = NONE
 
+    def copy(self, owner: "Configuration") -> "Pile":
+        twin = object.__new__(Pile)
+        twin.owner, twin.top, twin.under = owner, self.top[:], self.under[:]
+        return twin
+
     def nodes(self) -> list[int]:
         """One sentence's whole pile, top first."""
         found, node = [], self[0]
@@ -78,6 +83,19 @@ class Configuration:
         self.has_given_arcs = False
         self.group: list[int] | None = None
         self.outermost: dict[str, list[int]] = {}
+
+    def copy(self) -> "Configuration":
+        """One sentence's state, to go on from in another way."""
+        twin = object.__new__(type(self))
+        for name, value in vars(self).items():
+            if isinstance(value, Pile):
+                value = value.copy(twin)
+            elif isinstance(value, list):
+                value = value[:]
+            elif isinstance(value, dict):
+                value = {key: column[:] for key, column in value.items()}
+            setattr(twin, name, value)
+        return twin
 
     # What a batch of sentences overrides.
 

@@ -56,6 +56,7 @@ class TransitionSystem(ABC):
     max_words = 10_000  # lower for a system whose worst case is quadratic
     vectorised = False  # True promises the style that configuration.py describes
     keeps_arcs = False  # True promises that it ends in a tree from any given forest
+    idle: Sequence[Transition] = ()  # in exploring, these are wrong where another costs as little
 
     def prepare(self, c: Configuration) -> None:  # noqa: B027 (optional hook)
         """Turn on any bookkeeping that the preconditions need."""

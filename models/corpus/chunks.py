@@ -14,6 +14,7 @@ from ...data.chunks import Chunk
 from ...data.columns import Columns, SentenceColumns
 from ...data.conll import Unreadable, scan
 from ...data.json_lines import json_line
+from ...data.ranks import UNNUMBERED
 from ...data.sentence import Sentence, with_entry
 from ...data.table import Table
 from ...data.text import name_sentence, write_offsets
@@ -24,8 +25,6 @@ from ..parser import Parser
 MAX_WARNINGS = 5  # kept of each job
 TRIM_EVERY = 8  # jobs
 SMALL = 150_000  # characters; smaller chunks are parsed together
-# Stands for the number of a sentence of running text, which only who has all before it can tell.
-UNNUMBERED = "\0"
 _jobs_done = itertools.count(1)
 
 
@@ -39,6 +38,8 @@ class Options:
     clear_deps: bool = False
     skip_bad: bool = False
     max_words: int | None = None
+    beam: int = 1
+    k_best: int | None = None
     documents: bool = False  # whether plain text gets `newdoc`, and ids that tell its file
 
 
@@ -78,7 +79,11 @@ def jobs_of(chunks: Iterable[tuple[int, Chunk]]) -> Iterator[Job]:
 def parse_job(parser: Parser, job: Job, options: Options) -> Parsed:
     result = Parsed(inputs=job.inputs)
     if table := _table(parser, job, options):
-        _annotate(parser, table, options, result)
+        _count(parser, table, result)
+        flags = options.keep_arcs, options.retag, options.confidence, options.beam
+        (best,) = parser.annotate_columns([table], *flags)
+        if options.confidence:
+            _write_confidences(table, best.confidences.tolist())
         result.outputs = [table.to_bytes()]
         return result
     by_chunk = [
@@ -86,20 +91,22 @@ def parse_job(parser: Parser, job: Job, options: Options) -> Parsed:
         for items in _read(parser, job, options, result)
     ]
     del result.warnings[MAX_WARNINGS:]
+    trees: Iterator[list[Sentence]] = iter(())
     if good := [x for items in by_chunk for x in items if isinstance(x, Sentence) and x.cells]:
         for sentence in good:
             _prepare(sentence, options)
-        _annotate(parser, SentenceColumns(good), options, result)
-    result.outputs = [
-        "".join([_written(item, chunk, options) for item in items]).encode("utf-8")
-        for chunk, items in zip(job.chunks, by_chunk, strict=True)
-    ]
+        _count(parser, SentenceColumns(good), result)
+        trees = iter(_trees(parser, good, options))
+    for chunk, items in zip(job.chunks, by_chunk, strict=True):
+        own = (next(trees) if isinstance(x, Sentence) and x.cells else [x] for x in items)
+        written = [_written(item, chunk, options) for item in itertools.chain.from_iterable(own)]
+        result.outputs.append("".join(written).encode("utf-8"))
     return result
 
 
 def _table(parser: Parser, job: Job, options: Options) -> Table | None:
     """The job as a table, unless any of its sentences needs looking at."""
-    chunk, plain = job.chunks[0], not (options.keep_arcs or options.clear_deps)
+    chunk, plain = job.chunks[0], not (options.keep_arcs or options.clear_deps or options.k_best)
     if len(job.chunks) > 1 or not plain or {chunk.format, options.output_format} != {"conllu"}:
         return None
     table, limit = Table.of(chunk), options.max_words or parser.blueprint.system.max_words
@@ -150,7 +157,8 @@ def _prepare(sentence: Sentence, options: Options) -> None:
             raise sentence.error(f"--confidence needs MISC, but {error}") from None
 
 
-def _annotate(parser: Parser, words: Columns, options: Options, result: Parsed) -> None:
+def _count(parser: Parser, words: Columns, result: Parsed) -> None:
+    """Note how much is parsed, and what is wrong with it."""
     result.sentences, result.words = len(words.lengths), int(words.lengths.sum())
     if message := tag_warning(parser.blueprint, words):
         result.warnings.append(message)
@@ -159,14 +167,23 @@ def _annotate(parser: Parser, words: Columns, options: Options, result: Parsed) 
             "DEPS is copied as it is, and may disagree with the new trees; --clear-deps empties it"
         )
         result.warnings.append(located(words.sentence(0).source, 0, cause))
+
+
+def _trees(parser: Parser, sentences: list[Sentence], options: Options) -> list[list[Sentence]]:
     as_records = options.output_format == "jsonl"
-    wanted = options.confidence or as_records
-    confidences = parser.annotate_columns(words, options.keep_arcs, options.retag, wanted)
-    if as_records and isinstance(words, SentenceColumns):
-        words.put_confidences(confidences.round(4))
-    elif options.confidence:
-        pairs = zip(words.column("MISC"), confidences.tolist(), strict=True)
-        words.put("MISC", [with_entry(misc, "Confidence", f"{value:.3f}") for misc, value in pairs])
+    flags = options.keep_arcs, options.retag, options.confidence or as_records
+    found = parser.annotate(sentences, *flags, options.beam, options.k_best)
+    for tree in itertools.chain.from_iterable(found):
+        if tree.confidences and as_records:
+            tree.confidences = [round(value, 4) for value in tree.confidences]
+        elif tree.confidences and options.confidence:
+            _write_confidences(SentenceColumns([tree]), tree.confidences)
+    return found
+
+
+def _write_confidences(words: Columns, confidences: list[float]) -> None:
+    pairs = zip(words.column("MISC"), confidences, strict=True)
+    words.put("MISC", [with_entry(misc, "Confidence", f"{value:.3f}") for misc, value in pairs])
 
 
 def _written(item: Sentence | Unreadable, chunk: Chunk, options: Options) -> str:

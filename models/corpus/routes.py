@@ -11,8 +11,9 @@ from ...data.chunks import Chunk
 from ...data.dialects import Dialect
 from ...data.files import STANDARD_STREAM, output_writer, plain_name
 from ...data.inputs import files_in, has_treebank_name, opened
+from ...data.ranks import AGAIN, UNNUMBERED
 from ...parser.errors import ArcwiseError, located
-from .chunks import UNNUMBERED, Parsed
+from .chunks import Parsed
 
 JSON_ENDINGS = (".jsonl", ".ndjson", ".json")
 
@@ -122,5 +123,6 @@ def _write_numbered(stream: IO[bytes], pieces: Iterable[bytes]) -> None:
     for data in pieces:
         first, *others = data.split(UNNUMBERED.encode()) if UNNUMBERED.encode() in data else [data]
         stream.write(first)
-        stream.write(b"".join([b"%d%b" % pair for pair in enumerate(others, count + 1)]))
-        count += len(others)
+        for rest in others:
+            count += not rest.startswith(again := AGAIN.encode())
+            stream.write(b"%d%b" % (count, rest.removeprefix(again)))

@@ -1,57 +1,80 @@
 """Words through all passes, and the results into their columns."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from ...data.columns import Columns
 from ...parser.pseudo_projective import deprojectivize, plain
 from ...parser.tree import NONE, Tree
-from .batch import Batch, Window
+from .batch import Batch, Window, by_length
+from .beam import Beam
 from .guide import Guide
-from .search import Decoded, decode
+from .search import Decoded, decode_ranks
 
+BEAM_WORDS = 32_000  # in all the derivations that are held at once
 NUMERALS = np.array([str(k) for k in range(256)], object)
 
 
+class Annotated(NamedTuple):
+    confidences: np.ndarray  # by word
+    scores: np.ndarray  # by sentence, from a beam
+
+
 def annotate(
-    guides: Sequence[Guide], columns: Columns, keep_arcs: bool, retag: bool, confidence: bool
-) -> np.ndarray:
-    """Put in the heads, labels and tags, and return each word's confidence."""
-    blueprint, count = guides[0].blueprint, int(columns.lengths.sum())
-    heads, labels, confidences = np.empty(count, int), np.empty(count, int), np.empty(count)
-    window, tags = (
-        Window(columns, blueprint),
-        {name: np.empty(count, int) for name in blueprint.tags},
-    )
-    for chosen in guides[0].batches(columns.lengths):
+    guides: Sequence[Guide],
+    ranks: Sequence[Columns],
+    keep_arcs: bool,
+    retag: bool,
+    confidence: bool,
+    beam: Beam | None = None,
+) -> list[Annotated]:
+    """Put in the heads, labels and tags. `ranks` are copies of the same words, for the best tree,
+    the next best, and so on."""
+    blueprint, lengths = guides[0].blueprint, ranks[0].lengths
+    window, shape = Window(ranks[0], blueprint), (len(ranks), int(lengths.sum()))
+    heads, labels, confidences = np.empty(shape, int), np.empty(shape, int), np.empty(shape)
+    tags = {name: np.empty(shape[1], int) for name in blueprint.tags}
+    scores = np.zeros((len(ranks), len(lengths)))
+    batches = guides[0].batches(lengths)
+    if beam:
+        batches = by_length(lengths.tolist(), BEAM_WORDS // beam.width, BEAM_WORDS)
+    for chosen in batches:
         batch = Batch(window, blueprint, chosen)
-        decoded, words = _through_passes(guides, batch, keep_arcs, confidence), batch.words
-        heads[batch.places] = (decoded.arcs.heads - batch.root_of)[words]
-        labels[batch.places] = decoded.arcs.labels[words]
-        confidences[batch.places] = decoded.confidences[words]
-        for name, numbers in decoded.tags.items():
-            tags[name][batch.places] = numbers[words]
-    _put_trees(window, heads, labels, keep_arcs)
-    _put_tags(window, tags, retag)
-    return confidences
+        places, words = batch.places, batch.words
+        by_rank = _through_passes(guides, batch, keep_arcs, confidence, beam)
+        for rank, decoded in enumerate(by_rank):
+            heads[rank][places] = (decoded.arcs.heads - batch.root_of)[words]
+            labels[rank][places] = decoded.arcs.labels[words]
+            confidences[rank][places] = decoded.confidences[words]
+            if beam:
+                scores[rank][batch.chosen] = decoded.scores
+        for name, numbers in by_rank[0].tags.items():
+            tags[name][places] = numbers[words]
+    for rank, columns in enumerate(ranks):
+        own = Window(columns, blueprint) if rank else window
+        _put_trees(own, heads[rank], labels[rank], keep_arcs)
+        _put_tags(own, tags, retag)
+    return [Annotated(confidences[rank], scores[rank]) for rank in range(len(ranks))]
 
 
 def _through_passes(
-    guides: Sequence[Guide], batch: Batch, keep_arcs: bool, confidence: bool
-) -> Decoded:
-    given = None
+    guides: Sequence[Guide], batch: Batch, keep_arcs: bool, confidence: bool, beam: Beam | None
+) -> list[Decoded]:
+    """Each pass starts from the best graph of the one before."""
+    given, sure, ranks = None, np.ones(batch.size), []
     if keep_arcs:
         given = batch.arcs([each.tree(partial=True) for each in batch.sentences])
         given.labels[given.heads == NONE] = NONE
-    decoded = decode(guides[0], batch, given, confidence)
-    if given:
-        decoded.confidences[given.heads != NONE] = 1
-    for guide in guides[1:]:
-        earlier, decoded = decoded, decode(guide, batch, decoded.arcs, confidence)
-        settled = earlier.arcs.heads != NONE
-        decoded.confidences[settled] = earlier.confidences[settled]
-    return decoded
+    for guide in guides:
+        own = beam and (beam if guide is guides[-1] else beam._replace(trees=1))
+        ranks = decode_ranks(guide, batch, given, confidence, own)
+        for decoded in ranks if given else ():
+            assert given
+            decoded.confidences[given.heads != NONE] = sure[given.heads != NONE]
+        given, sure = ranks[0].arcs, ranks[0].confidences
+    return ranks
 
 
 def _put_trees(window: Window, heads: np.ndarray, numbers: np.ndarray, keep_arcs: bool) -> None:

@@ -22,7 +22,13 @@ def softmax(scores: np.ndarray, allowed: np.ndarray) -> np.ndarray:
     return weights / weights.sum(1, keepdims=True)
 
 
+def log_softmax(scores: np.ndarray, allowed: np.ndarray) -> np.ndarray:
+    scores = masked(scores, allowed).astype(float)
+    scores -= scores.max(1, keepdims=True)
+    return scores - np.log(np.exp(scores).sum(1, keepdims=True))
+
+
 def top_probability(scores: np.ndarray, allowed: np.ndarray) -> np.ndarray:
-    """That of `best`, by a softmax over the allowed columns."""
+    """That of `best`."""
     scores = masked(scores, allowed)
     return 1 / np.exp(scores - scores.max(1, keepdims=True)).sum(1)

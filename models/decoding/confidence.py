@@ -5,7 +5,7 @@ from itertools import compress
 
 import numpy as np
 
-from .choice import top_probability
+from .choice import softmax, top_probability
 from .lockstep import Rows
 
 
@@ -15,13 +15,13 @@ class Confidences:
 
     def __init__(self, nodes: int, wanted: bool) -> None:
         self.values, self.wanted = np.ones(nodes), wanted
-        self.trail: list[tuple[Rows, Rows, np.ndarray, Rows]] = []
+        self.trail: list[tuple[Rows, Rows, np.ndarray, Rows, Rows]] = []
 
     def add_transitions(
-        self, focus: Rows, attached: Rows, scores: np.ndarray, allowed: Rows
+        self, focus: Rows, attached: Rows, scores: np.ndarray, allowed: Rows, actions: Rows
     ) -> None:
         if self.wanted:
-            self.trail.append((focus, attached, scores, allowed))
+            self.trail.append((focus, attached, scores, allowed, actions))
 
     def add_labels(self, words: np.ndarray, scores: np.ndarray, allowed: np.ndarray) -> None:
         if self.wanted:
@@ -32,18 +32,19 @@ class Confidences:
         if self.trail and isinstance(self.trail[0][0], list):
             return values * self._of_one_sentence()
         if self.trail:
-            focus, attached, scores, allowed = map(np.concatenate, zip(*self.trail, strict=True))
+            columns = map(np.concatenate, zip(*self.trail, strict=True))
+            focus, attached, scores, allowed, actions = columns
             moments, settled = np.arange(len(focus)), np.full(len(values), len(focus))
             settled[attached] = moments
             headless = moments[:, None] <= settled[focus]
-            factors = np.where(headless, top_probability(scores, allowed)[:, None], 1.0)
+            factors = np.where(headless, softmax(scores, allowed)[moments, actions, None], 1.0)
             np.multiply.at(values, focus.ravel(), factors.ravel().astype(float))
         return values
 
     def _of_one_sentence(self) -> list[float]:
-        """The same for the lists of `Alone`, in half the time."""
+        """The same for the greedy steps of `Alone`, in half the time."""
         factors, settled = [1.0] * len(self.values), set()
-        for (focus,), (word,), scores, (allowed,) in self.trail:
+        for (focus,), (word,), scores, (allowed,), _ in self.trail:
             row = list(compress(scores.tolist()[0], allowed))
             top, total = max(row), 0.0
             for score in row:

@@ -51,10 +51,10 @@ class Extractor:
         assert isinstance(state.batch, Batch)
         values = state.batch.values[nodes, self._column]
         nodes = nodes[:, self._labels]
-        labels = state.label[nodes]
+        labels = state.labels_at(nodes)
         missing = np.where(nodes == NONE, NO_TOKEN, UNKNOWN)
         values[:, self._labels] = np.where(labels == NONE, missing, self.first_label + labels)
-        previous = state.previous[state.active, None]
+        previous = state.last_actions()[:, None]
         values[:, self._actions] = np.where(
             previous == NONE, NO_TOKEN, self.first_action + previous
         )

@@ -86,6 +86,13 @@ class Lockstep:
         """The top of each stack and the front of each buffer."""
         return self.nodes(FOCUS)
 
+    def labels_at(self, nodes: np.ndarray) -> np.ndarray:
+        """Those of the arcs into `nodes`, which has a row for each sentence."""
+        return self.label[nodes]
+
+    def last_actions(self) -> np.ndarray:
+        return self.previous[self.active]
+
     def best(self, scores: np.ndarray, allowed: np.ndarray) -> np.ndarray:
         self.steps += 1
         if not self.steps % 1024 and not allowed.any(1).all():  # or it would go on for ever

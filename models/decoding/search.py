@@ -1,6 +1,6 @@
-"""Greedy decoding: the best legal transition, until every sentence of the batch has ended."""
+"""Decoding: the best legal transition, until every sentence of the batch has ended."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from ...parser.tree import NONE
 from .alone import Alone
 from .batch import Arcs, Batch
+from .beam import Beam, beam_search
 from .confidence import Confidences
 from .given import postpone, steer
 from .guide import Guide, Labeller, Scorer
@@ -16,6 +17,7 @@ from .lockstep import Lockstep, Rows
 from .tags import best_tags
 
 Observer = Callable[[np.ndarray, Rows], None]  # sees each step's scores and choices
+Plans = Sequence[Iterator[int]]  # for each sentence, the transitions that a beam has found
 
 
 class Step(NamedTuple):
@@ -29,20 +31,25 @@ class Step(NamedTuple):
 
 
 class Decoded(NamedTuple):
-    """All by node."""
-
     arcs: Arcs
-    confidences: np.ndarray
-    tags: dict[str, np.ndarray]
+    confidences: np.ndarray  # by node
+    tags: dict[str, np.ndarray]  # by node
+    scores: Sequence[float] = ()  # by sentence, from a beam
 
 
-def search(state: Lockstep, scorer: Scorer, given: Arcs | None, watch: bool) -> Iterator[Step]:
-    """Take the best legal transition in every sentence, until all have ended."""
+def search(
+    state: Lockstep, scorer: Scorer, given: Arcs | None, watch: bool, plans: Plans | None = None
+) -> Iterator[Step]:
+    """Take the best legal transition in every sentence, or the next of its plan, until all have
+    ended."""
     while len(state.active):
         legal = state.legal()
         scores = scorer.transitions(state, legal)
         allowed = steer(state, legal, given) if given else legal
-        actions = state.best(scores, allowed)
+        if plans:
+            actions = np.array([next(plans[k]) for k in state.active])
+        else:
+            actions = state.best(scores, allowed)
         focus = state.focus() if watch else None
         yield Step(focus, scores, allowed, actions, state.apply(actions))
 
@@ -54,17 +61,47 @@ def decode(
     confidence: bool = False,
     observer: Observer | None = None,
 ) -> Decoded:
-    """One pass: the search, then the labels and tags."""
-    scorer = guide.scorer(batch, given)
+    """One greedy pass."""
+    return _follow(guide, guide.scorer(batch, given), batch, given, confidence, observer)
+
+
+def decode_ranks(
+    guide: Guide, batch: Batch, given: Arcs | None, confidence: bool, beam: Beam | None
+) -> list[Decoded]:
+    """One pass, with a result for each rank. A sentence that has too few trees repeats its last."""
+    if beam is None:
+        return [decode(guide, batch, given, confidence)]
+    scorer, ranks = guide.scorer(batch, given), []
+    found = beam_search(guide, scorer, batch, given, beam)
+    for rank in range(beam.trees):
+        chosen = [own[min(rank, len(own) - 1)] for own in found]
+        plans = [iter(each.actions()) for each in chosen]
+        decoded = _follow(guide, scorer, batch, given, confidence, plans=plans)
+        ranks.append(decoded._replace(scores=[each.score for each in chosen]))
+    return ranks
+
+
+def _follow(
+    guide: Guide,
+    scorer: Scorer,
+    batch: Batch,
+    given: Arcs | None,
+    confidence: bool,
+    observer: Observer | None = None,
+    plans: Plans | None = None,
+) -> Decoded:
+    """The search, then the labels and tags."""
     labeller = scorer if isinstance(scorer, Labeller) else None
-    alone = len(batch.roots) == 1 and not (given or labeller or observer)
+    alone = len(batch.roots) == 1 and not (given or labeller or observer or plans)
     state = (Alone if alone else Lockstep).of(batch, guide.step, given, guide.addresses)
     confidences = Confidences(batch.size, confidence)
     labels = Labels(state, scorer, guide.step, confidences)
-    for step in search(state, scorer, given, watch=confidence):
+    for step in search(state, scorer, given, confidence, plans):
         if observer:
             observer(step.scores, step.actions)
-        confidences.add_transitions(step.focus, step.attached, step.scores, step.allowed)
+        confidences.add_transitions(
+            step.focus, step.attached, step.scores, step.allowed, step.actions
+        )
         if labeller:
             labels.after_step(labeller, step.actions, step.attached)
 

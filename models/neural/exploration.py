@@ -52,10 +52,11 @@ def _visit(layout: Layout, scorer: LayerScorer, heads: np.ndarray) -> list[np.nd
     sampled, and a wrong one is followed with probability `exploration`."""
     state = Lockstep.of(layout, 0, None, scorer.addresses)
     costs, steps = state.oracle(heads), []
+    idle = np.array([each in state.system.idle for each in state.system.transitions])
     random = np.random.default_rng(int(torch.randint(1 << 31, (), device="cpu")))
     while len(state.active):
         legal = state.legal()
-        cost = np.where(legal, costs(), np.inf)
+        cost = np.where(legal, costs() + idle / 2, np.inf)
         correct = cost == cost.min(1, keepdims=True)
         steps.append((state.active, state.nodes(scorer.addresses), legal, correct))
         follow = random.random((len(legal), 1)) < layout.blueprint.config.training.exploration

@@ -144,9 +144,8 @@ class ParserLayer(nn.Module):
             guide = ReadyGuide(
                 replace(self.blueprint, tags={}), self.step, scorer.addresses, scorer
             )
-            words.put_confidences(
-                annotate([guide], words, keep_arcs=False, retag=False, confidence=True)
-            )
+            (best,) = annotate([guide], [words], keep_arcs=False, retag=False, confidence=True)
+            words.put_confidences(best.confidences)
         return parsed
 
     @torch.no_grad()

@@ -1,9 +1,13 @@
 """The two list systems (Nivre 2008, §5). λ1 is the configuration's stack and λ2 its aside."""
 
+from collections.abc import Sequence
+
 from ..configuration import Configuration
+from ..gold import Gold
 from ..system import Transition
 from ..tree import NONE
 from . import arc_eager, arc_standard, eager
+from .list_oracle import list_costs
 
 
 def step_back(c: Configuration) -> None:
@@ -60,9 +64,13 @@ class ListNonProjective(eager.EagerSystem):
     addresses = ("s1", "s0", "t0", "b0", "hd(b0)", "hd(s0)")
     projective = False
     max_words = 1_000
+    idle = transitions[2:3]
 
     def prepare(self, c: Configuration) -> None:
         c.track_paths()
+
+    def costs(self, c: Configuration, gold: Gold) -> Sequence[int]:
+        return list_costs(c, gold)
 
 
 class ProjectiveLeftArc(arc_standard.LeftArc):

@@ -1,4 +1,3 @@
-import copy
 import random
 import subprocess
 import sys
@@ -7,7 +6,7 @@ import pytest
 from helpers import SYSTEMS, all_trees, crossing, is_tree, random_tree, real
 
 from arcwise.data import read_conllu
-from arcwise.parser import NONE, ArcEager, ArcwiseError, Attardi, Gold, make_system
+from arcwise.parser import NONE, ArcwiseError, Attardi, Gold, make_system
 
 ECONOMIC = [NONE, 2, 3, 0, 5, 3, 5, 8, 6, 3]
 CZECH = [NONE, 5, 1, 0, 5, 3, 3, 6, 0]
@@ -49,32 +48,25 @@ def test_attardis_dutch_example():
     assert [words[k] for k in order[1:]] == ["zou", "moeten", "worden", "gemaakt", "in"]
 
 
-def clone(c):
-    twin = copy.copy(c)
-    for name, value in vars(c).items():
-        if isinstance(value, list):
-            setattr(twin, name, value[:])
-        elif name in ("stack", "buffer", "aside"):
-            setattr(twin, name, pile := copy.copy(value))
-            pile.owner, pile.top, pile.under = twin, value.top[:], value.under[:]
-    return twin
+def state_of(c):
+    return str((c.stack.nodes(), c.aside.nodes(), c.buffer.nodes(), c.head, c.finishing[0]))
 
 
-def endings(system, start, stop=None):
+def endings(system, start):
     """The heads of every configuration in which legal transitions can end."""
     found, seen, agenda = set(), set(), [start]
     while agenda:
         c = agenda.pop()
-        key = str((c.stack.nodes(), c.aside.nodes(), c.buffer.nodes(), c.head, c.finishing[0]))
+        key = state_of(c)
         if key in seen:
             continue
         seen.add(key)
-        if (stop or system.terminal)(c):
+        if system.terminal(c):
             found.add(tuple(c.head[:-1]))
             continue
         assert system.legal(c), "a dead end"
         for transition in system.legal(c):
-            agenda.append(twin := clone(c))
+            agenda.append(twin := c.copy())
             transition.apply(twin)
     return found
 
@@ -156,25 +148,36 @@ def test_any_legal_transitions_end_in_a_tree_that_keeps_given_arcs(name, single_
 
 
 @pytest.mark.parametrize("single_root", [True, False])
-def test_the_dynamic_oracle_against_brute_force(single_root):
-    system, rng = ArcEager(), random.Random(2)
-    golds = [heads for heads in all_trees(5, single_root) if not crossing(heads)]
+@pytest.mark.parametrize(("name", "length"), [("arc-eager", 5), ("list-nonprojective", 4)])
+def test_the_dynamic_oracle_against_brute_force(name, length, single_root):
+    system, rng = make_system(name), random.Random(2)
+    golds = all_trees(length, single_root)
+    golds = [heads for heads in golds if not (system.projective and crossing(heads))]
 
-    def read_all(c):
-        return c.buffer[0] == NONE
+    known = {}
+
+    def after(c, transition):
+        transition.apply(twin := c.copy())
+        return twin
+
+    def graphs(c):
+        """All that can stand when the buffer runs empty."""
+        if c.buffer[0] == NONE:
+            return {tuple(c.head)}
+        if (key := state_of(c)) not in known:
+            known[key] = set().union(*(graphs(after(c, each)) for each in system.legal(c)))
+        return known[key]
 
     def most_right(c, heads):
-        return max(sum(map(int.__eq__, end, heads)) for end in endings(system, c, read_all))
+        return max(sum(map(int.__eq__, end, heads)) for end in graphs(c))
 
-    for heads in rng.sample(golds, 20):
-        c = system.start(5, single_root)
-        while not read_all(c):
+    for heads in rng.choices(golds, k=100):
+        c = system.start(length, single_root)
+        while c.buffer[0] != NONE:
             costs, reachable = system.costs(c, Gold(heads)), most_right(c, heads)
             for transition in (legal := system.legal(c)):
-                transition.apply(after := clone(c))
-                assert costs[system.transitions.index(transition)] == reachable - most_right(
-                    after, heads
-                )
+                lost = reachable - most_right(after(c, transition), heads)
+                assert costs[system.transitions.index(transition)] == lost
             rng.choice(legal).apply(c)
 
 
