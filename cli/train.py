@@ -40,6 +40,7 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
     add("--init", metavar="MODEL", help="fine-tune this model")
     add("--teacher", metavar="MODEL", help="learn this model's probabilities")
     add("--unlabelled", nargs="+", metavar="FILE", help="text or CoNLL-U for the teacher to parse")
+    add("--partial", action="store_true", help="learn from trees in which some heads are _")
     add("--resume", action="store_true", help="go on from MODEL.checkpoint")
     add("--accelerator", default="auto", metavar="A", help="cpu, gpu, ...; CUDA if there is any")
     add("--devices", default="1", metavar="N", help="how many, which (0,2), or auto")
@@ -107,9 +108,9 @@ def run(arguments: argparse.Namespace) -> None:
     )
     devices = int(arguments.devices) if arguments.devices.isdigit() else arguments.devices
     train(
-        read_treebank(train_files, arguments.encoding),
+        read_treebank(train_files, arguments.encoding, partial=True),
         config,
-        dev=read_treebank(dev_files, arguments.encoding),
+        dev=read_treebank(dev_files, arguments.encoding, partial=True),
         output=arguments.output,
         resume=arguments.resume,
         init=arguments.init,
@@ -127,5 +128,6 @@ def run(arguments: argparse.Namespace) -> None:
         teacher=arguments.teacher,
         unlabelled=arguments.unlabelled,
         encoding=arguments.encoding,
+        partial=arguments.partial,
     )
     log.info(f"the model is {arguments.output}")

@@ -7,6 +7,7 @@ punctuation and compares whole labels. Where tokenisation differs, each score is
 import unicodedata
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Sequence
+from itertools import compress
 from statistics import fmean
 from typing import Any, NamedTuple
 
@@ -14,7 +15,7 @@ from ..parser.errors import ArcwiseError, unknown
 from ..parser.tree import NONE, ROOT, nonprojective
 from .alignment import align
 from .attributes import canonical
-from .sentence import Sentence
+from .sentence import HEAD, Sentence
 from .treebanks import gathered
 
 SCHEMES = ("conll18", "conllx")
@@ -125,3 +126,14 @@ class Evaluation:
             "labels": self._breakdown(lambda arc: arc.label),
             "lengths": self._breakdown(lambda arc: arc.length),
         }
+
+
+def count_right(gold: Sequence[Sentence], predicted: Sequence[Sentence]) -> tuple[int, int, int]:
+    """Of the words that have a gold head: those right by LAS, those right by UAS, and all."""
+    whole, known = [sentence.copy() for sentence in gold], []
+    for sentence in whole:
+        known += [head != NONE for head in sentence.heads]
+        sentence.set_column(HEAD, ["0" if cell == "_" else cell for cell in sentence.column(HEAD)])
+    scores = Evaluation(whole, predicted)
+    las, uas = (sum(compress(scores.by_word(metric), known)) for metric in ("LAS", "UAS"))
+    return las, uas, sum(known)

@@ -21,7 +21,9 @@ def read_conllu(path: PathLike, encoding: str | None = None) -> Iterator[Sentenc
         yield from sentences_of(chunk)
 
 
-def read_treebank(paths: Iterable[PathLike], encoding: str | None = None) -> list[Sentence]:
+def read_treebank(
+    paths: Iterable[PathLike], encoding: str | None = None, partial: bool = False
+) -> list[Sentence]:
     """All sentences of files that must each hold at least one, with their trees checked."""
     sentences: list[Sentence] = []
     for path in paths:
@@ -29,7 +31,7 @@ def read_treebank(paths: Iterable[PathLike], encoding: str | None = None) -> lis
         if not found:
             raise ArcwiseError(f"{source_name(path)}: no sentences")
         for sentence in found:
-            sentence.tree()
+            sentence.tree(partial)
         sentences += found
     return sentences
 

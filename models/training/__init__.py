@@ -1,11 +1,12 @@
 """Training a parser, whatever its guide. Only the neural guide's training imports Lightning."""
 
+import functools
 from collections.abc import Iterable
-from functools import partial
 from typing import Any
 
 from ...data.files import PathLike, check_writable
 from ...data.gold_text import check_has_text
+from ...data.sentence import HEAD, Sentence
 from ...data.treebanks import gathered
 from ...parser.errors import ArcwiseError
 from ..input_checks import check_length
@@ -14,6 +15,15 @@ from ..spec.config import Config
 from .hardware import Hardware
 
 __all__ = ["Hardware", "train"]
+
+
+def _check_heads(sentence: Sentence, partial: bool) -> None:
+    if not partial and "_" in (heads := sentence.column(HEAD)):
+        cause = (
+            "HEAD is '_', but this file needs a tree; to learn from partial trees, use --partial"
+        )
+        raise sentence.error(cause, heads.index("_") + 1)
+    sentence.tree(partial)
 
 
 def train(
@@ -31,13 +41,14 @@ def train(
     teacher: Parser | PathLike | None = None,
     unlabelled: Iterable[Any] | PathLike | None = None,
     encoding: str | None = None,
+    partial: bool = False,
 ) -> Parser:
     """Train on annotated sentences, or a file of them, and return the best parser.
 
     It is also saved at `output`. `resume` goes on from the checkpoint beside that. `init` is a
     model to fine-tune. `logger` is one of Lightning's, or its name, such as `tensorboard`.
     `teacher` is a model whose probabilities are learned, also on the `unlabelled` files of text or
-    CoNLL-U, which are in `encoding`.
+    CoNLL-U, which are in `encoding`. With `partial`, words may have `_` for a head.
     """
     config, hardware = config or Config(), hardware or Hardware()
     if not isinstance(config, Config):
@@ -54,15 +65,30 @@ def train(
         )
     if config.pipeline and sentences:
         check_has_text(sentences)
+    for sentence in (*sentences, *dev):
+        _check_heads(sentence, partial)
+    if partial and sentences:
+        from .completion import complete
+        from .data_module import hold_out
+        from .run import train_neural
+
+        def fit(data: Any, settings: Config, number: int) -> Parser:
+            path = output and f"{output}.guesser{number}"
+            return train_neural(data, settings, path, resume, hardware, progress, None)
+
+        if config.guide == "neural" and not dev:  # the best epoch is chosen on real arcs
+            sentences, dev = hold_out(sentences, config.training.held_out)
+        for sentence in sentences:
+            check_length(sentence, config.make_system(), max_words)
+        sentences = complete(sentences, config, fit)
     system = config.for_treebank(sentences).make_system()
     for sentence in (*sentences, *dev):
         check_length(sentence, system, max_words)
-        sentence.tree()
     if config.guide == "neural":
         from .data_module import TreebankDataModule
         from .run import train_neural
 
-        data = partial(
+        data = functools.partial(
             TreebankDataModule,
             sentences,
             dev,

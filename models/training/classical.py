@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Sequence
 
-from ...data.scores import Evaluation
+from ...data.scores import count_right
 from ...data.sentence import Sentence
 from ..classical import load_guide
 from ..classical.grammar import fit_grammar
@@ -26,6 +26,7 @@ def train_classical(
     parser = Parser(blueprint, [load_guide(blueprint, step, fitted[step]) for step in steps])
     if dev:
         parsed = parser.parse(dev, confidence=False, max_words=max(map(len, dev)))
-        blueprint.training["dev_LAS"] = score = round(Evaluation(dev, parsed).score(), 4)
+        right, _, words = count_right(dev, list(parsed))
+        blueprint.training["dev_LAS"] = score = round(100 * right / max(words, 1), 4)
         log.info(f"dev LAS {score:.2f}")
     return parser

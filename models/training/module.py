@@ -7,7 +7,7 @@ import pytorch_lightning as pl
 import torch
 from torch import Tensor, nn
 
-from ...data.scores import Evaluation
+from ...data.scores import count_right
 from ...data.sentence import Sentence
 from ...parser.errors import ArcwiseError
 from ..neural.devices import check_bf16
@@ -142,9 +142,8 @@ class ParserModule(pl.LightningModule):
 
     def validation_step(self, batch: Shard, batch_idx: int) -> None:
         if gold := [sentence for sentence in batch.sentences if len(sentence)]:
-            scores = Evaluation(gold, self._parse(gold, retag=True, confidence=False))
-            las, uas = scores.by_word("LAS"), scores.by_word("UAS")
-            self.counts += torch.tensor([sum(las), sum(uas), len(las)])
+            parsed = self._parse(gold, retag=True, confidence=False)
+            self.counts += torch.tensor(count_right(gold, parsed))
 
     def on_validation_epoch_end(self) -> None:
         self._log_scores("dev")
