@@ -41,7 +41,7 @@ def transition_accuracy(parser: Parser, gold: Sequence[Sentence]) -> float:
         for guide in guides:
             for _, replay in replays(blueprint, guide.step, gold, graphs, guide.batch_sentences):
                 scorer = guide.scorer(replay.batch, replay.given)
-                for state, legal, actions, _ in replay.steps(guide.addresses):
+                for state, legal, actions, *_ in replay.steps(guide.addresses):
                     right += int((best(scorer.transitions(state, legal), legal) == actions).sum())
                     total += len(actions)
     return 100 * right / total
