@@ -17,6 +17,7 @@ import safetensors.numpy
 from helpers import ARCWISE, PROJECT, SAMPLE_TEST, SAMPLE_TRAIN, TINY_FLAGS, trees
 
 from arcwise.data import read_conllu
+from arcwise.data.chunks import CHUNK
 from arcwise.models import Parser
 from arcwise.models.spec.model_file import FORMAT, MAX_HEADER, read_file, write_file
 
@@ -141,8 +142,11 @@ def test_links_modes_and_devices_survive(cli, model, tmp_path):
 
 @pytest.fixture
 def parse():
-    """A command that starts quickly, since a classical model needs no torch."""
-    return [*ARCWISE, "parse", "-m", FILES / "1/mcle.arcwise"]
+    return [*ARCWISE, "parse", "-m", FILES / "1/neural.arcwise"]
+
+
+def chunks(count):
+    return SAMPLE_TRAIN.read_bytes() * (count * CHUNK // SAMPLE_TRAIN.stat().st_size)
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
@@ -154,7 +158,7 @@ def test_an_interrupt_leaves_the_old_output(parse, tmp_path, number):
         stderr=subprocess.PIPE,
         preexec_fn=lambda: signal.signal(number, signal.SIG_DFL),  # background jobs ignore SIGINT
     ) as process:
-        process.stdin.write(SAMPLE_TRAIN.read_bytes() * 700)
+        process.stdin.write(chunks(6))
         process.stdin.flush()
         while not list(tmp_path.glob(".out.*")):
             assert process.poll() is None
@@ -167,7 +171,7 @@ def test_an_interrupt_leaves_the_old_output(parse, tmp_path, number):
 @pytest.mark.skipif(sys.platform != "linux", reason="finds the workers in /proc")
 def test_a_killed_worker_ends_the_run_with_a_message(parse, tmp_path):
     (out := tmp_path / "out").write_text("precious")
-    text = SAMPLE_TRAIN.read_bytes() * 700
+    text = chunks(6)
     with subprocess.Popen(
         [*parse, "-o", out, "--threads", "2"], stdin=subprocess.PIPE, stderr=subprocess.PIPE
     ) as process:
