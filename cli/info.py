@@ -2,10 +2,12 @@
 
 import argparse
 import json
+from itertools import chain
 
 from ..models.spec.loading import model_path, read_model
 from ..models.spec.model_file import read_file
 from ..parser.pseudo_projective import plain
+from ..parser.storage import is_stored
 from . import options
 
 
@@ -23,6 +25,7 @@ def run(arguments: argparse.Namespace) -> None:
             json.loads(array.tobytes()) for name, array in arrays.items() if name.endswith(".rules")
         )
         return options.say("\n".join(" ".join(rule) for rules in stored for rule in rules))
+    labels = {*map(plain, blueprint.labels), *chain(*blueprint.restoring.get("labels", ()))}
     facts = {
         "format": read_file(model_path(arguments.model), "model")[0]["format"],
         "guide": config.guide,
@@ -33,7 +36,7 @@ def run(arguments: argparse.Namespace) -> None:
         "reads": [*blueprint.vocabulary.values, *blueprint.pretrained],
         "predicts": ["head", "deprel", *blueprint.tags, *["lemma"] * ("lemmas" in blueprint.parts)],
         "splitter": "its own" if blueprint.parts else "the English one",
-        "labels": sorted({plain(label) for label in blueprint.labels} - {""}),
+        "labels": sorted(label for label in labels if label and not is_stored(label)),
         "parameters": sum(array.size for name, array in arrays.items() if name[0].isdigit()),
         **blueprint.training,
     }

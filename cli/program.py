@@ -10,9 +10,11 @@ import sys
 import threading
 import warnings
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any, NoReturn
 
 from ..parser.errors import ArcwiseError
+from ..parser.plugins import Plugin, load_plugin
 
 COMMANDS = {
     "train": "train a model on a treebank",
@@ -63,6 +65,13 @@ def _arguments(argv: Sequence[str]) -> argparse.Namespace:
             module = importlib.import_module(f".{name}", __package__)
             module.add_arguments(command)
             command.add_argument("-q", "--quiet", action="store_true", help="no progress reports")
+            command.add_argument(
+                "--plugin",
+                action="append",
+                default=[],
+                metavar="FILE",
+                help="run this Python file, which registers a transition system",
+            )
             command.set_defaults(run=module.run)
     return top.parse_args(argv)
 
@@ -88,6 +97,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             arguments = _arguments(argv)
             follower = any(os.environ.get(name, "0") != "0" for name in ("RANK", "LOCAL_RANK"))
             log.setLevel(logging.WARNING if arguments.quiet or follower else logging.INFO)
+            for path in map(Path, arguments.plugin):
+                load_plugin(Plugin(str(path), path.read_bytes()))
             arguments.run(arguments)
             sys.stdout.flush()
             return 0

@@ -7,7 +7,8 @@ from pathlib import Path
 from ..data.download import NAME
 from ..data.releases import parts_at
 from ..data.treebanks import read_treebank
-from ..models.spec.config import GUIDES, preset_names
+from ..models.spec.blueprint import NO_FEATURES
+from ..models.spec.config import GUIDES, Config, preset_names
 from ..models.spec.loading import model_path, read_model
 from ..models.training import Hardware, train
 from ..parser.errors import ArcwiseError
@@ -84,6 +85,17 @@ def _files(arguments: argparse.Namespace) -> tuple[list[str], list[str]]:
     return train, [arguments.dev] if arguments.dev else dev
 
 
+def _check_used(arguments: argparse.Namespace, config: Config) -> None:
+    """Refuse a file that this guide would not even open."""
+    if arguments.features and (config.reads_with_bilstm or config.guide == "grammar"):
+        raise ArcwiseError(f"--features is not used: {NO_FEATURES}")
+    if arguments.rules and config.guide != "grammar":
+        raise ArcwiseError("--rules is not used: it is for --guide grammar")
+    for flag in ("vectors", "transformer"):
+        if getattr(arguments, flag) and config.guide != "neural":
+            raise ArcwiseError(f"--{flag} is not used: it is for the neural guide")
+
+
 def run(arguments: argparse.Namespace) -> None:
     if arguments.output == "-":
         raise ArcwiseError("a model cannot go to standard output; name a file")
@@ -106,6 +118,7 @@ def run(arguments: argparse.Namespace) -> None:
     config = options.make_config(
         arguments, read_model(arguments.init)[0].config if arguments.init else None
     )
+    _check_used(arguments, config)
     devices = int(arguments.devices) if arguments.devices.isdigit() else arguments.devices
     train(
         read_treebank(train_files, arguments.encoding, partial=True),

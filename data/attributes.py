@@ -5,6 +5,7 @@ import string
 import unicodedata
 from collections.abc import Mapping, Sequence
 
+from ..parser.features import ONE_FEATURE
 from .extras import require
 
 SOURCES = {"lemma": "LEMMA", "upos": "UPOS", "xpos": "XPOS", "feats": "FEATS", "morph": "FEATS"}
@@ -12,6 +13,15 @@ _KINDS = str.maketrans(
     string.ascii_uppercase + string.ascii_lowercase + string.digits, "X" * 26 + "x" * 26 + "d" * 10
 )
 _REPEATED = re.compile(r"(.)(?=\1)", re.DOTALL)
+
+
+def source_of(attribute: str) -> str:
+    """The column that it is read from."""
+    return "FEATS" if attribute.startswith(ONE_FEATURE) else SOURCES.get(attribute, "FORM")
+
+
+def is_punctuation(form: str) -> bool:
+    return all(unicodedata.category(char)[0] == "P" for char in form)
 
 
 def canonical(text: str) -> str:
@@ -64,6 +74,10 @@ def values_of(attribute: str, words: Mapping[str, Sequence[str]], stemmer: str) 
             return ["|".join(sorted(cell.split("|"))) for cell in words["FEATS"]]
         case "upos" | "feats":
             return words[SOURCES[attribute]]
+    if attribute.startswith(ONE_FEATURE):
+        name = attribute.removeprefix(ONE_FEATURE)
+        pairs = ((part.partition("=") for part in cell.split("|")) for cell in words["FEATS"])
+        return [next((value or key for key, _, value in own if key == name), "_") for own in pairs]
     size = int(attribute[-1])
     part = slice(size) if attribute.startswith("prefix") else slice(-size, None)
     return [form[part].lower() for form in forms]

@@ -4,8 +4,7 @@
 punctuation and compares whole labels. Where tokenisation differs, each score is an F1.
 """
 
-import unicodedata
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from itertools import compress
 from statistics import fmean
@@ -14,12 +13,13 @@ from typing import Any, NamedTuple
 from ..parser.errors import ArcwiseError, unknown
 from ..parser.tree import NONE, ROOT, nonprojective
 from .alignment import align
-from .attributes import canonical
+from .attributes import canonical, is_punctuation
 from .sentence import HEAD, Sentence
 from .treebanks import gathered
 
 SCHEMES = ("conll18", "conllx")
 LENGTHS = ("1", "2", "3-6", "7+", "root")
+ERRORS = {"head": "UAS", "label": "LA", "either": "LAS"}
 
 
 class Arc(NamedTuple):
@@ -42,7 +42,7 @@ def _arcs(sentences: Sequence[Sentence], scheme: str) -> list[Arc]:
             if scheme == "conll18":
                 label = label.partition(":")[0]
             else:
-                counted = any(unicodedata.category(char)[0] != "P" for char in form)
+                counted = not is_punctuation(form)
             span = abs(head - node)
             length = LENGTHS[4 if head == ROOT else (span > 1) + (span > 2) + (span > 6)]
             head = NONE if head == ROOT else offset + head
@@ -94,9 +94,27 @@ class Evaluation:
         return [g in self._right[metric] for g, arc in enumerate(self._gold) if arc.counted]
 
     def by_sentence(self, metric: str = "LAS") -> list[float]:
+        return list(map(_percent, *self.counts(metric)))
+
+    def counts(self, metric: str = "LAS") -> tuple[list[int], list[int]]:
+        """For each gold sentence, its words that are right, and all that count."""
         total = Counter(arc.sentence for arc in self._gold if arc.counted)
         right = Counter(self._gold[g].sentence for g in self._right[metric])
-        return [_percent(right[sentence], count) for sentence, count in total.items()]
+        return [right[sentence] for sentence in total], list(total.values())
+
+    def errors_by_tag(self) -> dict[str, dict[str, int]]:
+        """For each gold UPOS, its words, and those with a wrong head, label, or either."""
+        found: dict[str, Counter[str]] = defaultdict(Counter)
+        for g, arc in enumerate(self._gold):
+            if arc.counted:
+                wrong = {name: int(g not in self._right[each]) for name, each in ERRORS.items()}
+                found[arc.upos].update({"words": 1, **wrong})
+        return {tag: dict(found[tag]) for tag in sorted(found)}
+
+    def confusions(self) -> Counter[tuple[str, str]]:
+        """How often each gold label was taken for each other one."""
+        pairs = ((self._gold[g].label, self._system[s].label) for g, s in self._pairs.items())
+        return Counter((gold, found) for gold, found in pairs if gold != found)
 
     def _breakdown(self, key: Callable[[Arc], Hashable]) -> dict[Any, dict[str, float]]:
         """Labelled precision and recall for each kind of arc."""

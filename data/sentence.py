@@ -84,7 +84,7 @@ class Sentence:
         for column, given in enumerate(columns):
             if given is None:
                 continue
-            if isinstance(given, str) or not isinstance(given, Iterable):
+            if not isinstance(given, Iterable):
                 raise ArcwiseError(f"a column must be a list of values, not {given!r}")
             values = [_cell(value) for value in given]
             if len(values) != len(forms):

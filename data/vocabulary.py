@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..parser.errors import ArcwiseError, unknown
-from .attributes import SOURCES, canonical, single_features, values_of
+from .attributes import canonical, single_features, source_of, values_of
 from .columns import Columns, SentenceColumns
 from .dialects import NAMES
 from .extras import require
@@ -35,9 +35,7 @@ class Vocabulary:
             width = feats_width if attribute == "feats" else 1
             self.columns[attribute] = range(self.width, self.width + width)
             self.width += width
-        self.last_read = max(
-            (SOURCES.get(name, "FORM") for name in values), key=NAMES.index, default="FORM"
-        )
+        self.last_read = max(map(source_of, values), key=NAMES.index, default="FORM")
         self.special = np.full((2, self.width), ABSENT, np.intc)  # ROOT's row, and NONE's
         self.special[:, [span.start for span in self.columns.values()]] = [[ROOT_TOKEN], [NO_TOKEN]]
         self.cache: dict[str, bytes] = {}

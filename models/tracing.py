@@ -1,15 +1,18 @@
 """Looking inside a parse: the steps that a model takes, and how often it agrees with the oracle."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from ..data.drawing.derivation import Derivation
 from ..data.sentence import Sentence
 from ..parser.errors import ArcwiseError
+from ..parser.system import ArcTransition
 from .decoding.batch import Batch
 from .decoding.choice import best
-from .decoding.derivations import replays
+from .decoding.derivations import Replay, replays
+from .decoding.guide import Guide, Labeller, LateLabeller
 from .decoding.search import decode
 from .parser import Parser
 
@@ -32,16 +35,44 @@ def trace(parser: Parser, sentence: Sentence) -> Derivation:
     )
 
 
-def transition_accuracy(parser: Parser, gold: Sequence[Sentence]) -> float:
-    """The percentage of the static oracle's states in which the guide picks the same transition,
-    labels aside."""
-    blueprint, right, total = parser.blueprint, 0, 0
+class Agreement(NamedTuple):
+    """The percentage of the static oracle's states in which a guide does as it does."""
+
+    unlabelled: float
+    labelled: float  # as in Nivre, Hall and Nilsson (2004): an arc's label must be right too
+
+
+def transition_accuracy(parser: Parser, gold: Sequence[Sentence]) -> Agreement:
+    blueprint, counts = parser.blueprint, np.zeros(3, int)
     graphs = [blueprint.graphs(sentence) for sentence in gold]
     with parser.at_work() as guides:
         for guide in guides:
             for _, replay in replays(blueprint, guide.step, gold, graphs, guide.batch_sentences):
-                scorer = guide.scorer(replay.batch, replay.given)
-                for state, legal, actions, *_ in replay.steps(guide.addresses):
-                    right += int((best(scorer.transitions(state, legal), legal) == actions).sum())
-                    total += len(actions)
-    return 100 * right / total
+                counts += _agreements(guide, replay)
+    return Agreement(*(100 * counts[:2] / counts[2]).tolist())
+
+
+def _agreements(guide: Guide, replay: Replay) -> tuple[int, int, int]:
+    """The right transitions, those with a right label too, and all."""
+    scorer, (heads, labels) = guide.scorer(replay.batch, replay.given), replay.gold
+    builds = np.array(
+        [isinstance(each, ArcTransition) for each in guide.blueprint.system.transitions]
+    )
+    steps, right, total = [], 0, 0
+    for state, legal, actions, attached, _ in replay.steps(guide.addresses):
+        agrees = best(scorer.transitions(state, legal), legal) == actions
+        right, total = right + int(agrees.sum()), total + len(actions)
+        if len(rows := np.flatnonzero(agrees & builds[actions])):
+            scores = (
+                scorer.labels_now(rows, actions[rows]) if isinstance(scorer, Labeller) else None
+            )
+            steps.append((attached, rows, scores))
+    wrong = 0
+    for attached, rows, scores in steps:
+        words, roots = attached[rows], replay.batch.root_of[attached[rows]]
+        ends = np.maximum(heads[words], roots)  # a word that a later pass attaches hangs on ROOT
+        if isinstance(scorer, LateLabeller):
+            scores = scorer.labels_after(ends, words)
+        allowed = guide.blueprint.allowed_labels[guide.step].take(ends == roots, 0)
+        wrong += int((best(scores, allowed) != labels[words]).sum())
+    return right, right - wrong, total

@@ -74,6 +74,8 @@ class Configuration:
         self.head = self.column(NONE)
         self.linked = self.column(0)  # 1 once a transition has attached the node
         # By sentence.
+        self.last = self.column(NONE)
+        self.last[root] = last
         self.aside_bottom = self.column(NONE)
         self.unlinked = self.column(0)
         self.unlinked[root] = last - root
@@ -83,6 +85,7 @@ class Configuration:
         self.has_given_arcs = False
         self.group: list[int] | None = None
         self.outermost: dict[str, list[int]] = {}
+        self.valency: dict[str, list[int]] = {}
 
     def copy(self) -> "Configuration":
         """One sentence's state, to go on from in another way."""
@@ -122,7 +125,8 @@ class Configuration:
             self.group[NONE] = NONE
 
     def track_dependents(self) -> None:
-        """Record each node's two outermost dependents on either side."""
+        """Record each node's two outermost dependents on either side, and how many it has there."""
+        self.valency = {side: self.column(0) for side in ("ld", "rd")}
         self.outermost = {name: self.column(NONE) for name in ("ld", "ld2", "rd", "rd2")}
 
     # Arcs.
@@ -178,6 +182,10 @@ class Configuration:
         return node
 
     def _record(self, head: int, dependent: int) -> None:
+        if self.valency:
+            new = self.head[dependent] == NONE  # a given arc comes here twice
+            self.valency["ld"][head] += new & (dependent < head)
+            self.valency["rd"][head] += new & (dependent > head)
         self.head[dependent] = head
         self.rooted[self.root] |= head == self.root
         if self.group is not None:

@@ -1,8 +1,9 @@
 """The notation for token addresses and feature models.
 
 An address is `s0`, `s1`, ... (stack or λ1), `b0`, ... (buffer), `t0`, ... (λ2 or T), `tlast`
-(the end of λ2), or a step from another address: `hd(s0)`, `ld(b0)`, `rd2(s0)`. A feature is an
-attribute of an address, `xpos(b1)`, or `action` (the previous one), or several joined by `+`.
+(the end of λ2), or a step from another address: `hd(s0)`, `ld(b0)`, `next(s0)`. A feature is an
+attribute of an address, `xpos(b1)`, or a measure, `distance(s0,b0)`, or `action` (the previous
+one), or several joined by `+`.
 """
 
 import re
@@ -13,15 +14,19 @@ from functools import cached_property
 
 from .configuration import Configuration
 from .errors import ArcwiseError, located, unknown
-from .systems import SYSTEMS
+from .systems import find_system
 from .tree import NONE
 
-STEPS = ("hd", "ld", "ld2", "rd", "rd2")
+DEPENDENTS = ("ld", "ld2", "rd", "rd2")
+STEPS = ("hd", *DEPENDENTS, "prev", "next")
+VALENCIES = {"valency": ("ld", "rd"), "lvalency": ("ld",), "rvalency": ("rd",)}  # and their sides
+MEASURES = {"distance": (2,), "punctuation": (1, 2), **dict.fromkeys(VALENCIES, (1,))}  # addresses
+ONE_FEATURE = "feats."  # as in `feats.Case`
 WORD_ATTRIBUTES = (
     *("form", "lower", "lemma", "upos", "xpos", "feats", "morph", "shape"),
     *(f"{end}{length}" for end in ("prefix", "suffix") for length in range(1, 6)),
 )
-_CALL = re.compile(r"(\w+)\((.*)\)")
+_CALL = re.compile(r"([^()]+)\((.*)\)")
 _BASE = re.compile(r"([sbt])([0-9]{1,2})|tlast")
 _PILES = {"s": "stack", "b": "buffer", "t": "aside"}
 
@@ -48,7 +53,7 @@ class Address:
 
     @cached_property
     def reads_dependents(self) -> bool:
-        return any(step != "hd" for step in self.steps)
+        return any(step in DEPENDENTS for step in self.steps)
 
     def __call__(self, c: Configuration) -> int:
         """The node at this address, or NONE."""
@@ -59,14 +64,22 @@ class Address:
         else:
             node = getattr(c, self.pile)[self.depth]
         for step in self.steps:
-            node = c.head[node] if step == "hd" else c.outermost[step][node]
+            if step == "hd":
+                node = c.head[node]
+            elif step == "prev":
+                node = c.where(node > c.root, node - 1, NONE)
+            elif step == "next":
+                node = c.where((node != NONE) & (node < c.last[c.root]), node + 1, NONE)
+            else:
+                node = c.outermost[step][node]
         return node
 
 
 @dataclass(frozen=True)
 class Term:
-    attribute: str  # a word attribute, `label`, or `action`
+    attribute: str  # a word attribute, `label`, a measure, or `action`
     address: Address | None
+    other: Address | None = None  # a measure's second one
 
     @classmethod
     def parse(cls, text: str) -> "Term":
@@ -74,9 +87,14 @@ class Term:
             return cls(text, None)
         if not (call := _CALL.fullmatch(text)):
             raise ArcwiseError(f"{text!r} is not a feature such as upos(s0) or action")
-        if call[1] not in (known := (*WORD_ATTRIBUTES, "label")):
-            raise ArcwiseError(unknown("attribute", call[1], known))
-        return cls(call[1], Address.parse(call[2]))
+        name, addresses = call[1], call[2].split(",")
+        known = (*WORD_ATTRIBUTES, "label", *MEASURES)
+        if name not in known and not (name.startswith(ONE_FEATURE) and name != ONE_FEATURE):
+            raise ArcwiseError(unknown("attribute", name, known))
+        if len(addresses) not in (counts := MEASURES.get(name, (1,))):
+            wanted = " or ".join(("one address", "two addresses")[count - 1] for count in counts)
+            raise ArcwiseError(f"{name} takes {wanted}, not {call[2]!r}")
+        return cls(name, *map(Address.parse, addresses))
 
 
 def parse_feature(text: str) -> tuple[Term, ...]:
@@ -90,8 +108,8 @@ def content_lines(text: str) -> Iterable[tuple[int, str]]:
             yield number, line
 
 
-def read_feature_model(text: str, source: str, system: str) -> list[str]:
-    """The features of a file that apply to `system`.
+def read_feature_model(text: str, source: str, system: str | None) -> list[str]:
+    """The features of a file that apply to `system`, or for None, to any.
 
     Each line is one feature, optionally followed by `if` and the systems that use it.
     """
@@ -102,11 +120,10 @@ def read_feature_model(text: str, source: str, system: str) -> list[str]:
         try:
             parse_feature(feature)
             for name in systems:
-                if name not in SYSTEMS:
-                    raise ArcwiseError(unknown("transition system", name, SYSTEMS))
+                find_system(name)
         except ArcwiseError as error:
             raise ArcwiseError(located(source, number, str(error))) from None
-        if not systems or system in systems:
+        if not systems or system in (None, *systems):
             features.append("".join(feature.split()))
     if not features:
         raise ArcwiseError(f"{source}: no feature for {system}")

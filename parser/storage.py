@@ -8,6 +8,7 @@ from .pseudo_projective import MARK, lift, plain
 from .tree import NONE, ROOT, Tree, Word
 
 POSTPONED = MARK  # the label of a word that a later pass attaches
+STORED = "\n"  # and a rule's number: the temporary label of a lifted word, which no column can hold
 
 
 def word_matches(word: Word, condition: str) -> bool:
@@ -47,8 +48,8 @@ class ArcRule:
                 (not self.labels or label in self.labels or label.split(":")[0] in self.labels)
                 and (self.side == "any" or (self.side == "left") == (node < head))
                 and (not self.initial or node in opening)
-                and _meets(words, node, self.dependent)
-                and _meets(words, head, self.head)
+                and meets(words, node, self.dependent)
+                and meets(words, head, self.head)
             )
 
         nodes = range(1, len(tree.heads))
@@ -61,27 +62,39 @@ class LiftRule(ArcRule):
 
     `to` holds word conditions: the temporary head is the nearest word that meets one, from the
     real head upwards. Without `to` it is the real head's own head.
+
+    All these arcs get one temporary label. With `keep_label` they keep their own instead, with
+    the mark of ordinary pseudo-projective parsing, so only the head is decided afterwards.
     """
 
     to: tuple[str, ...] = ()
+    keep_label: bool = False
 
 
-def _meets(words: Sequence[Word], node: int, conditions: Sequence[str]) -> bool:
+def is_stored(label: str) -> bool:
+    return label.startswith(STORED)
+
+
+def meets(words: Sequence[Word], node: int, conditions: Sequence[str]) -> bool:
     if not conditions:
         return True
     return node > ROOT and any(word_matches(words[node - 1], each) for each in conditions)
 
 
 def store(tree: Tree, words: Sequence[Word], rules: Sequence[LiftRule]) -> Tree:
-    """Give hard arcs their temporary heads and labels; `deprojectivize` restores them."""
+    """Give hard arcs their temporary heads and labels. A `Restorer` undoes this."""
     stored = tree.copy()
-    for rule in rules:
+    for number, rule in enumerate(rules):
         for node in rule.pick(stored, words):
             head = stored.heads[node]
             ancestor = head if rule.to else stored.heads[head]
-            while ancestor > ROOT and not _meets(words, ancestor, rule.to):
+            while ancestor > ROOT and not meets(words, ancestor, rule.to):
                 ancestor = stored.heads[ancestor]
-            if ancestor > ROOT and ancestor != head:
+            if ancestor <= ROOT or is_stored(stored.labels[node]):
+                continue
+            if not rule.keep_label:
+                stored.heads[node], stored.labels[node] = ancestor, f"{STORED}{number}"
+            elif ancestor != head:
                 lift(stored, node, ancestor, mark=True)
     return stored
 

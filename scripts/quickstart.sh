@@ -11,7 +11,7 @@ run() {
 
 mkdir -p runs
 echo "Economic news had little effect on financial markets." >runs/news.txt
-run arcwise parse runs/news.txt --input-format text -o runs/news.conllu
+run arcwise parse runs/news.txt -o runs/news.conllu
 run arcwise show runs/news.conllu
 
 sample=data/sample/sample

@@ -1,5 +1,6 @@
 import io
 import os
+import subprocess
 import sys
 from types import SimpleNamespace
 
@@ -13,6 +14,8 @@ from helpers import SAMPLE_TRAIN, TINY  # noqa: E402
 from arcwise.cli import main  # noqa: E402
 from arcwise.data import read_conllu  # noqa: E402
 from arcwise.models import Config, train  # noqa: E402
+from arcwise.parser.plugins import LOADED  # noqa: E402
+from arcwise.parser.systems import SYSTEMS  # noqa: E402
 
 
 @pytest.fixture
@@ -45,3 +48,51 @@ def model(tmp_path_factory, sample):
     path = tmp_path_factory.mktemp("model") / "sample.arcwise"
     train(sample, Config().updated({**TINY, "training.epochs": 25}), output=path)
     return path
+
+
+@pytest.fixture(autouse=True)
+def no_system_stays_registered():
+    before = set(SYSTEMS)
+    yield
+    LOADED.clear()
+    for name in set(SYSTEMS) - before:
+        del SYSTEMS[name]
+
+
+@pytest.fixture
+def cluster(tmp_path_factory):
+    """A real scheduler and two worker processes, on loopback."""
+    from distributed import Client, LocalCluster
+
+    local = {
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+    }
+    with (
+        LocalCluster(n_workers=0, **local) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        command = [sys.executable, "-m", "distributed.cli.dask_worker", cluster.scheduler_address]
+        flags = [
+            "--host",
+            "127.0.0.1",
+            "--nthreads",
+            "1",
+            "--no-dashboard",
+            "--dashboard-address",
+            "127.0.0.1:0",
+            "--no-nanny",
+            "--local-directory",
+            tmp_path_factory.mktemp("workers"),
+        ]
+        workers = [
+            subprocess.Popen([*command, *flags], stderr=subprocess.DEVNULL) for _ in range(2)
+        ]
+        try:
+            client.wait_for_workers(2, timeout=90)
+            yield cluster.scheduler_address, workers
+        finally:
+            for worker in workers:
+                worker.kill()
+                worker.wait()

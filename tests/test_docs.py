@@ -13,8 +13,6 @@ from pathlib import Path
 import pytest
 from helpers import PROJECT, SAMPLE_TEST, SAMPLE_TRAIN
 
-from arcwise.parser.systems import SYSTEMS
-
 PAGES = [PROJECT / "README.md", PROJECT / "models/en.md", *sorted(PROJECT.glob("docs/*.md"))]
 RELEASED = sorted(PROJECT.glob("tests/formats/*/examples.md"))  # promised to keep working
 BLOCK = re.compile(r"^```(python|toml|sh)\n(.*?)^```", re.MULTILINE | re.DOTALL)
@@ -26,10 +24,8 @@ def folder(tmp_path, monkeypatch, model):
     files = {"train.conllu": SAMPLE_TRAIN, "dev.conllu": SAMPLE_TEST, "test.conllu": SAMPLE_TEST}
     for name, source in (files | {"model.arcwise": model}).items():
         shutil.copy(source, name)
-    before = set(SYSTEMS)
-    yield
-    for name in set(SYSTEMS) - before:
-        del SYSTEMS[name]
+    shutil.copytree(PROJECT / "examples", "examples")
+    Path("text.txt").write_text("The dog barks. We saw a cat.")
 
 
 @pytest.mark.parametrize(
@@ -62,8 +58,9 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", each).replace(" ", "-") for each in headings]
 
 
-@pytest.mark.parametrize("program", sorted(PROJECT.glob("examples/*.py")), ids=lambda p: p.stem)
+@pytest.mark.parametrize("program", ["multi_task", "own_encoder"])
 def test_the_example_programs_learn(program, monkeypatch, capsys, tmp_path):
+    program = PROJECT / f"examples/{program}.py"
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("os.environ", dict(os.environ))
     monkeypatch.setattr("sys.argv", [str(program), str(SAMPLE_TRAIN), str(SAMPLE_TRAIN)])

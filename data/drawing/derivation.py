@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from ...parser.pseudo_projective import MARK
+from ...parser.storage import STORED
 from ...parser.system import Transition, TransitionSystem
 from ...parser.tree import NONE
 from ..sentence import Sentence
@@ -33,7 +34,7 @@ class Derivation:
 
     def label(self, word: int) -> str:
         """A lifted arc's label is written as in Nivre and Nilsson (2005): `obj↑xcomp`."""
-        return visible(self.labels[word].replace(MARK, "↑"))
+        return visible(self.labels[word].replace(MARK, "↑").replace(STORED, "stored"))
 
     def moments(self) -> Iterator[Moment]:
         c = self.system.start(len(self.sentence), self.single_root)

@@ -1,6 +1,8 @@
-"""A guide made of classifiers: one for action and label together, or one for each."""
+"""A guide made of classifiers: one for action and label together, or the decision divided among
+several in one of the ways of Attardi (2006)."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -63,14 +65,24 @@ def fit_classifiers(
         labels = np.where(builds[actions] & ~arcs, blueprint.label_numbers[UNLABELLED], labels)
     joint = actions * len(blueprint.labels) + np.maximum(labels, 0)
     classes = actions if settings.separate else joint
-    arrays = prefixed(
-        "action", fit_classifier(context, keys, classes, groups, settings.split_min, threads)
-    )
-    if settings.separate:
-        arrays |= prefixed(
-            "label", fit_classifier(context, keys[arcs], labels[arcs], actions[arcs], 1, threads)
+
+    def fit(name: str, rows: Any, classes: np.ndarray, groups: np.ndarray, least: int) -> Arrays:
+        return prefixed(
+            name, fit_classifier(context, keys[rows], classes[rows], groups[rows], least, threads)
         )
+
+    arrays, rows = {}, slice(None)
+    if settings.shift_first:
+        shifts = _shifts(blueprint)[actions]
+        arrays, rows = dict(fit("shift", rows, 1 * shifts, groups, settings.split_min)), ~shifts
+    arrays |= fit("action", rows, classes, groups, settings.split_min)
+    if settings.separate or settings.relabel:
+        arrays |= fit("label", arcs, labels, actions, 1)
     return arrays
+
+
+def _shifts(blueprint: Blueprint) -> np.ndarray:
+    return np.array([each.name == "Shift" for each in blueprint.system.transitions])
 
 
 class ClassifierGuide(Guide):
@@ -81,8 +93,11 @@ class ClassifierGuide(Guide):
         self.stored, self.instances = arrays, Instances(blueprint)
         self.addresses, context = self.instances.extractor.addresses, self.instances.context
         self.action = Classifier(context, under("action", arrays))
-        separate = blueprint.config.classifier.separate
-        self.label = Classifier(context, under("label", arrays)) if separate else None
+        self.label, self.shift = (
+            Classifier(context, own) if (own := under(name, arrays)) else None
+            for name in ("label", "shift")
+        )
+        self.shifts = _shifts(blueprint)
         self.last_resort = [LAST_RESORT.get(each.name, 0) for each in blueprint.system.transitions]
 
     def scorer(self, batch: Batch, given: Arcs | None) -> Scorer:
@@ -99,13 +114,19 @@ class ClassifierScorer(Labeller):
     def transitions(self, state: Lockstep, legal: np.ndarray) -> np.ndarray:
         guide = self.guide
         self.keys, groups = guide.instances(state)
-        if guide.label:
-            scores = guide.action.scores(self.keys, groups, legal)
+        rest = legal & ~guide.shifts if guide.shift else legal
+        if guide.blueprint.config.classifier.separate:
+            scores = guide.action.scores(self.keys, groups, rest)
         else:
-            joint = guide.action.scores(self.keys, groups, np.repeat(legal, self.label_count, 1))
+            joint = guide.action.scores(self.keys, groups, np.repeat(rest, self.label_count, 1))
             self.joint = joint.reshape(*legal.shape, self.label_count)
             scores = self.joint.max(2)
-        return scores + (scores == UNSEEN) * guide.last_resort
+        scores = scores + (scores == UNSEEN) * guide.last_resort
+        if guide.shift:  # the best of the rest gets the first classifier's score for not shifting
+            first = guide.shift.scores(self.keys, groups, np.ones((len(legal), 2), bool))
+            top = np.where(rest, scores, UNSEEN).max(1, keepdims=True)
+            scores = np.where(guide.shifts, first[:, 1:], scores - top + first[:, :1])
+        return scores
 
     def labels_now(self, rows: np.ndarray, actions: np.ndarray) -> np.ndarray:
         if not self.guide.label:

@@ -2,6 +2,7 @@
 
 import warnings
 from abc import abstractmethod
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -80,22 +81,32 @@ class MaxEnt(Linear):
         return _fitted(model, matrix.astype(np.float32), classes)
 
 
+def _shuffled(config: Config, matrix: Any, classes: np.ndarray) -> Iterator[tuple[np.ndarray, int]]:
+    """Each instance's features and class, in a new order for every pass."""
+    rows = np.split(matrix.indices, matrix.indptr[1:-1])
+    generator = np.random.default_rng(config.seed)
+    for _ in range(config.classifier.epochs):
+        for k in generator.permutation(len(rows)):
+            yield rows[k], classes[k]
+
+
 class Perceptron(Linear):
-    """Averaged, which approximates the voted perceptron (Freund and Schapire 1999)."""
+    """Multi-class: a mistake adds to the right class and takes from the predicted one. Weights are
+    averaged over all steps, which approximates the voted perceptron (Freund and Schapire 1999)."""
 
     @staticmethod
     def solve(config: Config, matrix: Any, classes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        model = require("sklearn.linear_model", "baselines").SGDClassifier(
-            loss="perceptron",
-            penalty=None,
-            learning_rate="constant",
-            eta0=1,
-            average=True,
-            max_iter=config.classifier.epochs,
-            tol=None,
-            random_state=config.seed,
-        )
-        return _fitted(model, matrix, classes)
+        weights = np.zeros((matrix.shape[1], classes.max() + 1), np.float32)
+        late = np.zeros(weights.shape)  # each change, times the steps that went without it
+        for step, (active, right) in enumerate(_shuffled(config, matrix, classes)):
+            scores = weights[active].sum(0)
+            scores[right] -= 0.5  # a tie is a mistake
+            if (guess := scores.argmax()) != right:
+                for column, change in ((right, 1), (guess, -1)):
+                    weights[active, column] += change
+                    late[active, column] += change * step
+        steps = config.classifier.epochs * len(classes)
+        return (weights - late / steps).T, np.zeros(weights.shape[1])
 
 
 class Winnow(Linear):
@@ -111,18 +122,13 @@ class Winnow(Linear):
     def solve(config: Config, matrix: Any, classes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         exponents = np.zeros((matrix.shape[1], classes.max() + 1), np.float32)
         weights, total, step = exponents.copy(), exponents.copy(), np.log(Winnow.PROMOTION)
-        rows, generator = (
-            np.split(matrix.indices, matrix.indptr[1:-1]),
-            np.random.default_rng(config.seed),
-        )
-        for _ in range(config.classifier.epochs):
-            for k in generator.permutation(len(rows)):
-                active, right = rows[k], classes[k]
-                scores = weights[active].sum(0)
-                scores[right] -= Winnow.MARGIN
-                if (guess := scores.argmax()) != right:
-                    for column, change in ((right, step), (guess, -step)):
-                        exponents[active, column] += change
-                        weights[active, column] = 2 * np.sinh(exponents[active, column])
-            total += weights
+        for count, (active, right) in enumerate(_shuffled(config, matrix, classes), 1):
+            scores = weights[active].sum(0)
+            scores[right] -= Winnow.MARGIN
+            if (guess := scores.argmax()) != right:
+                for column, change in ((right, step), (guess, -step)):
+                    exponents[active, column] += change
+                    weights[active, column] = 2 * np.sinh(exponents[active, column])
+            if not count % len(classes):
+                total += weights
         return total.T / config.classifier.epochs, np.zeros(total.shape[1])

@@ -1,127 +1,132 @@
-"""The cells of a comparison. Each keeps its result on disk, so a grid can be resumed."""
+"""What a comparison consists of: parsers on treebanks, with their seeds, folds and sizes."""
 
-import hashlib
+import dataclasses
 import json
 import re
-import time
+from collections.abc import Iterable, Sequence
 from pathlib import Path
+from statistics import fmean
 from typing import Any, NamedTuple
 
-from ...data.files import write_text
-from ...data.releases import parts_at
 from ...data.scores import Evaluation
-from ...data.sentence import Sentence
-from ...data.treebanks import read_treebank, write_conllu
-from ...parser.errors import ArcwiseError
-from ..spec.blueprint import log
+from ...data.treebanks import read_treebank
 from ..spec.config import Config
-from ..tracing import transition_accuracy
-from ..training import Hardware, train
+from .cells import MODEL, PARSED, RECORD, Cell
+from .treebank import Treebank
+
+RANDOM = ("neural", "maxent", "perceptron", "winnow", "svm-linear")  # the others ignore the seed
 
 
-class Treebank(NamedTuple):
-    name: str
-    train: list[Sentence]
-    dev: list[Sentence]
-    test: list[Sentence]
+class Contender(NamedTuple):
+    """A parser as the command line names it."""
 
-    @classmethod
-    def read(cls, spec: str, encoding: str | None = None) -> "Treebank":
-        """From `TRAIN,TEST` or `TRAIN,DEV,TEST`, a UD folder, or the prefix of its files."""
-        path = Path(spec)
-        if "," in spec and not path.is_dir():
-            first, *middle, last = map(Path, spec.split(","))
-            parts = [[first], middle, [last]]
-        else:
-            parts = parts_at(path)
-            if not (parts[0] and parts[2]):
-                raise ArcwiseError(
-                    f"{spec}: no -train and -test files found; name them as TRAIN,TEST"
-                )
-        name = re.sub(
-            r"([-_]ud)?[-_](train|dev|test)(-\w)?$", "", parts[0][0].name.partition(".")[0]
-        )
-        return cls(name, *(read_treebank(paths, encoding) for paths in parts))
-
-    def digest(self) -> str:
-        digest = hashlib.sha256()
-        for part in self[1:]:
-            digest.update("\n".join("\t".join(each.cells) for each in part).encode() + b"\0")
-        return digest.hexdigest()
-
-
-class Cell(NamedTuple):
-    treebank: Treebank
-    system: str
+    system: str  # empty if its settings choose
     guide: str
     config: Config
+    seeds: list[int]
 
 
-class Result(NamedTuple):
+def contenders(named: Iterable[tuple[str, str, Config]], seeds: int) -> list[Contender]:
+    """Those that differ only in their seed are one."""
+    found: list[Contender] = []
+    for system, guide, config in named:
+        own = [(config.seed + k) % 2**32 for k in range(seeds if config.guide in RANDOM else 1)]
+        for k, other in enumerate(found):
+            alike = other.config == dataclasses.replace(config, seed=other.config.seed)
+            if alike and other.system == system and other.config.seed != config.seed:
+                name = re.sub(r",\s*seed\s*=[^,]*", "", other.guide)
+                joined = other.seeds + own * (config.guide in RANDOM)
+                found[k] = other._replace(guide=name, seeds=list(dict.fromkeys(joined)))
+                break
+        else:
+            found.append(Contender(system, guide, config, own))
+    return found
+
+
+class Entry(NamedTuple):
+    """A contender on one treebank, at one size."""
+
+    treebank: Treebank
+    contender: Contender
+    config: Config  # with its system settled
+    words: int  # to train on
+    whole: bool
+    cells: dict[int, list[tuple[Path, Cell]]]  # by seed, each fold's home and cell
+
+    @property
+    def names(self) -> dict[str, str]:
+        system, guide = self.contender.system or self.config.system, self.contender.guide
+        return {"treebank": self.treebank.name, "system": system, "guide": guide}
+
+
+def plan(
+    treebanks: Sequence[Treebank],
+    parsers: Sequence[Contender],
+    folds: int | None,
+    sizes: Sequence[int | float],
+    folder: Path,
+) -> list[Entry]:
+    entries = []
+    for treebank in treebanks:
+        whole = treebank.folds(folds)
+        cuts = [*([fold.cut(size) for fold in whole] for size in sizes), whole]
+        by_words = {round(fmean(sum(map(len, each.train)) for each in cut)): cut for cut in cuts}
+        for contender in parsers:
+            config = contender.config.for_treebank(treebank.train)
+            for words, parts in sorted(by_words.items()):
+                entry = Entry(treebank, contender, config, words, parts is whole, {})
+                for seed in contender.seeds:
+                    cells = _cells(entry, seed, parts)
+                    entry.cells[seed] = [(cell.home(folder), cell) for cell in cells]
+                entries.append(entry)
+    return entries
+
+
+def _cells(entry: Entry, seed: int, folds: Sequence[Treebank]) -> Iterable[Cell]:
+    title = ", ".join(entry.names.values())
+    title += f", seed {seed}" * (len(entry.contender.seeds) > 1)
+    title += f", {entry.words:,} words" * (not entry.whole)
+    for number, fold in enumerate(folds, 1):
+        config = dataclasses.replace(entry.config, seed=seed)
+        yield Cell(fold, config, title + f", fold {number}" * (len(folds) > 1))
+
+
+class Run(NamedTuple):
+    """The result of one seed, over all folds."""
+
     row: dict[str, Any]
     evaluation: Evaluation
 
 
-def _files_read(config: Config) -> bytes:
-    """The content of the small files that settings name, since editing one changes the cell."""
-    paths = (Path(name) for name in (config.features, config.grammar.rules) if name)
-    return b"".join(path.read_bytes() for path in paths if path.is_file())
+class Result(NamedTuple):
+    entry: Entry
+    runs: list[Run]
+
+    def mean(self, figure: str) -> float:
+        return fmean(run.row[figure] for run in self.runs)
 
 
-def run_cell(cell: Cell, folder: Path, scheme: str, hardware: Hardware, progress: bool) -> Result:
-    treebank = cell.treebank
-    config = cell.config.for_treebank(treebank.train)
-    cell = cell._replace(system=cell.system or config.system, config=config)
-    identity = json.dumps([treebank.digest(), cell.config.to_json()]).encode() + _files_read(
-        cell.config
-    )
-    stem = re.sub(r"[^\w-]+", "_", f"{treebank.name}-{cell.config.system}-{cell.config.guide}")[
-        :100
-    ]
-    home = folder / "cells" / f"{stem}-{hashlib.sha256(identity).hexdigest()[:12]}"
-    record, output, model = home / "result.json", home / "parsed.conllu", home / "model.arcwise"
-    done = record.exists() and output.exists()
-    log.info(f"{treebank.name}, {cell.system}, {cell.guide}{': done already' * done}")
-    if not done:
-        home.mkdir(parents=True, exist_ok=True)
-        neural = cell.config.guide == "neural"
-        history = Path(f"{model}.log.csv")
-        rows = history.read_text().splitlines()[1:] if history.exists() else []
-        started = time.perf_counter() - sum(float(row.split(",")[-1]) for row in rows)  # if resumed
-        parser = train(
-            treebank.train,
-            cell.config,
-            dev=treebank.dev if neural else None,
-            output=model,
-            resume=bool(rows),
-            hardware=hardware,
-            progress=progress,
-        )
-        trained = time.perf_counter()
-        parsed = list(parser.parse(treebank.test, retag=True, confidence=False))
-        measured = {
-            "learning_seconds": trained - started,
-            "parsing_seconds": time.perf_counter() - trained,
-            "transition_accuracy": transition_accuracy(parser, treebank.test),
-        }
-        write_conllu(parsed, output)
-        write_text(record, json.dumps(measured))
-        Path(f"{model}.checkpoint").unlink(missing_ok=True)
+def read_result(entry: Entry, scheme: str) -> Result:
+    return Result(entry, [_run(entry, seed, scheme) for seed in entry.cells])
 
-    evaluation = Evaluation(treebank.test, read_treebank([output]), scheme)
-    scores, measured = evaluation.to_json(), json.loads(record.read_text())
+
+def _run(entry: Entry, seed: int, scheme: str) -> Run:
+    homes, gold = [home for home, _ in entry.cells[seed]], entry.treebank.test
+    evaluation = Evaluation(gold, read_treebank([home / PARSED for home in homes]), scheme)
+    scores, records = evaluation.to_json(), [json.loads((h / RECORD).read_text()) for h in homes]
+    measured = {name: fmean(record[name] for record in records) for name in records[0]}
     row = {
-        "treebank": treebank.name,
-        "system": cell.system,
-        "guide": cell.guide,
+        **entry.names,
+        "seed": seed,
+        "training_words": entry.words,
         **{metric: scores[metric] for metric in ("LAS", "UAS", "LA")},
-        "nonprojective_precision": scores["nonprojective"]["precision"],
-        "nonprojective_recall": scores["nonprojective"]["recall"],
+        "nonprojective_precision": float(scores["nonprojective"]["precision"]),
+        "nonprojective_recall": float(scores["nonprojective"]["recall"]),
         "sentence_LAS": scores["per_sentence"]["LAS"],
         "sentence_UAS": scores["per_sentence"]["UAS"],
         **measured,
-        "words_per_second": sum(map(len, treebank.test)) / measured["parsing_seconds"],
+        "words_per_second": sum(map(len, gold)) / len(homes) / measured["parsing_seconds"],
         "lengths": scores["lengths"],
-        "model": str(model),
+        "model": str(homes[0] / MODEL),
     }
-    return Result(row, evaluation)
+    return Run(row, evaluation)

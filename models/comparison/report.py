@@ -1,79 +1,129 @@
-"""A comparison as Markdown, CSV and JSON."""
+"""A comparison's files: JSON, CSV, tables, and a record of how it was made."""
 
 import csv
+import hashlib
 import io
 import json
+import platform
 import re
-from collections.abc import Sequence
-from itertools import combinations
+from collections.abc import Callable, Iterable, Sequence
+from importlib import metadata
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 from ...data.files import write_text
-from .grid import Result
-from .significance import mcnemar, paired_t
+from ...parser.plugins import LOADED
+from . import findings
+from .cells import code_digest
+from .findings import Row
+from .grid import Entry, Result
+from .markup import Table
+from .tables import NAMES, error_tables, result_tables
 
-ALPHA = 0.05
-NAMES = ("treebank", "system", "guide")
-FIGURES = {
-    "LAS": "LAS",
-    "UAS": "UAS",
-    "LA": "LA",
-    "nonprojective_precision": "non-proj. P",
-    "nonprojective_recall": "non-proj. R",
-    "transition_accuracy": "transitions",
-    "sentence_LAS": "LAS a sentence",
-    "learning_seconds": "learning s",
-    "parsing_seconds": "parsing s",
-}
-LEGEND = (
-    "Bold is the best LAS on its treebank. * marks a LAS that differs from it by McNemar's test "
-    f"over words, and † by the paired t-test over sentences (p < {ALPHA})."
+CSV_FIGURES = (
+    *("LAS", "UAS", "LA", "nonprojective_precision", "nonprojective_recall", "transition_accuracy"),
+    *("sentence_LAS", "learning_seconds", "parsing_seconds", "sentence_UAS", "words_per_second"),
+    *("mcnemar_p", "t_test_p", "p", "labelled_transition_accuracy"),
+)
+PACKAGES = (
+    *("arcwise", "numpy", "onnxruntime", "pytorch-lightning", "scikit-learn", "scipy"),
+    *("snowballstemmer", "torch", "transformers"),
 )
 
 
-def _p_values(one: Result, other: Result) -> dict[str, float]:
-    a, b = one.evaluation, other.evaluation
+def _grouped(results: Iterable[Result], key: Callable[[Entry], object]) -> list[list[Result]]:
+    """By identity, since two treebanks may have one name."""
+    groups: dict[int, list[Result]] = {}
+    for result in results:
+        groups.setdefault(id(key(result.entry)), []).append(result)
+    return list(groups.values())
+
+
+def make_report(results: Sequence[Result], scheme: str) -> Row:
+    whole = [result for result in results if result.entry.whole]
+    by_treebank = _grouped(whole, lambda entry: entry.treebank)
+    by_parser = _grouped(whole, lambda entry: entry.contender)
+    summary = list(chain.from_iterable(map(findings.summary, by_treebank)))
+    curves = [
+        [findings.curve(sizes) for sizes in _grouped(own, lambda entry: entry.contender)]
+        for own in _grouped(results, lambda entry: entry.treebank)
+        if not all(result.entry.whole for result in own)
+    ]
+    tests = ("best", "p", "mcnemar_p", "t_test_p")
     return {
-        "mcnemar_p": mcnemar(a.by_word(), b.by_word()),
-        "t_test_p": paired_t(a.by_sentence(), b.by_sentence()),
+        "scheme": scheme,
+        "results": [
+            run.row | {name: row[name] for name in tests}
+            for result, row in zip(whole, summary, strict=True)
+            for run in result.runs
+        ],
+        "summary": summary,
+        "pairs": list(chain.from_iterable(map(findings.pairs, by_treebank))),
+        "across": list(findings.across(by_parser)) if len(by_treebank) > 1 else [],
+        "gains": list(findings.gains(by_parser)) if len(by_treebank) > 1 else [],
+        "curves": list(chain.from_iterable(curves)),
+        "overtakings": list(chain.from_iterable(map(findings.overtakings, curves))),
+        "errors": list(map(findings.errors, whole)),
     }
 
 
-def _markdown(rows: Sequence[dict[str, Any]]) -> str:
-    table = [[*NAMES, *FIGURES.values()], ["---"] * len(NAMES) + ["---:"] * len(FIGURES)]
-    for row in rows:
-        names = [
-            re.sub(r"([\\`*\[\]<>|&~$]|\b_|_\b)", r"\\\1", " ".join(row[n].split())) for n in NAMES
-        ]
-        las, *figures = (f"{row[name]:.2f}" for name in FIGURES)
-        marks = "*" * (row["mcnemar_p"] < ALPHA) + "†" * (row["t_test_p"] < ALPHA)
-        table.append([*names, f"**{las}**" if row["best"] else f"{las} {marks}".strip(), *figures])
-    return "".join(f"| {' | '.join(cells)} |\n" for cells in table) + f"\n{LEGEND}\n"
-
-
-def _csv(rows: Sequence[dict[str, Any]]) -> str:
-    figures = [*FIGURES, "sentence_UAS", "words_per_second", "mcnemar_p", "t_test_p"]
+def _csv(rows: Sequence[Row]) -> str:
     writer = csv.writer(text := io.StringIO(), lineterminator="\n")
-    writer.writerow([*NAMES, *figures])
+    writer.writerow([*NAMES, *CSV_FIGURES, "seed"])
     for row in rows:
         # The apostrophe stops a spreadsheet from running a name as a formula.
         names = [re.sub(r"^(?=\s*[=+@-])", "'", row[name]) for name in NAMES]
-        writer.writerow([*names, *(f"{row[name]:.6g}" for name in figures)])
+        numbers = ["" if row[name] is None else f"{row[name]:.6g}" for name in CSV_FIGURES]
+        writer.writerow([*names, *numbers, row["seed"]])
     return text.getvalue()
 
 
-def write_reports(groups: Sequence[Sequence[Result]], folder: Path, scheme: str) -> str:
-    """Write results.md, .csv and .json from each treebank's results, and return the Markdown."""
-    rows, pairs = [], []
-    for results in groups:
-        best = max(results, key=lambda result: result.row["LAS"])
-        rows += [{**each.row, "best": each is best, **_p_values(each, best)} for each in results]
-        for one, other in combinations(results, 2):
-            parsers = [[each.row[name] for name in NAMES] for each in (one, other)]
-            pairs.append({"parsers": parsers, **_p_values(one, other)})
-    report = {"scheme": scheme, "results": rows, "pairs": pairs}
-    write_text(folder / "results.json", json.dumps(report, indent=1, ensure_ascii=False) + "\n")
-    write_text(folder / "results.csv", _csv(rows))
-    write_text(folder / "results.md", markdown := _markdown(rows))
+def _write_json(path: Path, value: Any) -> None:
+    write_text(path, json.dumps(value, indent=1, ensure_ascii=False) + "\n")
+
+
+def _write_tables(tables: Sequence[Table], stem: Path) -> str:
+    latex = "\n".join(["% These tables need the package booktabs.\n", *map(Table.latex, tables)])
+    write_text(f"{stem}.tex", latex)
+    write_text(f"{stem}.md", markdown := "\n".join(map(Table.markdown, tables)))
     return markdown
+
+
+def write_report(report: Row, folder: Path) -> str:
+    """Returns the results as Markdown."""
+    _write_json(folder / "results.json", report)
+    write_text(folder / "results.csv", _csv(report["results"]))
+    _write_tables(list(error_tables(report)), folder / "errors")
+    return _write_tables(list(result_tables(report)), folder / "results")
+
+
+def _version(package: str) -> str | None:
+    try:
+        return metadata.version(package)
+    except metadata.PackageNotFoundError:
+        return None
+
+
+def write_record(entries: Sequence[Entry], options: Row, folder: Path) -> None:
+    """What it takes to repeat the comparison."""
+    paths = [path for entry in entries for path in entry.treebank.files]
+    for config in (entry.config for entry in entries):
+        paths += map(Path, (config.features, config.grammar.rules, config.network.vectors))
+    checksums = {plugin.path: hashlib.sha256(plugin.source).hexdigest() for plugin in LOADED}
+    for path in filter(Path.is_file, dict.fromkeys(paths)):
+        with path.open("rb") as file:
+            checksums[str(path)] = hashlib.file_digest(file, "sha256").hexdigest()
+    record = {
+        "options": options,
+        "platform": platform.platform(),
+        "versions": {"python": platform.python_version(), **{p: _version(p) for p in PACKAGES}},
+        "code_sha256": code_digest(),
+        "sha256": checksums,
+        "parsers": [
+            {**entry.names, "seeds": entry.contender.seeds, "settings": entry.config.to_json()}
+            for entry in entries
+            if entry.whole
+        ],
+    }
+    _write_json(folder / "record.json", record)

@@ -13,6 +13,7 @@ from typing import Any
 from ...data.extras import require
 from ...data.files import PathLike, write_text
 from ...parser.errors import ArcwiseError
+from ...parser.plugins import LOADED, load_plugin
 from ..parser import Parser, Precision
 from ..spec.loading import model_path
 from ..spec.model_file import read_file
@@ -22,18 +23,28 @@ distributed = require("distributed", "dask")
 CONNECT_SECONDS = 20
 
 
+def connect(address: str) -> Any:
+    try:
+        return distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise ArcwiseError(f"cannot reach a Dask scheduler at {address}: {error}") from None
+
+
 class ModelPlugin(distributed.WorkerPlugin):
     """Loads the model once in every worker, including those that join later."""
 
     def __init__(self, name: str, model: bytes, device: str, precision: Precision) -> None:
         self.name, self.model, self.device = name, model, device
         self.precision: Precision = precision
+        self.plugins = list(LOADED)
 
     def setup(self, worker: Any) -> None:
         """A failure is kept for the first job to report, since nobody hears a worker that joins."""
         self.parser: Parser | str
         with tempfile.TemporaryDirectory(dir=worker.local_directory) as folder:
             try:
+                for plugin in self.plugins:
+                    load_plugin(plugin)
                 (path := Path(folder) / "model").write_bytes(self.model)
                 self.parser = Parser.load(path, device=self.device, precision=self.precision)
             except Exception as error:
@@ -87,13 +98,11 @@ class Cluster:
     ) -> None:
         read_file(model := model_path(model), "model")  # a bad model fails here, by name
         content = Path(model).read_bytes()
-        self.identity = f"{hashlib.sha256(content).hexdigest()} {device} {precision} {options}"
+        digest = hashlib.sha256(b"".join([content, *(plugin.source for plugin in LOADED)]))
+        self.identity = f"{digest.hexdigest()} {device} {precision} {options}"
         self.name = f"arcwise-{uuid.uuid4()}"  # other runs may share the cluster
         self.options, self.parts, self.reused, self.files = options, parts, 0, set[Path]()
-        try:
-            self.client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
-        except (OSError, ValueError) as error:
-            raise ArcwiseError(f"cannot reach a Dask scheduler at {address}: {error}") from None
+        self.client = connect(address)
         try:
             parts.mkdir(exist_ok=True)
             self.client.register_plugin(ModelPlugin(self.name, content, device, precision))

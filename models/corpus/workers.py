@@ -18,6 +18,7 @@ from queue import SimpleQueue
 from typing import Any
 
 from ...parser.errors import ArcwiseError
+from ...parser.plugins import LOADED, Plugin, load_plugin
 from ..parser import Parser
 from .chunks import Job, Options, Parsed, in_order, parse_and_collect
 
@@ -41,7 +42,7 @@ class Workers:
         with _stops_held():
             for _ in range(count):
                 ours, theirs = context.Pipe()
-                work = theirs, load, options
+                work = theirs, load, options, LOADED
                 (process := context.Process(target=_serve, args=work, daemon=True)).start()
                 self.processes.append(process)
                 theirs.close()
@@ -91,7 +92,7 @@ def _stops_held() -> Iterator[None]:
             signal.raise_signal(number)
 
 
-def _serve(pipe: Any, load: Callable[[], Parser], options: Options) -> None:
+def _serve(pipe: Any, load: Callable[[], Parser], options: Options, plugins: list[Plugin]) -> None:
     def follow_parent() -> None:
         if parent := multiprocessing.parent_process():
             parent.join()
@@ -100,6 +101,8 @@ def _serve(pipe: Any, load: Callable[[], Parser], options: Options) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     threading.Thread(target=follow_parent, daemon=True).start()
+    for plugin in plugins:
+        load_plugin(plugin)
     parser = load()
     with contextlib.suppress(EOFError, OSError):  # the parent has gone
         while True:

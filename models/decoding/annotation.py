@@ -7,7 +7,7 @@ import numpy as np
 
 from ...data.columns import Columns
 from ...parser.pseudo_projective import deprojectivize, plain
-from ...parser.tree import NONE, Tree
+from ...parser.tree import NONE, Tree, Word
 from .batch import Batch, Window, by_length
 from .beam import Beam
 from .guide import Guide
@@ -54,8 +54,8 @@ def annotate(
             tags[name][places] = numbers[words]
     for rank, columns in enumerate(ranks):
         own = Window(columns, blueprint) if rank else window
-        _put_trees(own, heads[rank], labels[rank], keep_arcs)
         _put_tags(own, tags, retag)
+        _put_trees(own, heads[rank], labels[rank], keep_arcs)
     return [Annotated(confidences[rank], scores[rank]) for rank in range(len(ranks))]
 
 
@@ -79,15 +79,21 @@ def _through_passes(
 
 def _put_trees(window: Window, heads: np.ndarray, numbers: np.ndarray, keep_arcs: bool) -> None:
     columns, (names, marked) = window.columns, window.blueprint.label_names
-    labels, given = names[numbers], []
+    labels, given, given_heads = names[numbers], [], []
     if keep_arcs:  # without its mark, a kept arc is not lowered
-        given = columns.column("DEPREL")
-        for word, head in enumerate(columns.column("HEAD")):
+        given, given_heads = columns.column("DEPREL"), columns.column("HEAD")
+        for word, head in enumerate(given_heads):
             if head != "_":
                 labels[word] = plain(labels[word]) if given[word] == "_" else given[word]
+    restorer, rows = window.blueprint.restorer, []
+    if restorer:
+        rows = list(map(Word, *(columns.column(name.upper()) for name in Word._fields)))
     for k in np.logical_or.reduceat(marked[numbers], window.starts).nonzero()[0]:
         words = slice(window.starts[k], window.starts[k] + columns.lengths[k])
         tree = deprojectivize(Tree.of(heads[words].tolist(), labels[words].tolist()))
+        if restorer:
+            fixed = [node for node, head in enumerate(given_heads[words], 1) if head != "_"]
+            tree = restorer.restore(tree, rows[words], fixed)
         heads[words], labels[words] = tree.heads[1:], tree.labels[1:]
     for word, label in enumerate(given):
         if label != "_":

@@ -6,6 +6,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from ...data.attributes import is_punctuation
 from ...data.columns import Columns, SentenceColumns
 from ...data.sentence import Sentence
 from ...parser.tree import NONE, Tree
@@ -84,6 +85,13 @@ class Batch(Layout):
     @cached_property
     def sentences(self) -> list[Sentence]:
         return [self.window.columns.sentence(k) for k in self.chosen.tolist()]
+
+    @cached_property
+    def punctuation(self) -> np.ndarray:
+        """By node, how many punctuation marks there are up to it."""
+        marks = np.zeros(self.size, int)
+        marks[self.words] = [is_punctuation(form) for each in self.sentences for form in each.forms]
+        return marks.cumsum()
 
     @property
     def kinds(self) -> np.ndarray:

@@ -42,7 +42,8 @@ class Derivation:
 
     def state(self) -> Hashable:
         c = self.c
-        return *c.head, c.stack[0], c.stack[1], c.buffer[0], c.aside[0]
+        piles = *c.stack.nodes(), NONE, c.buffer[0], c.aside[0]
+        return *c.head, *piles, c.unlinked[ROOT], c.finishing[ROOT]
 
     def tree(self) -> Hashable:
         return tuple(max(head, ROOT) for head in self.c.head)

@@ -6,17 +6,18 @@ from itertools import product
 import numpy as np
 
 from ...data.vocabulary import NO_TOKEN, UNKNOWN
-from ...parser.features import Address, Term, parse_feature
+from ...parser.features import MEASURES, VALENCIES, Address, Term, parse_feature
 from ...parser.tree import NONE
 from ..spec.blueprint import Blueprint
 from .batch import Batch
 from .lockstep import Lockstep
+from .measures import CLASSES, measure
 
 
 class Extractor:
     """Gives each state a row of value numbers, with a column for each distinct term.
 
-    `feats(...)` takes several columns. Labels and actions are numbered after the vocabulary.
+    `feats(...)` takes several columns. Labels, actions and counts are numbered after words.
     """
 
     def __init__(self, blueprint: Blueprint, features: Sequence[str]) -> None:
@@ -27,7 +28,11 @@ class Extractor:
         self.addresses = self.addresses or [Address.parse("b0")]
         self.first_label = vocabulary.size
         self.first_action = self.first_label + len(blueprint.labels)
-        self.size = self.first_action + len(blueprint.system.transitions)
+        self.first_count = self.first_action + len(blueprint.system.transitions)
+        self.measures = [term for term in self.terms if term.attribute in MEASURES]
+        self.size = self.first_count + CLASSES * bool(self.measures)
+        if any(term.attribute in VALENCIES or term.other for term in self.measures):
+            self.addresses.append(Address.parse("ld(s0)"))  # so that dependents are tracked
 
         self.columns: dict[Term, range] = {}
         self.attributes: list[str] = []  # of each column
@@ -58,4 +63,8 @@ class Extractor:
         values[:, self._actions] = np.where(
             previous == NONE, NO_TOKEN, self.first_action + previous
         )
+        for term in self.measures:
+            classes = measure(term, state, state.batch)
+            column = self.columns[term].start
+            values[:, column] = np.where(classes == NONE, NO_TOKEN, self.first_count + classes)
         return values

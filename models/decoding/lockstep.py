@@ -82,6 +82,9 @@ class Lockstep:
                 row.append(node if node == NONE else root + node)
         return np.array(rows)
 
+    def counts(self, count: Callable[[Configuration], int]) -> np.ndarray:
+        return np.array([count(c) for c, _ in self.live])
+
     def focus(self) -> np.ndarray:
         """The top of each stack and the front of each buffer."""
         return self.nodes(FOCUS)
@@ -154,6 +157,9 @@ class ArrayLockstep(Lockstep):
 
     def nodes(self, addresses: Sequence[Callable[[Configuration], int]]) -> np.ndarray:
         return np.array([address(self.c) for address in addresses]).T
+
+    def counts(self, count: Callable[[Configuration], int]) -> np.ndarray:
+        return np.array(count(self.c))
 
     def apply(self, actions: np.ndarray) -> np.ndarray:
         self.previous[self.active] = actions

@@ -20,7 +20,7 @@ SETTINGS = (
     *("system", "degree", "extract", "pseudo_projective", "later", "lift"),
     *("network.hidden", "training.head_loss", "training.exploration"),
 )
-TREES = ("single_root", "labels", "root_labels", "word_labels")
+TREES = ("single_root", "labels", "root_labels", "word_labels", "restoring")
 
 
 def treebank_blueprint(

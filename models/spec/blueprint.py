@@ -16,15 +16,18 @@ from ...data.files import read_text
 from ...data.sentence import FEATS, UPOS, XPOS, Sentence
 from ...data.vocabulary import Vocabulary
 from ...parser.errors import ArcwiseError
-from ...parser.features import WORD_ATTRIBUTES, parse_feature, read_feature_model
+from ...parser.features import ONE_FEATURE, WORD_ATTRIBUTES, parse_feature, read_feature_model
 from ...parser.pseudo_projective import MARK, lift_until_derivable, plain
-from ...parser.storage import POSTPONED, partition, store
+from ...parser.restorer import Restorer
+from ...parser.storage import POSTPONED, is_stored, partition, store
 from ...parser.system import TransitionSystem
+from ...parser.systems import BUILT_IN
 from ...parser.tree import NONE, ROOT, Tree
 from .config import PRESETS, TAG_ATTRIBUTES, Config
 
 log = logging.getLogger("arcwise")
 UNLABELLED = MARK * 2  # a classifier's class for arcs that lack a label; no pass may give it
+NO_FEATURES = "only the classifiers and the preset incremental read a feature model"
 TAG_COLUMNS = {"upos": UPOS, "xpos": XPOS, "feats": FEATS}
 
 
@@ -34,10 +37,7 @@ def is_single_root(config: Config, sentences: Sequence[Sentence]) -> bool:
     return all(sentence.heads.count(ROOT) == 1 for sentence in sentences)
 
 
-def training_tree(
-    sentence: Sentence, config: Config, system: TransitionSystem, single_root: bool
-) -> Tree:
-    """The sentence's tree, changed as little as it takes for the system to derive it."""
+def _gold_tree(sentence: Sentence, single_root: bool) -> Tree:
     heads, labels = sentence.tree()
     tree = Tree(heads, [canonical(label) for label in labels])
     if single_root:
@@ -46,6 +46,14 @@ def training_tree(
             heads[node] = first
             if tree.labels[node] == tree.labels[first]:
                 tree.labels[node] = "dep"
+    return tree
+
+
+def training_tree(
+    sentence: Sentence, config: Config, system: TransitionSystem, single_root: bool
+) -> Tree:
+    """The sentence's tree, changed as little as it takes for the system to derive it."""
+    tree = _gold_tree(sentence, single_root)
     if config.lift:
         tree = store(tree, sentence.words, config.lift)
     # A non-projective system lifts too few arcs for a guide to learn their marks.
@@ -62,6 +70,8 @@ def by_pass(tree: Tree, sentence: Sentence, config: Config) -> list[Tree]:
 
 def _feature_model(config: Config) -> list[str]:
     if config.guide == "grammar" or config.reads_with_bilstm:
+        if config.features:
+            warn(f"features = {config.features!r} is not used: {NO_FEATURES}")
         return []
     if not config.features:
         raise ArcwiseError(
@@ -69,7 +79,9 @@ def _feature_model(config: Config) -> list[str]:
         )
     preset = PRESETS / f"{config.features}.features"
     path = preset if preset.exists() else config.features
-    return read_feature_model(read_text(path), str(path), config.system)
+    # A preset cannot know what a user's system needs, so it gives that all it has.
+    system = None if preset.exists() and config.system not in BUILT_IN else config.system
+    return read_feature_model(read_text(path), str(path), system)
 
 
 def _with_usable_tags(
@@ -104,6 +116,7 @@ class Blueprint:
     training: dict[str, Any] = field(default_factory=dict)  # facts for `arcwise info`
     # The numbers of the predicted tags that a training word had together; empty allows any.
     combinations: list[list[int]] = field(default_factory=list)
+    restoring: dict[str, Any] = field(default_factory=dict)  # a `Restorer`'s labels and weights
     # The arrays of a pipeline's splitter, multiword tokens and lemmas.
     parts: dict[str, np.ndarray] = field(default_factory=dict)
 
@@ -150,10 +163,11 @@ class Blueprint:
         if not features:
             used = {"upos"} if config.guide == "grammar" else set(config.network.attributes)
             used -= set(TAG_ATTRIBUTES if predict else ())  # a tagger reads words alone
-        attributes = [attribute for attribute in WORD_ATTRIBUTES if attribute in used] or ["shape"]
+        attributes = [attribute for attribute in WORD_ATTRIBUTES if attribute in used]
+        attributes += sorted(attribute for attribute in used if attribute.startswith(ONE_FEATURE))
         vocabulary = Vocabulary.build(
             sentences,
-            attributes,
+            attributes or ["shape"],
             config.min_count,
             config.stemmer,
             base.vocabulary if base else None,
@@ -187,6 +201,10 @@ class Blueprint:
             training={"sentences": len(sentences), "words": words, "lifted_sentences": changed},
         )
         blueprint.combinations = _combinations(sentences, blueprint.tags, base)
+        if any(not rule.keep_label for rule in config.lift):
+            pairs = [(_gold_tree(each, single_root), each.words) for each in sentences]
+            restorer = Restorer.fit(config.lift, pairs)
+            blueprint.restoring = {"labels": restorer.labels, "weights": restorer.weights}
         blueprint.parts = base.parts if base else {}
         blueprint.training |= {f"missing_{name}": count for name, count in missing.items()}
         return blueprint, graphs
@@ -214,8 +232,13 @@ class Blueprint:
 
     @cached_property
     def label_names(self) -> tuple[np.ndarray, np.ndarray]:
-        """The labels as an array, and whether each has a pseudo-projective mark."""
-        return np.array(self.labels, object), np.array([MARK in each for each in self.labels])
+        """The labels as an array, and whether each is temporary: marked, or stored."""
+        temporary = [MARK in each or is_stored(each) for each in self.labels]
+        return np.array(self.labels, object), np.array(temporary)
+
+    @property
+    def restorer(self) -> Restorer | None:
+        return Restorer(self.config.lift, **self.restoring) if self.restoring else None
 
     @cached_property
     def tag_combinations(self) -> np.ndarray:

@@ -16,7 +16,7 @@ from ...parser.errors import ArcwiseError, located, unknown
 from ...parser.features import WORD_ATTRIBUTES
 from ...parser.storage import ArcRule, LiftRule
 from ...parser.system import TransitionSystem
-from ...parser.systems import SYSTEMS, make_system
+from ...parser.systems import find_system, make_system
 from ...parser.tree import nonprojective
 
 PRESETS = Path(__file__).parent.parent / "presets"
@@ -117,6 +117,8 @@ class SplitterConfig:
 @dataclass(frozen=True)
 class ClassifierConfig:
     separate: bool = False  # one classifier for the action and another for the label
+    shift_first: bool = False  # a first classifier decides between Shift and all else
+    relabel: bool = False  # a joint classifier's label is replaced by that of one for labels
     split: str = ""  # a feature; each of its values gets its own classifier
     max_xpos: int = within(0, 0)  # with more fine tags than this, features read UPOS; 0: any
     split_min: int = within(1000, 1)
@@ -204,8 +206,11 @@ class Config:
             raise SettingError("network.hidden", "network.hidden must be even: half gates the rest")
         if config.network.members > 1 and config.network.encoder != "bilstm":
             raise SettingError("network.members", "network.members needs the BiLSTM encoder")
-        if config.system not in (*SYSTEMS, "auto"):
-            raise SettingError("system", unknown("transition system", config.system, SYSTEMS))
+        if config.system != "auto":
+            try:
+                find_system(config.system)
+            except ArcwiseError as error:
+                raise SettingError("system", str(error)) from None
         return config
 
     def for_treebank(self, sentences: Sequence[Sentence]) -> "Config":

@@ -7,8 +7,9 @@ import numpy as np
 
 from ...data.files import PathLike
 from ...parser.errors import ArcwiseError
+from ...parser.systems import UnknownSystem, find_system
 from .blueprint import Blueprint
-from .migration import renamed
+from .migration import renamed, with_marked_lifts
 from .model_file import read_file, under
 
 BUNDLED = {"en": Path(__file__).parent.parent / "en.arcwise"}
@@ -25,9 +26,18 @@ def model_path(model: PathLike) -> PathLike:
 def read_model(path: PathLike) -> tuple[Blueprint, dict[str, np.ndarray]]:
     header, arrays = read_file(model_path(path), "model")
     try:
+        if (system := header["blueprint"]["config"]["system"]) != "auto":
+            find_system(system)
         blueprint = Blueprint.from_json(header["blueprint"])
+    except UnknownSystem as error:
+        raise ArcwiseError(
+            f"{path}: this model needs the transition system {error.name!r}; install the package "
+            "that has it, pass --plugin FILE, or call register_system"
+        ) from None
     except (ArcwiseError, KeyError, TypeError, AttributeError) as error:
         raise ArcwiseError(f"{path}: cannot use this model: {error}") from None
+    if header["format"] == 1:
+        blueprint.config = with_marked_lifts(blueprint.config)
     if header["format"] == 1 and blueprint.config.reads_with_bilstm:
         arrays = {renamed(name): array for name, array in arrays.items()}
     blueprint.parts = under("pipeline", arrays)

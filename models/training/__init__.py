@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Iterable
+from pathlib import Path
 from typing import Any
 
 from ...data.files import PathLike, check_writable
@@ -12,6 +13,8 @@ from ...parser.errors import ArcwiseError
 from ..input_checks import check_length
 from ..parser import Parser
 from ..spec.config import Config
+from ..spec.migration import with_marked_lifts
+from ..spec.model_file import read_file
 from .hardware import Hardware
 
 __all__ = ["Hardware", "train"]
@@ -59,6 +62,9 @@ def train(
     dev = gathered(dev)
     if output is not None:
         check_writable(output)
+    checkpoint = Path(f"{output}.checkpoint")
+    if resume and checkpoint.exists() and read_file(checkpoint, "checkpoint")[0]["format"] == 1:
+        config = with_marked_lifts(config)
     if config.pipeline and not (config.reads_with_bilstm and config.network.predict):
         raise ArcwiseError(
             "a pipeline needs the BiLSTM, and network.predict; start from its preset"

@@ -23,6 +23,8 @@ def check_same_shape(config: Config, old: Config, name: str) -> None:
         for key in ("system", "degree", "extract", "features")
     }
     pairs["later"] = len(old.later), len(config.later)
+    if any(not rule.keep_label for rule in old.lift):  # its labels name its rules
+        pairs["lift"] = old.lift, config.lift
     for key, value in dataclasses.asdict(old.network).items():
         if key not in ADJUSTABLE:
             pairs[f"network.{key}"] = value, getattr(config.network, key)

@@ -119,5 +119,6 @@ def identity_of(data: TreebankDataModule) -> dict[str, Any]:
     for key, value in data.blueprint.config.flat().items():
         section, _, name = key.rpartition(".")
         if section != "splitter" and name not in ("epochs", "max_epochs", "words", "patience"):
-            identity[f"settings ({key})"] = json.dumps(value)
+            # Format 1 had no keep_label, and did as it says.
+            identity[f"settings ({key})"] = json.dumps(value).replace(', "keep_label": true', "")
     return identity

@@ -1,6 +1,7 @@
 """The transition systems by name."""
 
 from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 from ..errors import ArcwiseError, unknown
 from ..system import TransitionSystem
@@ -10,10 +11,25 @@ from .attardi import Attardi
 from .lists import ListNonProjective, ListProjective
 from .swap import Swap
 
+if TYPE_CHECKING:
+    from importlib.metadata import EntryPoints
+
 SYSTEMS: dict[str, Callable[[], TransitionSystem]] = {
     system.name: system
     for system in (ArcEager, ArcStandard, ListProjective, ListNonProjective, Attardi, Swap)
 }
+BUILT_IN = tuple(SYSTEMS)
+ENTRY_POINTS = "arcwise.systems"
+
+
+class UnknownSystem(ArcwiseError):
+    def __init__(self, name: str) -> None:
+        super().__init__(name)
+        self.name = name
+
+    def __str__(self) -> str:
+        known = unknown("transition system", self.name, {*SYSTEMS, *installed_systems().names})
+        return f"{known} (for one of your own, pass --plugin FILE)"
 
 
 def register_system(system: type[TransitionSystem]) -> type[TransitionSystem]:
@@ -22,8 +38,28 @@ def register_system(system: type[TransitionSystem]) -> type[TransitionSystem]:
     return system
 
 
+def installed_systems() -> "EntryPoints":
+    from importlib.metadata import entry_points  # slow to import
+
+    return entry_points(group=ENTRY_POINTS)
+
+
+def find_system(name: str) -> Callable[[], TransitionSystem]:
+    """A registered system, or else the one that an installed package offers under this name."""
+    if name not in SYSTEMS:
+        if name not in (installed := installed_systems()).names:
+            raise UnknownSystem(name)
+        where = f"the entry point {name} = {installed[name].value}"
+        try:
+            system = installed[name].load()
+        except Exception as error:
+            raise ArcwiseError(f"{where} fails: {type(error).__name__}: {error}") from None
+        if not isinstance(system, type) or getattr(system, "name", None) != name:
+            raise ArcwiseError(f"{where} is not a TransitionSystem of that name")
+        register_system(system)
+    return SYSTEMS[name]
+
+
 def make_system(name: str, degree: int = 3, extract: bool = True) -> TransitionSystem:
     """The system of this name. `degree` and `extract` are options of `attardi`."""
-    if name not in SYSTEMS:
-        raise ArcwiseError(unknown("transition system", name, SYSTEMS))
-    return Attardi(degree, extract) if name == Attardi.name else SYSTEMS[name]()
+    return Attardi(degree, extract) if name == Attardi.name else find_system(name)()

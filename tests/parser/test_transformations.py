@@ -1,3 +1,4 @@
+import dataclasses
 import random
 
 import pytest
@@ -5,13 +6,14 @@ from helpers import ancestors, crossing, is_tree, random_tree
 
 from arcwise.parser import NONE, Attardi, Tree, deprojectivize, nonprojective, projectivize
 from arcwise.parser.pseudo_projective import lift_until_derivable
-from arcwise.parser.storage import POSTPONED, ArcRule, LiftRule, partition, store
+from arcwise.parser.restorer import Restorer
+from arcwise.parser.storage import POSTPONED, STORED, ArcRule, LiftRule, partition, store
 from arcwise.parser.tree import Word
 
 CZECH = Tree.of(
     [5, 1, 0, 5, 3, 3, 6, 0], ["AuxP", "Atr", "Pred", "AuxZ", "Sb", "AuxP", "Adv", "AuxK"]
 )
-# "Vem har bjudit dig" with Vem as the object of the main verb, in Talbanken's style.
+# "Vem har du bjudit", with Vem as the object of the main verb, in Talbanken's style.
 WORDS = [
     Word("Vem", upos="PO"),
     Word("har", upos="V", feats="VerbForm=Fin"),
@@ -72,16 +74,35 @@ def test_attardi_lifts_only_what_it_must():
         assert (lifted == tree) == system.derives(tree.heads)
 
 
-def test_the_fronted_word_hangs_on_the_finite_verb():
-    stored = store(OBJECT, WORDS, [LiftRule(initial=True, side="left", to=("VerbForm=Fin",))])
+FRONTED = [LiftRule(initial=True, side="left", head=("V",), to=("VerbForm=Fin",))]
+# "Vem har bjudit dig", where Vem is the subject of the finite verb.
+SUBJECT = Tree.of([2, 0, 2, 3], ["SUB", "ROOT", "VG", "OBJ"])
+SUBJECT_WORDS = [*WORDS[:2], WORDS[3], Word("dig")]
+
+
+def test_subject_and_object_get_one_temporary_analysis_and_are_told_apart_afterwards():
+    treebank = [(OBJECT, WORDS), (SUBJECT, SUBJECT_WORDS)]
+    stored = [store(tree, words, FRONTED) for tree, words in treebank]
+    assert {(tree.heads[1], tree.labels[1]) for tree in stored} == {(2, f"{STORED}0")}
+    restorer = Restorer.fit(FRONTED, treebank)
+    for tree, (gold, words) in zip(stored, treebank, strict=True):
+        unseen = [word._replace(form=word.form[::-1]) for word in words]
+        assert restorer.restore(tree, unseen) == gold
+    assert restorer.restore(stored[0], WORDS, fixed=[1]).heads[1] == 2
+
+
+def test_a_rule_may_keep_the_label_and_mark_the_head():
+    stored = store(OBJECT, WORDS, [dataclasses.replace(FRONTED[0], keep_label=True)])
     assert (stored.heads[1], stored.labels[1]) == (2, "OBJ\tVG")
     assert deprojectivize(stored) == OBJECT
 
 
-def test_storing_a_projective_arc_composes_with_lifting():
-    stored = store(CZECH, [Word("w")] * 8, [LiftRule(labels=("Adv",))])
+def test_storing_composes_with_lifting():
+    rules, words = [LiftRule(labels=("Adv", "AuxP"))], [Word(form) for form in "abcdefgh"]
+    stored = store(CZECH, words, rules)
     assert stored.heads[7] == 3
-    assert deprojectivize(projectivize(stored)) == CZECH
+    restorer = Restorer.fit(rules, [(CZECH, words)])
+    assert restorer.restore(deprojectivize(projectivize(stored)), words) == CZECH
 
 
 def test_an_arc_that_spans_a_postponed_word_is_postponed_too():

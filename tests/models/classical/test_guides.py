@@ -25,7 +25,7 @@ def assert_well_formed(parsed):
         assert [label == "root" for label in sentence.labels] == [
             head == 0 for head in sentence.heads
         ]
-        assert all(label and "\t" not in label for label in sentence.labels)
+        assert all(label and label.isprintable() for label in sentence.labels)
         assert all(0 <= confidence <= 1 for confidence in sentence.confidences)
 
 
@@ -44,8 +44,11 @@ def test_a_guide_learns_and_survives_its_file(sample, tmp_path, preset, system):
 
 
 @pytest.mark.parametrize("preset", ["maxent", "perceptron", "winnow", "svm"])
-def test_separate_classifiers_and_stems(sample, preset):
-    parser = fit(sample, preset, stemmer="english", **{"classifier.separate": True})
+@pytest.mark.parametrize("division", ["separate", "separate shift_first", "shift_first", "relabel"])
+def test_divided_decisions_and_stems(sample, preset, division):
+    settings = {f"classifier.{name}": True for name in division.split()}
+    parser = fit(sample, preset, stemmer="english", **settings)
+    assert_well_formed(parser.parse([["a", "b", "c"], ["d"]]))
     assert Evaluation(sample, parser.parse(sample)).score() > 80
     values = parser.blueprint.vocabulary.values["lemma"]
     assert "letter" in values and "letters" not in values

@@ -6,19 +6,22 @@ import sys
 
 import numpy as np
 import pytest
-from helpers import SAMPLE_TRAIN, conll, real
+from helpers import SAMPLE_TRAIN, conll, real, tiny
+from scipy.sparse import csr_matrix
 from sklearn.svm import SVC
 
 from arcwise.data import Sentence, read_conllu
-from arcwise.models import Config, Parser
+from arcwise.data.sentence import DEPREL
+from arcwise.models import Config, Parser, train
 from arcwise.models.classical.guide import Instances
 from arcwise.models.classical.learner import UNSEEN, Context
+from arcwise.models.classical.linear import Perceptron
 from arcwise.models.classical.mcle import Mcle
 from arcwise.models.classical.memory import MemoryBased
 from arcwise.models.classical.svm import QuadraticSvm
 from arcwise.models.decoding.derivations import replays
 from arcwise.models.spec.blueprint import Blueprint
-from arcwise.models.tracing import trace
+from arcwise.models.tracing import trace, transition_accuracy
 from arcwise.parser.grammar import Grammar, read_rules
 
 
@@ -148,3 +151,27 @@ def test_a_missing_extra_is_named(cli, tmp_path, monkeypatch):
         "[baselines]"
         in cli("train", SAMPLE_TRAIN, "--guide", "svm", "-o", tmp_path / "m", status=2).err
     )
+
+
+def test_the_perceptron_is_the_mean_of_the_multi_class_ones_weights():
+    rng = np.random.default_rng(0)
+    x, y = (rng.random((60, 12)) < 0.3).astype(float), rng.integers(0, 4, 60)
+    config = Config.preset("perceptron").updated({"classifier.epochs": 2})
+    order, weights, seen = np.random.default_rng(config.seed), np.zeros((4, 12)), []
+    for k in [*order.permutation(60), *order.permutation(60)]:
+        scores = weights @ x[k]
+        rival = max((c for c in range(4) if c != y[k]), key=scores.__getitem__)
+        if scores[rival] >= scores[y[k]]:
+            weights[y[k]] += x[k]
+            weights[rival] -= x[k]
+        seen.append(weights.copy())
+    assert np.allclose(Perceptron.solve(config, csr_matrix(x), y)[0], np.mean(seen, 0))
+
+
+@pytest.mark.parametrize("config", [Config.preset("mbl"), tiny(**{"training.epochs": 12})])
+def test_transition_accuracy_counts_a_wrong_label_only_with_labels(sample, config):
+    parser, gold = train(sample, config), sample[0].copy()
+    assert transition_accuracy(parser, [gold]) == (100, 100)
+    gold.set_column(DEPREL, ["other", *gold.labels[1:]])
+    steps = len(parser.blueprint.system.derive(gold.tree().heads))
+    assert transition_accuracy(parser, [gold]) == (100, pytest.approx(100 - 100 / steps))

@@ -1,20 +1,25 @@
 import csv
+import hashlib
 import json
 import shutil
 
+import numpy as np
 import pytest
 from helpers import SAMPLE_TEST, SAMPLE_TRAIN, TINY_FLAGS
+from scipy import stats
 
 from arcwise.data import Evaluation, read_conllu
-from arcwise.models import Parser
-from arcwise.models.comparison import grid
+from arcwise.models import Config, Parser, train
+from arcwise.models.comparison import cells
+from arcwise.models.comparison.findings import overtakings
+from arcwise.models.comparison.significance import Counts, bootstrap, seeded_t
 
 
 def test_a_grid_is_reported_and_resumed(cli, tmp_path, monkeypatch):
-    shutil.copy(SAMPLE_TRAIN, train := tmp_path / "=1+$x|y-train.conllu")
+    shutil.copy(SAMPLE_TRAIN, copied := tmp_path / "=1+$x|y-train.conllu")
     command = (
         "compare",
-        f"{train},{SAMPLE_TEST}",
+        f"{copied},{SAMPLE_TEST}",
         "--nivre2008",
         "--guides",
         "svm",
@@ -22,7 +27,7 @@ def test_a_grid_is_reported_and_resumed(cli, tmp_path, monkeypatch):
         "-o",
         tmp_path,
     )
-    trained, real_train = [], grid.train
+    trained, real_train = [], cells.train
 
     def failing_once(*arguments, **options):
         trained.append(arguments[1])
@@ -30,7 +35,7 @@ def test_a_grid_is_reported_and_resumed(cli, tmp_path, monkeypatch):
             raise KeyboardInterrupt
         return real_train(*arguments, **options)
 
-    monkeypatch.setattr(grid, "train", failing_once)
+    monkeypatch.setattr(cells, "train", failing_once)
     cli(*command, status=130)
     table = cli(*command).out
     assert len(trained) == 7 + 2 + 1
@@ -43,6 +48,7 @@ def test_a_grid_is_reported_and_resumed(cli, tmp_path, monkeypatch):
     )
     assert 50 < row["transition_accuracy"] <= 100
     assert table.count("**") == 2 and "=1+\\$x\\|y" in table
+    assert r"=1+\$x\textbar{}y & " in (tmp_path / "results.tex").read_text()
     with (tmp_path / "results.csv").open() as file:
         assert {each["treebank"] for each in csv.DictReader(file)} == {"'=1+$x|y"}
     assert all(
@@ -56,3 +62,90 @@ def test_a_clear_difference_is_marked(cli, tmp_path):
         "compare", SAMPLE_TRAIN.parent, "--guides", "svm", weak, *TINY_FLAGS, "-o", tmp_path
     ).out
     assert "*†" in next(line for line in table.split("\n") if "neural" in line)
+
+
+def report_of(folder):
+    return json.loads((folder / "results.json").read_text())
+
+
+def test_seeds_are_one_row_and_baselines_keep_their_epochs(cli, tmp_path):
+    guides = "--guides", "neural,seed=1", "neural,seed=3", "perceptron", "mcle"
+    other = f"{SAMPLE_TEST},{SAMPLE_TRAIN}"
+    flags = *guides, "--seeds", 2, "--set", "network.lstm=8", "--epochs", 1, "-o", tmp_path
+    table = cli("compare", SAMPLE_TRAIN.parent, other, *flags).out
+    report, record = report_of(tmp_path), json.loads((tmp_path / "record.json").read_text())
+    rows = report["summary"][:3]
+    assert [(row["guide"], row["seeds"]) for row in rows] == [
+        ("neural", [1, 2, 3, 4]),
+        ("perceptron", [1, 2]),
+        ("mcle", [1]),
+    ]
+    scores = [row["LAS"] for row in report["results"][:4]]
+    assert f"{np.mean(scores):.2f} ± {np.std(scores, ddof=1):.2f}" in table
+    assert [each["settings"]["classifier"]["epochs"] for each in record["parsers"][:2]] == [10, 10]
+    checksum = hashlib.sha256(SAMPLE_TRAIN.read_bytes()).hexdigest()
+    assert record["sha256"][str(SAMPLE_TRAIN)] == checksum
+
+    both = [row["LAS"] for row in report["summary"] if row["guide"] == "mcle"]
+    words = [sum(map(len, read_conllu(path))) for path in (SAMPLE_TEST, SAMPLE_TRAIN)]
+    assert report["across"][2]["mean_LAS"] == pytest.approx(np.mean(both))
+    assert report["across"][2]["LAS"] == pytest.approx(np.average(both, weights=words))
+    assert (tmp_path / "gain.png").exists()
+
+
+def test_folds_curves_and_errors(cli, tmp_path, sample):
+    cli(
+        "compare",
+        SAMPLE_TRAIN,
+        "--guides",
+        "mcle",
+        "--folds",
+        2,
+        "--sizes",
+        5,
+        "50%",
+        "-o",
+        tmp_path,
+    )
+    first, second = sample[:20], sample[20:]
+    parsed = [
+        *train(second, Config.preset("mcle")).parse(first),
+        *train(first, Config.preset("mcle")).parse(second),
+    ]
+    report = report_of(tmp_path)
+    (curve,), (errors,) = report["curves"], report["errors"]
+    assert len(curve["words"]) == 3 and (tmp_path / "curve.png").exists()
+    assert curve["LAS"][0] < curve["LAS"][2] == pytest.approx(Evaluation(sample, parsed).score())
+    pairs = [pair for own in zip(sample, parsed, strict=True) for pair in zip(*own, strict=True)]
+    wrong = [(a, b) for a, b in pairs if a.label.split(":")[0] != b.label.split(":")[0]]
+    assert errors["tags"]["NOUN"]["label"] == sum(a.upos == "NOUN" for a, _ in wrong)
+    top = errors["confusions"][0]
+    assert top["count"] == sum(
+        (a.label, b.label) == (top["gold"], top["predicted"]) for a, b in wrong
+    )
+
+
+def test_the_network_passes_where_the_lines_last_cross():
+    def curve(neural, *scores):
+        names = dict.fromkeys(("treebank", "system", "guide"), "")
+        return {**names, "neural": neural, "words": [10, 100, 10_000], "LAS": scores}
+
+    others = curve(False, 10, 52, 58), curve(False, 1, 2, 3), curve(False, 1, 2, 70)
+    found = overtakings([curve(True, 20, 50, 60), *others])
+    assert [row["words"] for row in found] == [1000, 0, None]
+
+
+def test_the_tests_that_know_of_seeds():
+    rng, words = np.random.default_rng(0), np.full(300, 20)
+
+    def network(seeds, gain=0):
+        """Seeds differ by two points, far more than the choice of sentences explains."""
+        chances = 0.8 + gain + rng.normal(0, 0.02, (seeds, 1))
+        return Counts(rng.binomial(20, chances, (seeds, 300)), words)
+
+    assert np.mean([seeded_t(network(3), network(3)) < 0.05 for _ in range(300)]) < 0.07
+    assert np.mean([seeded_t(network(3, 0.1), network(3)) < 0.05 for _ in range(50)]) > 0.8
+    one, other = network(1), network(1)
+    assert seeded_t(one, other) == pytest.approx(stats.ttest_rel(one.right[0], other.right[0])[1])
+    theirs = stats.bootstrap([5 * one.right[0]], np.mean, method="percentile", rng=rng)
+    assert bootstrap(one) == pytest.approx(tuple(theirs.confidence_interval), abs=0.1)

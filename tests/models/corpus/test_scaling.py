@@ -1,9 +1,8 @@
 import subprocess
-import sys
 import time
 
 import pytest
-from distributed import Client, LocalCluster
+from distributed import Client
 from helpers import ARCWISE, SAMPLE_TRAIN
 
 
@@ -18,43 +17,6 @@ def test_two_processes_write_what_one_does(cli, model, corpus):
         [*ARCWISE, "parse", corpus, "-m", model, "--threads", "2"], capture_output=True, check=True
     )
     assert two.stdout.decode() == cli("parse", corpus, "-m", model, "--threads", 1).out
-
-
-@pytest.fixture
-def cluster(tmp_path):
-    """A real scheduler and two worker processes, on loopback."""
-    local = {
-        "host": "127.0.0.1",
-        "dashboard_address": None,
-        "scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-    }
-    with (
-        LocalCluster(n_workers=0, **local) as cluster,
-        Client(cluster, set_as_default=False) as client,
-    ):
-        command = [sys.executable, "-m", "distributed.cli.dask_worker", cluster.scheduler_address]
-        flags = [
-            "--host",
-            "127.0.0.1",
-            "--nthreads",
-            "1",
-            "--no-dashboard",
-            "--dashboard-address",
-            "127.0.0.1:0",
-            "--no-nanny",
-            "--local-directory",
-            tmp_path,
-        ]
-        workers = [
-            subprocess.Popen([*command, *flags], stderr=subprocess.DEVNULL) for _ in range(2)
-        ]
-        try:
-            client.wait_for_workers(2, timeout=90)
-            yield cluster.scheduler_address, workers
-        finally:
-            for worker in workers:
-                worker.kill()
-                worker.wait()
 
 
 def test_a_cluster_survives_a_lost_worker_and_skips_finished_parts(

@@ -1,0 +1,163 @@
+"""What the results of a comparison come to, as data for JSON."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from itertools import combinations, product
+from statistics import correlation, fmean, stdev
+from typing import Any
+
+import numpy as np
+
+from .grid import Contender, Result
+from .significance import Counts, bootstrap, mcnemar, paired_t, seeded_t
+
+CONFUSIONS = 10
+Row = dict[str, Any]
+
+
+def counts_of(result: Result) -> Counts:
+    right, words = zip(*(run.evaluation.counts() for run in result.runs), strict=True)
+    return Counts(np.array(right, int), np.array(words[0], int))
+
+
+def _spread(counts: Counts) -> Row:
+    scores = counts.by_seed().tolist()
+    deviation = stdev(scores) if len(scores) > 1 else None
+    return {"LAS": fmean(scores), "LAS_sd": deviation, "LAS_interval": bootstrap(counts)}
+
+
+def p_values(one: Result, other: Result) -> Row:
+    """The papers' two tests compare single models, so they are left out for several seeds."""
+    found = {"p": seeded_t(counts_of(one), counts_of(other)), "mcnemar_p": None, "t_test_p": None}
+    if len(one.runs) == len(other.runs) == 1:
+        a, b = one.runs[0].evaluation, other.runs[0].evaluation
+        found["mcnemar_p"] = mcnemar(a.by_word(), b.by_word())
+        found["t_test_p"] = paired_t(a.by_sentence(), b.by_sentence())
+    return found
+
+
+def summary(results: Sequence[Result]) -> Iterator[Row]:
+    """For each parser on one treebank, the means over its seeds, and tests against the best."""
+    best = max(results, key=lambda result: result.mean("LAS"))
+    for result in results:
+        figures = [name for name, value in result.runs[0].row.items() if isinstance(value, float)]
+        yield {
+            **result.entry.names,
+            "seeds": result.entry.contender.seeds,
+            **{name: result.mean(name) for name in figures},
+            **_spread(counts_of(result)),
+            "recall_by_length": {
+                length: fmean(run.row["lengths"][length]["recall"] for run in result.runs)
+                for length, counts in result.runs[0].row["lengths"].items()
+                if counts["gold"]
+            },
+            "best": result is best,
+            **p_values(result, best),
+        }
+
+
+def pairs(results: Sequence[Result]) -> Iterator[Row]:
+    for one, other in combinations(results, 2):
+        parsers = [list(each.entry.names.values()) for each in (one, other)]
+        yield {"parsers": parsers, **p_values(one, other)}
+
+
+def _names(results: Sequence[Result]) -> Row:
+    """Of one parser on several treebanks, for which `auto` may have chosen several systems."""
+    systems = {result.entry.names["system"] for result in results}
+    system = systems.pop() if len(systems) == 1 else "auto"
+    return {"system": system, "guide": results[0].entry.contender.guide}
+
+
+def across(by_parser: Sequence[Sequence[Result]]) -> Iterator[Row]:
+    """The mean of the treebanks' scores, and the score and test over all their words."""
+    pooled = [Counts.pooled([*map(counts_of, results)]) for results in by_parser]
+    best = max(pooled, key=lambda counts: counts.by_seed().mean())
+    for results, counts in zip(by_parser, pooled, strict=True):
+        yield {
+            **_names(results),
+            "mean_LAS": fmean(result.mean("LAS") for result in results),
+            **_spread(counts),
+            "best": counts is best,
+            "p": seeded_t(counts, best),
+        }
+
+
+def _reference(contender: Contender, everyone: Sequence[Contender]) -> int:
+    """What a parser is measured against: the nearest strictly projective one, or else the first."""
+
+    def nearness(k: int) -> tuple[bool, ...]:
+        other, system = everyone[k].config, contender.config.system
+        if other.pseudo_projective != "baseline" or not other.make_system().projective:
+            return ()
+        family = other.system.partition("-")[0] == system.partition("-")[0]
+        return everyone[k].guide == contender.guide, other.system == system, family
+
+    return max(range(len(everyone)), key=nearness)
+
+
+def gains(by_parser: Sequence[Sequence[Result]]) -> Iterator[Row]:
+    """Gains in LAS beside the treebanks' shares of non-projective arcs, as in Nivre (2008)."""
+    everyone = [results[0].entry.contender for results in by_parser]
+    crossing = [result.entry.treebank.crossing() for result in by_parser[0]]
+    for contender, results in zip(everyone, by_parser, strict=True):
+        if (others := by_parser[_reference(contender, everyone)]) is not results:
+            gain = [a.mean("LAS") - b.mean("LAS") for a, b in zip(results, others, strict=True)]
+            varied = len(gain) > 2 and len(set(gain)) > 1 and len(set(crossing)) > 1
+            yield {
+                **_names(results),
+                "over": _names(others),
+                "treebanks": [result.entry.treebank.name for result in results],
+                "nonprojective": crossing,
+                "gains": gain,
+                "correlation": correlation(crossing, gain) if varied else None,
+            }
+
+
+def errors(result: Result) -> Row:
+    """Counts are means over the seeds."""
+    by_tag = [run.evaluation.errors_by_tag() for run in result.runs]
+    confused = sum((run.evaluation.confusions() for run in result.runs), Counter())
+    return {
+        **result.entry.names,
+        "tags": {
+            tag: {name: fmean(each[tag][name] for each in by_tag) for name in counts}
+            for tag, counts in by_tag[0].items()
+        },
+        "confusions": [
+            {"gold": gold, "predicted": predicted, "count": count / len(by_tag)}
+            for (gold, predicted), count in confused.most_common(CONFUSIONS)
+        ],
+    }
+
+
+def curve(results: Sequence[Result]) -> Row:
+    """Of one parser on one treebank, smallest size first."""
+    scores = [[run.row["LAS"] for run in result.runs] for result in results]
+    return {
+        **results[0].entry.names,
+        "neural": results[0].entry.config.guide == "neural",
+        "words": [result.entry.words for result in results],
+        "LAS": [*map(fmean, scores)],
+        "LAS_sd": [stdev(each) if len(each) > 1 else None for each in scores],
+    }
+
+
+def overtakings(curves: Sequence[Row]) -> Iterator[Row]:
+    """For each network and each other parser of one treebank: the words from which the network
+    stays ahead. That is 0 if it always is, and None if it is not at the end."""
+    for network, other in product(curves, curves):
+        if network["neural"] and not other["neural"]:
+            leads, sizes = np.subtract(network["LAS"], other["LAS"]), network["words"]
+            words = 0 if leads[-1] > 0 else None
+            if leads[-1] > 0 and (leads <= 0).any():
+                k = int(np.flatnonzero(leads <= 0)[-1])
+                logarithms = [math.log(size) for size in sizes[k : k + 2]]
+                words = round(math.exp(np.interp(0, leads[k : k + 2], logarithms)))
+            yield {
+                "treebank": network["treebank"],
+                "network": f"{network['system']}, {network['guide']}",
+                "other": f"{other['system']}, {other['guide']}",
+                "words": words,
+            }

@@ -1,0 +1,73 @@
+"""A treebank in a comparison, and its folds and smaller parts."""
+
+import hashlib
+import random
+import re
+from itertools import chain
+from pathlib import Path
+from typing import NamedTuple
+
+from ...data.releases import parts_at
+from ...data.sentence import Sentence
+from ...data.treebanks import read_treebank
+from ...parser.errors import ArcwiseError
+from ...parser.tree import nonprojective
+
+
+class Treebank(NamedTuple):
+    name: str
+    train: list[Sentence]
+    dev: list[Sentence]
+    test: list[Sentence]
+    files: tuple[Path, ...] = ()
+
+    @classmethod
+    def read(cls, spec: str, encoding: str | None = None, folds: bool = False) -> "Treebank":
+        """From `TRAIN,TEST` or `TRAIN,DEV,TEST`, a UD folder, or the prefix of its files. With
+        `folds`, the training file is the test file too, and will do by itself."""
+        path = Path(spec)
+        if path.is_file():
+            parts = [[path], [], []]
+        elif "," in spec and not path.is_dir():
+            first, *middle, last = map(Path, spec.split(","))
+            parts = [[first], middle, [last]]
+        else:
+            parts = list(parts_at(path))
+        if folds:
+            parts[2] = parts[0]
+        if not (parts[0] and parts[2]):
+            raise ArcwiseError(f"{spec}: no -train and -test files found; name them as TRAIN,TEST")
+        stem = parts[0][0].name.partition(".")[0]
+        name = re.sub(r"([-_]ud)?[-_](train|dev|test)(-\w)?$", "", stem)
+        train, dev, test = (read_treebank(paths, encoding) for paths in parts)
+        return cls(name, train, dev, test, tuple(chain(*parts)))
+
+    def digest(self) -> str:
+        digest = hashlib.sha256()
+        for part in (self.train, self.dev, self.test):
+            digest.update("".join(each.to_conllu() for each in part).encode() + b"\0")
+        return digest.hexdigest()
+
+    def crossing(self) -> float:
+        """The percentage of the test file's arcs that are non-projective."""
+        count = sum(len(nonprojective(each.tree().heads)) for each in self.test)
+        return 100 * count / sum(map(len, self.test))
+
+    def folds(self, count: int | None) -> list["Treebank"]:
+        """Each tests on one run of the training file, so that a text is mostly on one side."""
+        if not count:
+            return [self]
+        size = len(self.train)
+        if not 2 <= count <= size:
+            raise ArcwiseError(f"{self.name}: --folds must be from 2 to its {size:,} sentences")
+        bounds = [(size * k // count, size * (k + 1) // count) for k in range(count)]
+        return [
+            self._replace(train=self.train[:start] + self.train[end:], test=self.train[start:end])
+            for start, end in bounds
+        ]
+
+    def cut(self, size: int | float) -> "Treebank":
+        """With so many training sentences, or that share. A larger cut holds every smaller one."""
+        count = size if isinstance(size, int) else max(round(size * len(self.train)), 1)
+        order = random.Random(0).sample(range(len(self.train)), len(self.train))
+        return self._replace(train=[self.train[k] for k in sorted(order[:count])])
