@@ -7,8 +7,8 @@ from ..data.drawing.derivation import Derivation
 from ..data.sentence import DEPREL, HEAD
 from ..data.treebanks import read_treebank, write_conllu
 from ..models.input_checks import check_length
-from ..models.spec.blueprint import is_single_root, training_tree
 from ..models.spec.config import Config
+from ..models.spec.trees import is_single_root, training_tree
 from ..parser.errors import ArcwiseError
 from ..parser.pseudo_projective import deprojectivize
 from ..parser.tree import Tree, nonprojective

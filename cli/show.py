@@ -20,8 +20,8 @@ from ..data.sentence import HEAD, Sentence
 from ..data.text import name_sentence
 from ..data.treebanks import read_treebank
 from ..models.parser import Parser
-from ..models.spec.blueprint import is_single_root, training_tree
 from ..models.spec.config import Config
+from ..models.spec.trees import is_single_root, training_tree
 from ..models.tracing import trace
 from ..parser.errors import ArcwiseError
 from . import options

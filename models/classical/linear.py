@@ -87,7 +87,7 @@ def _shuffled(config: Config, matrix: Any, classes: np.ndarray) -> Iterator[tupl
     generator = np.random.default_rng(config.seed)
     for _ in range(config.classifier.epochs):
         for k in generator.permutation(len(rows)):
-            yield rows[k], classes[k]
+            yield rows[k], int(classes[k])
 
 
 class Perceptron(Linear):

@@ -18,7 +18,12 @@ from .given import steer
 from .guide import Guide, Labeller, Scorer
 from .lockstep import Lockstep
 
-Trail = tuple["Trail", int] | None  # the earlier transitions, and the last one
+
+class Trail(NamedTuple):
+    """Transitions as a linked list, which derivations with a common start share."""
+
+    earlier: "Trail | None"
+    action: int
 
 
 class Beam(NamedTuple):
@@ -31,13 +36,13 @@ class Derivation:
     c: Configuration
     labels: list[int]  # by node, as far as the guide gives them on the way
     score: float = 0.0
-    trail: Trail = None
+    trail: Trail | None = None
 
     def actions(self) -> list[int]:
         actions, trail = [], self.trail
         while trail:
-            trail, action = trail
-            actions.append(action)
+            actions.append(trail.action)
+            trail = trail.earlier
         return actions[::-1]
 
     def state(self) -> Hashable:
@@ -69,7 +74,7 @@ class Rivals(Lockstep):
         return np.array(labels, int)
 
     def last_actions(self) -> np.ndarray:
-        return np.array([row.trail[1] if row.trail else NONE for row in self.rows])
+        return np.array([row.trail.action if row.trail else NONE for row in self.rows])
 
 
 def beam_search(
@@ -126,7 +131,7 @@ def _take(
         heirs[row] -= 1  # the last one needs no copy
         c, labels = (parent.c.copy(), parent.labels[:]) if heirs[row] else (parent.c, parent.labels)
         attached.append(state.system.transitions[action].apply(c))
-        children.append(Derivation(c, labels, score, (parent.trail, action)))
+        children.append(Derivation(c, labels, score, Trail(parent.trail, action)))
     return children, np.array(attached, int)
 
 

@@ -47,7 +47,7 @@ def search(
         scores = scorer.transitions(state, legal)
         allowed = steer(state, legal, given) if given else legal
         if plans:
-            actions = np.array([next(plans[k]) for k in state.active])
+            actions = np.array([next(plans[k]) for k in state.active.tolist()])
         else:
             actions = state.best(scores, allowed)
         focus = state.focus() if watch else None

@@ -17,55 +17,20 @@ from ...data.sentence import FEATS, UPOS, XPOS, Sentence
 from ...data.vocabulary import Vocabulary
 from ...parser.errors import ArcwiseError
 from ...parser.features import ONE_FEATURE, WORD_ATTRIBUTES, parse_feature, read_feature_model
-from ...parser.pseudo_projective import MARK, lift_until_derivable, plain
+from ...parser.pseudo_projective import MARK
 from ...parser.restorer import Restorer
-from ...parser.storage import POSTPONED, is_stored, partition, store
+from ...parser.storage import is_stored
 from ...parser.system import TransitionSystem
 from ...parser.systems import BUILT_IN
 from ...parser.tree import NONE, ROOT, Tree
 from .config import PRESETS, TAG_ATTRIBUTES, Config
+from .labels import LabelSets, label_sets
+from .trees import by_pass, gold_tree, is_single_root, training_tree
 
 log = logging.getLogger("arcwise")
 UNLABELLED = MARK * 2  # a classifier's class for arcs that lack a label; no pass may give it
 NO_FEATURES = "only the classifiers and the preset incremental read a feature model"
 TAG_COLUMNS = {"upos": UPOS, "xpos": XPOS, "feats": FEATS}
-
-
-def is_single_root(config: Config, sentences: Sequence[Sentence]) -> bool:
-    if config.root != "auto":
-        return config.root == "single"
-    return all(sentence.heads.count(ROOT) == 1 for sentence in sentences)
-
-
-def _gold_tree(sentence: Sentence, single_root: bool) -> Tree:
-    heads, labels = sentence.tree()
-    tree = Tree(heads, [canonical(label) for label in labels])
-    if single_root:
-        first, *others = (node for node, head in enumerate(heads) if head == ROOT)
-        for node in others:
-            heads[node] = first
-            if tree.labels[node] == tree.labels[first]:
-                tree.labels[node] = "dep"
-    return tree
-
-
-def training_tree(
-    sentence: Sentence, config: Config, system: TransitionSystem, single_root: bool
-) -> Tree:
-    """The sentence's tree, changed as little as it takes for the system to derive it."""
-    tree = _gold_tree(sentence, single_root)
-    if config.lift:
-        tree = store(tree, sentence.words, config.lift)
-    # A non-projective system lifts too few arcs for a guide to learn their marks.
-    mark = config.pseudo_projective == "head" or (
-        config.pseudo_projective == "auto" and system.projective
-    )
-    return lift_until_derivable(tree, system, mark)
-
-
-def by_pass(tree: Tree, sentence: Sentence, config: Config) -> list[Tree]:
-    """The graph that each pass should leave."""
-    return partition(tree, sentence.words, config.later) if config.later else [tree]
 
 
 def _feature_model(config: Config) -> list[str]:
@@ -147,9 +112,8 @@ class Blueprint:
             )
         graphs = [by_pass(*pair, config) for pair in zip(trees, sentences, strict=True)]
         missing = _missing(sentences, config, base)
-        labels, root_labels, word_labels = _label_sets(
-            graphs, single_root, base, "deprel" in missing
-        )
+        old = base and LabelSets(base.labels, base.root_labels, base.word_labels)
+        labels, root_labels, word_labels = label_sets(graphs, single_root, old, "deprel" in missing)
         if "deprel" in missing and config.guide not in ("neural", "grammar"):
             labels.append(UNLABELLED)
 
@@ -202,7 +166,7 @@ class Blueprint:
         )
         blueprint.combinations = _combinations(sentences, blueprint.tags, base)
         if any(not rule.keep_label for rule in config.lift):
-            pairs = [(_gold_tree(each, single_root), each.words) for each in sentences]
+            pairs = [(gold_tree(each, single_root), each.words) for each in sentences]
             restorer = Restorer.fit(config.lift, pairs)
             blueprint.restoring = {"labels": restorer.labels, "weights": restorer.weights}
         blueprint.parts = base.parts if base else {}
@@ -292,33 +256,3 @@ def _missing(
             missing[name] = count
             log.info(f"{count:,} words have no {name.upper()}: that is missing annotation")
     return missing
-
-
-def _label_sets(
-    graphs: list[list[Tree]], single_root: bool, base: Blueprint | None, some_missing: bool
-) -> tuple[list[str], list[list[int]], list[list[int]]]:
-    """All labels, and those that each pass may put on arcs from ROOT and from words."""
-    numbers = dict(base.label_numbers) if base else {}
-    at_root, at_word = [], []
-    for step, trees in enumerate(zip(*graphs, strict=True)):
-        roots, words = Counter[str](), Counter[str]()
-        for heads, labels in trees:
-            for head, label in zip(heads[1:], labels[1:], strict=True):
-                if not (some_missing and plain(label) == "_"):
-                    (roots if head <= ROOT else words)[label] += 1
-        if some_missing and not set(roots) - {POSTPONED}:
-            roots["root"] += 1
-        if single_root and (real := [label for label in roots if label != POSTPONED]):
-            if "root" in real:  # Universal Dependencies: `root` there, and nowhere else
-                roots = Counter(
-                    {label: roots[label] for label in roots if label in ("root", POSTPONED)}
-                )
-            if len(real) == 1 or "root" in real:
-                del words["root" if "root" in real else real[0]]
-        for sets, counts, old in (
-            (at_root, roots, base.root_labels[step] if base else []),
-            (at_word, words or Counter(["dep"]), base.word_labels[step] if base else []),
-        ):
-            new = [numbers.setdefault(label, len(numbers)) for label, _ in counts.most_common()]
-            sets.append(list(dict.fromkeys(new + old)))
-    return list(numbers), at_root, at_word

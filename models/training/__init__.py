@@ -29,6 +29,14 @@ def _check_heads(sentence: Sentence, partial: bool) -> None:
     sentence.tree(partial)
 
 
+def _began_with_marked_lifts(checkpoint: Path) -> bool:
+    """A run of format 1 did, and goes on so, however often it is resumed."""
+    if not checkpoint.exists():
+        return False
+    blueprint = read_file(checkpoint, "checkpoint")[0].get("blueprint")
+    return not blueprint or all(rule["keep_label"] for rule in blueprint["config"]["lift"])
+
+
 def train(
     sentences: Iterable[Any] | PathLike,
     config: Config | None = None,
@@ -62,8 +70,7 @@ def train(
     dev = gathered(dev)
     if output is not None:
         check_writable(output)
-    checkpoint = Path(f"{output}.checkpoint")
-    if resume and checkpoint.exists() and read_file(checkpoint, "checkpoint")[0]["format"] == 1:
+    if resume and config.lift and _began_with_marked_lifts(Path(f"{output}.checkpoint")):
         config = with_marked_lifts(config)
     if config.pipeline and not (config.reads_with_bilstm and config.network.predict):
         raise ArcwiseError(

@@ -41,7 +41,7 @@ class Teacher:
     def digest(self) -> str:
         digest = hashlib.sha256()
         for _, array in sorted(self.parser.guides[0].arrays().items()):
-            digest.update(np.ascontiguousarray(array))
+            digest.update(array.tobytes())
         return digest.hexdigest()
 
     def student_config(self, config: Config) -> Config:

@@ -88,6 +88,8 @@ def test_checkpoints_of_every_released_format_still_resume(cli, tmp_path, folder
     flags = ("--config", tmp_path / "neural.toml", "-o", tmp_path / "neural.arcwise")
     log = cli("train", SAMPLE_TRAIN, *flags, "--epochs", 21, "--resume").err
     assert "epoch 21/21" in log and "epoch 20/21" not in log
+    log = cli("train", SAMPLE_TRAIN, *flags, "--epochs", 22, "--resume").err
+    assert "epoch 22/22" in log and "epoch 21/22" not in log
 
 
 def test_a_pipeline_of_format_2_still_splits_and_lemmatises_as_it_did():

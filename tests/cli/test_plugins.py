@@ -24,7 +24,7 @@ def test_it_works_like_a_built_in_one(cli, tmp_path, root):
     report = cli("oracle", SAMPLE_TRAIN, *PLUGIN, *SYSTEM, "--root", root, "--json").out
     assert json.loads(report)["transitions"] == 2 * json.loads(report)["words"]
     model, parsed = tmp_path / "model", tmp_path / "parsed"
-    for flags in (("--guide", "svm"), (*TINY_FLAGS, "--epochs", 23)):
+    for flags in (("--guide", "svm"), (*TINY_FLAGS, "--set", "training.epochs=12")):
         cli("train", SAMPLE_TRAIN, *PLUGIN, *SYSTEM, "--root", root, "-o", model, *flags)
         assert flags[0] != "--guide" or "form(s1)" in Parser.load(model).blueprint.features
         forget()

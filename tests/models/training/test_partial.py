@@ -54,7 +54,7 @@ def test_the_command_line(cli, tmp_path, sample):
     common = *TINY_FLAGS, "-o", tmp_path / "model"
     assert "use --partial" in cli("train", path, *common, status=2).err
     assert "use --partial" in cli("train", SAMPLE_TRAIN, "--dev", path, *common, status=2).err
-    cli("train", path, "--dev", path, "--partial", *common, "--epochs", 30)
+    cli("train", path, "--dev", path, "--partial", *common, "--set", "training.epochs=12")
     parser = Parser.load(tmp_path / "model")
     assert Evaluation(sample, parser.parse(sample)).score() > 50
     assert "_" not in parser.blueprint.labels
