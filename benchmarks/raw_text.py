@@ -60,8 +60,8 @@ def scores(name: str) -> None:
 
 
 def speed(turns: int) -> None:
-    """On every sixth document, from text to CoNLL-U."""
-    documents = [path.read_text(encoding="utf-8") for path in sorted(prose().rglob("*.txt"))[::6]]
+    """On every sixteenth document, from text to CoNLL-U."""
+    documents = [path.read_text(encoding="utf-8") for path in sorted(prose().rglob("*.txt"))[::16]]
     (text := WORK / "prose.txt").write_text("\n\n".join(documents), encoding="utf-8")
     peer_model("udpipe-timing")
     peer = [sys.executable, HERE / "peers.py", "parse", "udpipe-text", peer_model("udpipe-text")]
