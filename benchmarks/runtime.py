@@ -2,7 +2,8 @@
 
 python benchmarks/runtime.py throughput start latency --against COMMIT
 
-The earlier commit trains the models, so that both can load them.
+The earlier commit trains the models, so that both can load them. Speed hardly depends on how long
+a model was trained, so two epochs do.
 """
 
 import argparse
@@ -34,7 +35,8 @@ OUTPUT = WORK / "parsed.conllu"
 def old_model(preset: str, commit: str) -> Path:
     if not (model := WORK / f"{commit}-{preset}.arcwise").exists():
         command = [*ARCWISE, "train", english("train"), "--dev", english("dev"), *TRAINING]
-        command += ["--preset", preset, "--threads", "1", "-o", WORK / "unfinished.arcwise"]
+        command += ["--preset", preset, "--epochs", "2", "--threads", "1"]
+        command += ["-o", WORK / "unfinished.arcwise"]
         subprocess.run(command, check=True, env=earlier(commit))
         (WORK / "unfinished.arcwise").rename(model)
     return model
