@@ -1,6 +1,6 @@
 """Accuracy against speed on English, beside UDPipe, spaCy and MaltParser. Trains what is missing.
 
-python benchmarks/speed.py --malt-jar maltparser-1.9.0.jar --plot docs/speed.svg
+python benchmarks/speed.py --malt-jar maltparser-1.9.0.jar
 """
 
 import argparse
