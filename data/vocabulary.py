@@ -1,7 +1,7 @@
 """Numbering the attributes of words."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from itertools import count, repeat
 from typing import Any
 
@@ -108,10 +108,17 @@ class Vocabulary:
         # One pass in C finds where each word first stood.
         first = np.fromiter(map(firsts.setdefault, spans, count()), int, len(spans))
         kinds = (first == np.arange(len(spans))).cumsum()[first] - 1
+        rows = b"".join([*self._cached_rows(firsts), self.special.tobytes()])
+        return np.frombuffer(rows, np.intc).reshape(-1, self.width), kinds
 
+    def look_up_one(self, words: Columns) -> np.ndarray:
+        """A row for ROOT and for each word of one sentence."""
+        rows = [self.special[0].tobytes(), *self._cached_rows(words.spans(self.last_read))]
+        return np.frombuffer(b"".join(rows), np.intc).reshape(-1, self.width)
+
+    def _cached_rows(self, spans: Collection[str]) -> Iterable[bytes]:
         # The cache starts afresh when it is full, which is quicker than tracking what is recent.
         cache = self.cache = self.cache if len(self.cache) < CACHED_WORDS else {}
-        if new := [span for span in firsts if span not in cache]:
+        if new := [span for span in spans if span not in cache]:
             cache.update(zip(new, self._rows(new), strict=True))
-        rows = b"".join([*map(cache.__getitem__, firsts), self.special.tobytes()])
-        return np.frombuffer(rows, np.intc).reshape(-1, self.width), kinds
+        return map(cache.__getitem__, spans)

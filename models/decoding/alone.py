@@ -1,49 +1,83 @@
-"""The state of a single sentence, for which arrays would cost more than all else."""
+"""Greedy parsing of one sentence that comes alone.
 
-from collections.abc import Callable, Sequence
+It gives what `search.decode` gives, and a test holds the two together. Here the fixed cost of each
+NumPy call outweighs all else, so whatever is smaller than a hidden layer stays a Python list.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from ...parser.configuration import Configuration
 from ...parser.features import Address
-from .batch import Arcs, Layout
-from .lockstep import Lockstep, Rows
+from ...parser.tree import NONE, ROOT
+from ..spec.blueprint import Blueprint
+from .choice import masked
+from .lockstep import stuck
+from .tags import best_tags
 
 
-class Alone(Lockstep):
-    """Gives lists of one row where `Lockstep` gives arrays."""
+class LoneScorer(ABC):
+    """A guide at work on one sentence, whose nodes count from ROOT."""
 
-    @staticmethod
-    def of(batch: Layout, step: int, given: Arcs | None, addresses: Sequence[Address]) -> "Alone":
-        return Alone(batch, step, given, any(address.reads_dependents for address in addresses))
+    addresses: Sequence[Address]
 
-    def _start(self, single_root: bool, given: Arcs | None, dependents: bool) -> None:
-        super()._start(single_root, given, dependents)
-        (self.c,) = self.all
+    @abstractmethod
+    def transitions(self, c: Configuration, legal: list[int]) -> list[float]:
+        """The score of each legal transition."""
 
-    def heads(self) -> np.ndarray:
-        return np.array(self.c.head)
+    @abstractmethod
+    def labels(self, heads: list[int]) -> np.ndarray:
+        """(words, labels), for each word's arc from its head."""
 
-    def legal(self) -> Rows:
-        return [[each.allowed(self.c) for each in self.system.transitions]]
+    @abstractmethod
+    def tags(self) -> dict[str, np.ndarray]:
+        """By word, scores for the values of each column that the guide predicts."""
 
-    def nodes(self, addresses: Sequence[Callable[[Configuration], int]]) -> Rows:
-        return [[address(self.c) for address in addresses]]
 
-    def focus(self) -> Rows:
-        return [[self.c.stack[0], self.c.buffer[0]]]
+class Alone(NamedTuple):
+    """All by word."""
 
-    def best(self, scores: np.ndarray, allowed: Rows) -> Rows:
-        chosen, row = None, scores.tolist()[0]
-        for action, legal in enumerate(allowed[0]):
-            if legal and (chosen is None or row[action] > row[chosen]):
-                chosen = action
-        if chosen is None:
-            raise self.stuck()
-        return [chosen]
+    heads: np.ndarray
+    labels: np.ndarray
+    confidences: np.ndarray
+    tags: dict[str, np.ndarray]
 
-    def apply(self, actions: Rows) -> Rows:
-        word = self.system.transitions[actions[0]].apply(self.c)
-        if self.system.terminal(self.c):
-            self.active = self.active[:0]
-        return [word]
+
+def decode_alone(blueprint: Blueprint, scorer: LoneScorer, length: int) -> Alone:
+    """For a model of one pass."""
+    heads, sure = _search(blueprint, scorer, length)
+    allowed = blueprint.allowed_labels[0].take([head == ROOT for head in heads], 0)
+    scores = masked(scorer.labels(heads), allowed)
+    scores -= np.maximum.reduce(scores, 1, keepdims=True)
+    confidences = sure / np.add.reduce(np.exp(scores), 1)
+    return Alone(
+        np.array(heads), scores.argmax(1), confidences, best_tags(blueprint, scorer.tags())
+    )
+
+
+def _search(blueprint: Blueprint, scorer: LoneScorer, length: int) -> tuple[list[int], list[float]]:
+    """Each word's head, and the transitions' part of its confidence."""
+    system, sure = blueprint.system, [1.0] * (length + 2)
+    c, transitions = system.start(length, blueprint.single_root), system.transitions
+    if any(address.reads_dependents for address in scorer.addresses):
+        c.track_dependents()
+    while not system.terminal(c):
+        legal = [action for action, each in enumerate(transitions) if each.allowed(c)]
+        if not legal:
+            raise stuck(system)
+        action = legal[0]
+        if len(legal) > 1:
+            scores = scorer.transitions(c, legal)
+            top, total = max(scores), 0.0
+            action = legal[scores.index(top)]
+            for score in scores:
+                total += math.exp(score - top)
+            for node in c.stack[0], c.buffer[0]:
+                if not c.linked[node]:
+                    sure[node] /= total
+        transitions[action].apply(c)
+    return [ROOT if head == NONE else head for head in c.head[1:-1]], sure[1:-1]

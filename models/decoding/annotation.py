@@ -8,6 +8,8 @@ import numpy as np
 from ...data.columns import Columns
 from ...parser.pseudo_projective import deprojectivize, plain
 from ...parser.tree import NONE, Tree, Word
+from ..spec.blueprint import Blueprint
+from .alone import decode_alone
 from .batch import Batch, Window, by_length
 from .beam import Beam
 from .guide import Guide
@@ -33,6 +35,13 @@ def annotate(
     """Put in the heads, labels and tags. `ranks` are copies of the same words, for the best tree,
     the next best, and so on."""
     blueprint, lengths = guides[0].blueprint, ranks[0].lengths
+    plain_search = len(guides) == 1 and not (keep_arcs or beam)
+    if len(lengths) == 1 and plain_search and (scorer := guides[0].lone_scorer(ranks[0])):
+        alone = decode_alone(blueprint, scorer, int(lengths[0]))
+        _put_tags(ranks[0], blueprint, alone.tags, retag)
+        _put_trees(ranks[0], blueprint, alone.heads, alone.labels, keep_arcs)
+        return [Annotated(alone.confidences, np.zeros(1))]
+
     window, shape = Window(ranks[0], blueprint), (len(ranks), int(lengths.sum()))
     heads, labels, confidences = np.empty(shape, int), np.empty(shape, int), np.empty(shape)
     tags = {name: np.empty(shape[1], int) for name in blueprint.tags}
@@ -53,9 +62,8 @@ def annotate(
         for name, numbers in by_rank[0].tags.items():
             tags[name][places] = numbers[words]
     for rank, columns in enumerate(ranks):
-        own = Window(columns, blueprint) if rank else window
-        _put_tags(own, tags, retag)
-        _put_trees(own, heads[rank], labels[rank], keep_arcs)
+        _put_tags(columns, blueprint, tags, retag)
+        _put_trees(columns, blueprint, heads[rank], labels[rank], keep_arcs)
     return [Annotated(confidences[rank], scores[rank]) for rank in range(len(ranks))]
 
 
@@ -77,19 +85,20 @@ def _through_passes(
     return ranks
 
 
-def _put_trees(window: Window, heads: np.ndarray, numbers: np.ndarray, keep_arcs: bool) -> None:
-    columns, (names, marked) = window.columns, window.blueprint.label_names
+def _put_trees(
+    columns: Columns, blueprint: Blueprint, heads: np.ndarray, numbers: np.ndarray, keep_arcs: bool
+) -> None:
+    names, marked = blueprint.label_names
     labels, given, given_heads = names[numbers], [], []
     if keep_arcs:  # without its mark, a kept arc is not lowered
         given, given_heads = columns.column("DEPREL"), columns.column("HEAD")
         for word, head in enumerate(given_heads):
             if head != "_":
                 labels[word] = plain(labels[word]) if given[word] == "_" else given[word]
-    restorer, rows = window.blueprint.restorer, []
+    restorer, rows = blueprint.restorer, []
     if restorer:
         rows = list(map(Word, *(columns.column(name.upper()) for name in Word._fields)))
-    for k in np.logical_or.reduceat(marked[numbers], window.starts).nonzero()[0]:
-        words = slice(window.starts[k], window.starts[k] + columns.lengths[k])
+    for words in _sentences_with(marked[numbers], columns.lengths):
         tree = deprojectivize(Tree.of(heads[words].tolist(), labels[words].tolist()))
         if restorer:
             fixed = [node for node, head in enumerate(given_heads[words], 1) if head != "_"]
@@ -100,18 +109,28 @@ def _put_trees(window: Window, heads: np.ndarray, numbers: np.ndarray, keep_arcs
             labels[word] = label
 
     numerals = NUMERALS
-    if (longest := columns.lengths.max()) >= len(numerals):
+    if len(heads) >= len(numerals) and (longest := columns.lengths.max()) >= len(numerals):
         numerals = np.array([str(k) for k in range(longest + 1)], object)
     columns.put("HEAD", numerals[heads].tolist())
     columns.put("DEPREL", labels.tolist())
 
 
-def _put_tags(window: Window, tags: dict[str, np.ndarray], retag: bool) -> None:
+def _sentences_with(marks: np.ndarray, lengths: np.ndarray) -> list[slice]:
+    """The words of each sentence in which any is marked."""
+    if not np.count_nonzero(marks):
+        return []
+    starts = lengths.cumsum() - lengths
+    found = np.logical_or.reduceat(marks, starts).nonzero()[0]
+    return [slice(starts[k], starts[k] + lengths[k]) for k in found]
+
+
+def _put_tags(
+    columns: Columns, blueprint: Blueprint, tags: dict[str, np.ndarray], retag: bool
+) -> None:
     """Without `retag`, only the empty cells of words that have no UPOS are filled."""
-    columns = window.columns
     upos = columns.column("UPOS") if tags and not retag else []
     for name, numbers in tags.items():
-        new = np.array(window.blueprint.tags[name], object)[numbers].tolist()
+        new = np.array(blueprint.tags[name], object)[numbers].tolist()
         if not retag:
             cells = zip(upos, columns.column(name.upper()), new, strict=True)
             new = [value if tag == old == "_" else old for tag, old, value in cells]

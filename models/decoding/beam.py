@@ -16,7 +16,7 @@ from .batch import Arcs, Batch
 from .choice import best, log_softmax
 from .given import steer
 from .guide import Guide, Labeller, Scorer
-from .lockstep import Lockstep
+from .lockstep import Lockstep, stuck
 
 
 class Trail(NamedTuple):
@@ -88,7 +88,7 @@ def beam_search(
     while state.rows:
         legal = state.legal()
         if not legal.any(1).all():
-            raise state.stuck()
+            raise stuck(state.system)
         scores = scorer.transitions(state, legal)
         allowed = steer(state, legal, given) if given else legal
         totals = log_softmax(scores, allowed) + np.array([[row.score] for row in state.rows])

@@ -6,8 +6,10 @@ from contextlib import AbstractContextManager, nullcontext
 
 import numpy as np
 
+from ...data.columns import Columns
 from ...parser.features import Address
 from ..spec.blueprint import Blueprint
+from .alone import LoneScorer
 from .batch import Arcs, Batch, by_length
 from .lockstep import Lockstep
 
@@ -79,6 +81,10 @@ class Guide(ABC):
 
     @abstractmethod
     def scorer(self, batch: Batch, given: Arcs | None) -> Scorer: ...
+
+    def lone_scorer(self, words: Columns) -> LoneScorer | None:
+        """For one sentence, if the guide has a quicker way than a batch of one."""
+        return None
 
     @abstractmethod
     def arrays(self) -> dict[str, np.ndarray]:

@@ -36,6 +36,11 @@ class Labels:
         return label
 
     def _choose(self, words: np.ndarray, scores: np.ndarray, at_root: np.ndarray) -> None:
-        label, allowed = self.state.label, self.allowed.take(at_root, 0)
-        label[words] = np.where(label[words] == NONE, best(scores, allowed), label[words])
-        self.confidences.add_labels(words, scores, allowed)
+        label, chosen = self.state.label, scores.argmax(1)
+        # Masking costs as much as the rest, and the best label is nearly always allowed.
+        unfit = ~self.allowed[at_root.astype(int), chosen]
+        if len(rows := np.flatnonzero(unfit | np.isnan(scores[np.arange(len(words)), chosen]))):
+            chosen[rows] = best(scores[rows], self.allowed.take(at_root[rows], 0))
+        label[words] = np.where(label[words] == NONE, chosen, label[words])
+        if self.confidences.wanted:
+            self.confidences.add_labels(words, scores, self.allowed.take(at_root, 0))

@@ -9,13 +9,17 @@ from ...parser.configuration import Configuration
 from ...parser.errors import ArcwiseError
 from ...parser.features import Address
 from ...parser.gold import Gold
+from ...parser.system import TransitionSystem
 from ...parser.tree import NONE, ROOT
 from .batch import Arcs, Layout
 from .choice import best
 
-Rows = Any  # an array with a row for each unfinished sentence, or for one that is alone, a list
 FOCUS = (Address.parse("s0"), Address.parse("b0"))
 FEW = 8  # below this many sentences, plain Python is quicker than NumPy's call overhead
+
+
+def stuck(system: TransitionSystem) -> ArcwiseError:
+    return ArcwiseError(f"{system.name} has no legal transition, but has not ended")
 
 
 class ArrayConfiguration(Configuration):
@@ -99,11 +103,8 @@ class Lockstep:
     def best(self, scores: np.ndarray, allowed: np.ndarray) -> np.ndarray:
         self.steps += 1
         if not self.steps % 1024 and not allowed.any(1).all():  # or it would go on for ever
-            raise self.stuck()
+            raise stuck(self.system)
         return best(scores, allowed)
-
-    def stuck(self) -> ArcwiseError:
-        return ArcwiseError(f"{self.system.name} has no legal transition, but has not ended")
 
     def apply(self, actions: np.ndarray) -> np.ndarray:
         """Take one transition in each sentence and return the words attached, or NONE.

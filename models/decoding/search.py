@@ -6,28 +6,28 @@ from typing import NamedTuple
 import numpy as np
 
 from ...parser.tree import NONE
-from .alone import Alone
 from .batch import Arcs, Batch
 from .beam import Beam, beam_search
 from .confidence import Confidences
 from .given import postpone, steer
 from .guide import Guide, Labeller, Scorer
 from .labels import Labels
-from .lockstep import Lockstep, Rows
+from .lockstep import Lockstep
 from .tags import best_tags
 
-Observer = Callable[[np.ndarray, Rows], None]  # sees each step's scores and choices
+Observer = Callable[[np.ndarray, np.ndarray], None]  # sees each step's scores and choices
+UNWATCHED = np.empty((0, 2), int)
 Plans = Sequence[Iterator[int]]  # for each sentence, the transitions that a beam has found
 
 
 class Step(NamedTuple):
     """One transition in each unfinished sentence. All have a row for each."""
 
-    focus: Rows  # the stack's top and the buffer's front before it, if they are watched
+    focus: np.ndarray  # the stack's top and the buffer's front before it, if they are watched
     scores: np.ndarray  # by transition
-    allowed: Rows
-    actions: Rows
-    attached: Rows  # the word that got its head, or NONE
+    allowed: np.ndarray
+    actions: np.ndarray
+    attached: np.ndarray  # the word that got its head, or NONE
 
 
 class Decoded(NamedTuple):
@@ -50,7 +50,7 @@ def search(
             actions = np.array([next(plans[k]) for k in state.active.tolist()])
         else:
             actions = state.best(scores, allowed)
-        focus = state.focus() if watch else None
+        focus = state.focus() if watch else UNWATCHED
         yield Step(focus, scores, allowed, actions, state.apply(actions))
 
 
@@ -92,16 +92,13 @@ def _follow(
 ) -> Decoded:
     """The search, then the labels and tags."""
     labeller = scorer if isinstance(scorer, Labeller) else None
-    alone = len(batch.roots) == 1 and not (given or labeller or observer or plans)
-    state = (Alone if alone else Lockstep).of(batch, guide.step, given, guide.addresses)
+    state = Lockstep.of(batch, guide.step, given, guide.addresses)
     confidences = Confidences(batch.size, confidence)
     labels = Labels(state, scorer, guide.step, confidences)
     for step in search(state, scorer, given, confidence, plans):
         if observer:
             observer(step.scores, step.actions)
-        confidences.add_transitions(
-            step.focus, step.attached, step.scores, step.allowed, step.actions
-        )
+        confidences.add_transitions(step)
         if labeller:
             labels.after_step(labeller, step.actions, step.attached)
 

@@ -4,7 +4,6 @@ The state machines run here too, so no transition waits for a device or pays for
 """
 
 from collections.abc import Sequence
-from functools import reduce
 
 import numpy as np
 
@@ -27,16 +26,14 @@ class SlotScorer(LateLabeller):
         self.offsets = np.arange(len(addresses))[:, None]
 
     def transitions(self, state: Lockstep, legal: np.ndarray) -> np.ndarray:
-        if isinstance(legal, list) and sum(legal[0]) == 1:  # a lone sentence with no choice
-            return self.bias[None]
         nodes, count = state.nodes(self.addresses), len(self.addresses)
         # NONE counts from the end, where its rows are.
-        if len(nodes) == 1:
-            rows = [node * count + k for k, node in enumerate(nodes[0])]
-            return self._scores(reduce(np.add, map(self.rows.__getitem__, rows)))[None]
         rows, scores = nodes.T * count + self.offsets, []
         for start in range(0, len(nodes), STATES):
-            hidden = np.add.reduce(self.rows.take(rows[:, start : start + STATES], 0))
+            first, *others = rows[:, start : start + STATES]
+            hidden = self.rows.take(first, 0)
+            for own in others:
+                hidden += self.rows.take(own, 0)
             scores.append(self._scores(hidden.swapaxes(0, 1)))
         return np.concatenate(scores)
 

@@ -1,5 +1,7 @@
 """What a BiLSTM reads of a node beside its attributes, as rows of embedding tables."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from ...data.attributes import canonical
@@ -22,8 +24,12 @@ def vector_numbers(blueprint: Blueprint) -> dict[str, int]:
     return {word: k for k, word in enumerate(words, 1)}
 
 
+def form_rows(forms: Iterable[str], numbers: dict[str, int]) -> list[int]:
+    return [numbers.get(form) or numbers.get(form.lower(), 0) for form in map(canonical, forms)]
+
+
 def vector_rows(batch: Batch, numbers: dict[str, int]) -> np.ndarray:
-    forms = (canonical(form) for sentence in batch.sentences for form in sentence.forms)
+    """By node."""
     rows = np.zeros(batch.size, int)
-    rows[batch.words] = [numbers.get(form) or numbers.get(form.lower(), 0) for form in forms]
+    rows[batch.words] = form_rows((f for each in batch.sentences for f in each.forms), numbers)
     return rows

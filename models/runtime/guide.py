@@ -8,19 +8,22 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ...data.columns import Columns
 from ...parser.errors import ArcwiseError, unknown
+from ..decoding.alone import LoneScorer
 from ..decoding.batch import Arcs, Batch
 from ..decoding.guide import Guide, Scorer, Vote
-from ..decoding.word_inputs import vector_numbers, vector_rows
+from ..decoding.word_inputs import form_rows, vector_numbers, vector_rows
 from ..spec.blueprint import Blueprint
 from ..spec.model_file import stored, under
+from .alone import LoneNetwork, LoneVote
 from .network import RuntimeNetwork
 from .shapes import check_shapes
 
 if TYPE_CHECKING:
     from ..neural.network import Network
 
-PROJECTIONS = 8 << 20  # numbers held for one batch
+PROJECTIONS = 6 << 20  # numbers held for one batch
 PRECISIONS = ("auto", "fp32", "bf16", "int8")
 _LOADING = threading.Lock()
 
@@ -69,8 +72,6 @@ class RuntimeGuide(Guide):
 
     def batches(self, lengths: np.ndarray) -> Iterable[Sequence[int]]:
         """Longest first. Padding is only within a tile of the encoder, so it does not count."""
-        if len(lengths) == 1:
-            return [[0]]
         order = (-lengths).argsort(kind="stable")
         parts = (lengths[order] + 1).cumsum() // self.batch_words
         return [part.tolist() for part in np.split(order, np.flatnonzero(np.diff(parts)) + 1)]
@@ -93,6 +94,16 @@ class RuntimeGuide(Guide):
             vectors = self.vectors[vector_rows(batch, self.vector_numbers)]
         scorers = [each.scorer(batch, given, vectors) for each in self.members]
         return Vote(scorers) if len(scorers) > 1 else scorers[0]
+
+    def lone_scorer(self, words: Columns) -> LoneScorer:
+        rows = self.blueprint.vocabulary.look_up_one(words)
+        scorers = []
+        for member in self.members:
+            sums = np.add.reduce(member.encoder.table.take(rows.T, 0))
+            if self.vectors is not None:
+                sums += self.vectors[[0, *form_rows(words.column("FORM"), self.vector_numbers)]]
+            scorers.append(LoneNetwork(member, sums))
+        return LoneVote(scorers) if len(scorers) > 1 else scorers[0]
 
     def arrays(self) -> dict[str, np.ndarray]:
         if self.lent is None:

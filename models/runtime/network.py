@@ -66,6 +66,11 @@ class RuntimeNetwork:
         ]
         return Session(graph, outputs)
 
+    def tags(self, tokens: np.ndarray) -> dict[str, np.ndarray]:
+        if self.tagger is None:
+            return {}
+        return dict(zip(self.blueprint.tags, self.tagger({"tokens": tokens}), strict=True))
+
     def _sums_by_node(
         self, batch: Batch, given: Arcs | None, vectors: np.ndarray | None
     ) -> np.ndarray:
@@ -79,13 +84,6 @@ class RuntimeNetwork:
     def scorer(self, batch: Batch, given: Arcs | None, vectors: np.ndarray | None) -> SlotScorer:
         """`vectors` is what pretrained ones add to each node."""
         encoder = self.encoder
-        if len(batch.roots) == 1:
-            tokens, slots = encoder.run_one(self._sums_by_node(batch, given, vectors)[:-1])
-            tokens, slots = (
-                np.concatenate([tokens, self.no_token]),
-                np.concatenate([slots, self.no_slots]),
-            )
-            return RuntimeScorer(self, tokens, slots)
         if vectors is None and self.given is None:  # then equal words have equal embeddings
             if self not in (kept := batch.window.kept):
                 kept[self] = encoder.embeddings(encoder.sums(batch.window.rows))
@@ -117,7 +115,4 @@ class RuntimeScorer(SlotScorer):
         return self.network.labeller({"tokens": self.tokens, "arcs": arcs})[0]
 
     def tags(self) -> dict[str, np.ndarray]:
-        if self.network.tagger is None:
-            return {}
-        scores = self.network.tagger({"tokens": self.tokens})
-        return dict(zip(self.network.blueprint.tags, scores, strict=True))
+        return self.network.tags(self.tokens)

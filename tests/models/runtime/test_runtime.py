@@ -12,6 +12,7 @@ import pytest
 import torch
 from helpers import SAMPLE_TRAIN, SYSTEMS, random_sentence, tiny, trees
 
+from arcwise.data.columns import SentenceColumns
 from arcwise.models import Parser, ParserModule, TreebankDataModule
 from arcwise.models.decoding.batch import Batch
 from arcwise.models.decoding.search import decode
@@ -75,6 +76,11 @@ def test_in_int8_a_sentence_has_the_same_bits_in_any_batch(sentences, seed, tmp_
 
     alone = [slots(Batch([each], network.blueprint)) for each in sentences]
     assert np.array_equal(np.concatenate(alone), slots(batch))
+    for sentence, own in zip(sentences, alone, strict=True):
+        scorer = guide.lone_scorer(SentenceColumns([sentence]))
+        scorer = getattr(scorer, "members", [scorer])[-1]
+        by_address = [rows for _, rows in (scorer.first, *scorer.others)]
+        assert np.array_equal(np.hstack(by_address)[:-1], own)
     order = sorted(range(len(sentences)), key=lambda k: -len(sentences[k]))  # as many, in tiles
     ranked = Batch([sentences[k] for k in order], network.blueprint)
     assert np.array_equal(np.concatenate([alone[k] for k in order]), slots(ranked))
