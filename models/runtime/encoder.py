@@ -8,7 +8,7 @@ import numpy as np
 from ..spec.config import BOUND, EPSILON
 from ..spec.model_file import under
 from .graph import Graph, Session, integers
-from .lstm import Lstm, Read, both_ways_agree, first_cells
+from .lstm import Lstm, Read, both_ways_agree, first_cells, pinned
 from .operators import linear, stored
 
 # What is worked on at a time, so that it stays in the processor's cache.
@@ -45,8 +45,7 @@ class Encoder:
     def _normalised(self, graph: Graph) -> str:
         shrink = np.full(self.table.shape[1], 1 / BOUND, np.float32)
         x = graph("LayerNormalization", graph.input("sums", "float32", 2), shrink, epsilon=EPSILON)
-        x = graph("Clip", x, np.array(-1, np.float32), np.array(1, np.float32))
-        return stored(graph, x, self.int8)
+        return graph("Clip", x, np.array(-1, np.float32), np.array(1, np.float32))
 
     def _padded(self, way: Callable[[Lstm, Graph, str, str, str], Read]) -> Session:
         graph = Graph()
@@ -61,7 +60,7 @@ class Encoder:
 
     @cached_property
     def _normaliser(self) -> Session:
-        return Session(graph := Graph(), [self._normalised(graph)])
+        return Session(graph := Graph(), [stored(graph, self._normalised(graph), self.int8)])
 
     @cached_property
     def _of_few(self) -> Session:
@@ -74,10 +73,12 @@ class Encoder:
     @cached_property
     def _of_one(self) -> Session:
         graph = Graph()
-        x = graph("Unsqueeze", self._normalised(graph), integers(1))
-        for layer in self.layers:
-            x = layer.fused(graph, x, "", self.cells[:, :1]).vectors
-        vectors = graph("Reshape", x, integers(-1, 2 * self.units))
+        x = pinned(graph, graph("Unsqueeze", self._normalised(graph), integers(1)))
+        for k, layer in enumerate(self.layers):
+            x = layer.alone(graph, x, 2 if k else 1)
+        x = graph("Reshape", stored(graph, x, self.int8), integers(0, 2, -1))
+        x = graph("Slice", x, *map(integers, (0, self.units, 2)))
+        vectors = graph("Flatten", x)
         return Session(graph, [vectors, linear(graph, vectors, *self.output, self.int8)])
 
     def sums(self, rows: np.ndarray) -> np.ndarray:

@@ -48,22 +48,26 @@ class Lstm:
         return np.moveaxis(padded, 1, -2).reshape(2, *array.shape[2:-1], -1)
 
     def fused(self, graph: Graph, x: str, lengths: str, cells: Operand) -> Read:
-        """`cells` are the `first_cells`. Without padding, `lengths` may be empty."""
+        """`cells` are the `first_cells`."""
         x = graph("DequantizeLinear", x, STEP, MIDDLE) if self.int8 else x
-        for pin in PINS:
-            x = graph("Pad", x, integers(0, 0, 0, 0, 0, 1), np.array(pin))
-        inward, recurrent = (
-            np.pad(part, [(0, 0), (0, len(PINS)), (0, 0)])
-            for part in np.split(self._side_by_side("levels", 0), [-self.width], 1)
-        )
+        lengths = graph("Cast", lengths, to=TYPES["int32"])
+        x, cells = self._fused(graph, pinned(graph, x), lengths, cells, 1)
+        x = graph("Slice", stored(graph, x, self.int8), *map(integers, (0, self.width, 3)))
+        x = graph("Reshape", graph("Transpose", x, perm=[0, 2, 1, 3]), integers(0, 0, -1))
+        return Read(x, cells)
+
+    def alone(self, graph: Graph, x: str, parts: int) -> str:
+        """For one sentence, in fewer nodes. Input and output are not `stored`, and have their pins:
+        the input after each of its `parts`, and the output after each direction."""
+        x = self._fused(graph, x, "", first_cells(1, self.width), parts).vectors
+        return graph("Reshape", x, integers(0, 1, -1))
+
+    def _fused(self, graph: Graph, x: str, lengths: str, cells: Operand, parts: int) -> Read:
+        inward, recurrent = np.split(self._side_by_side("levels", 0), [-self.width], 1)
+        inward, recurrent = _past_pins(inward, parts), _past_pins(recurrent, 1)
         bias = self._side_by_side("bias", SATURATED)
         bias[:, -len(PINS) :] *= PINS
-        rest = (
-            np.hstack([bias, 0 * bias]),
-            lengths and graph("Cast", lengths, to=TYPES["int32"]),
-            "",
-            cells,
-        )
+        rest = np.hstack([bias, 0 * bias]), lengths, "", cells
         settings = {"direction": "bidirectional", "hidden_size": self.width + len(PINS)}
         if self.int8:
             scale = self._side_by_side("scale", 1)
@@ -74,8 +78,6 @@ class Lstm:
             )
         else:
             x, _, cells = graph.several(3, "LSTM", x, inward.mT, recurrent.mT, *rest, **settings)
-        x = graph("Slice", stored(graph, x, self.int8), *map(integers, (0, self.width, 3)))
-        x = graph("Reshape", graph("Transpose", x, perm=[0, 2, 1, 3]), integers(0, 0, -1))
         return Read(x, cells)
 
     def stepwise(self, graph: Graph, x: str, lengths: str, cells: str) -> Read:
@@ -93,6 +95,18 @@ class Lstm:
         _, _, leftward = read(graph("ReverseSequence", x, lengths), self.gates[1])
         leftward = graph("ReverseSequence", leftward, lengths)
         return Read(graph("Concat", rightward, leftward, axis=2), last_cells)
+
+
+def pinned(graph: Graph, x: str) -> str:
+    for pin in PINS:
+        x = graph("Pad", x, integers(0, 0, 0, 0, 0, 1), np.array(pin))
+    return x
+
+
+def _past_pins(weights: np.ndarray, parts: int) -> np.ndarray:
+    """(direction, inputs, outputs), with zeros for the pins after each part of the inputs."""
+    padding = [(0, 0), (0, len(PINS)), (0, 0)]
+    return np.concatenate([np.pad(part, padding) for part in np.split(weights, parts, 1)], 1)
 
 
 def _step(graph: Graph, gates: list[Quantized]) -> bytes:
