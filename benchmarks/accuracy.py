@@ -5,9 +5,8 @@ python benchmarks/accuracy.py presets baselines systems nivre2008 findings stora
 
 import argparse
 
-from common import HERE, WORK, compare, treebanks
+from common import FIVE, HERE, WORK, compare, treebanks
 
-FIVE = ("en_ewt", "hu_szeged", "tr_imst", "la_perseus", "vi_vtb")
 SWEDISH = "sv_talbanken"  # it has no training file here: train on test, and score on dev
 SYSTEMS = ("attardi", "swap")
 STORAGE = [f"{HERE / 'storage' / name}.toml" for name in ("fronted-pass", "label-pass", "lifted")]

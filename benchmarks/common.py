@@ -12,9 +12,10 @@ from typing import Any, NamedTuple
 
 ARCWISE = [sys.executable, "-m", "arcwise.cli"]
 HERE = Path(__file__).parent
+PEERS = [sys.executable, HERE / "peers.py"]
 WORK = Path(os.environ.get("ARCWISE_WORK", "runs/benchmarks")).resolve()
 TRAINING = ("--precision", os.environ.get("ARCWISE_PRECISION", "32-true"))
-TEST_WORDS = 25_094  # in the English test file
+FIVE = ("en_ewt", "hu_szeged", "tr_imst", "la_perseus", "vi_vtb")
 
 
 def treebanks() -> Path:
@@ -43,13 +44,20 @@ def prose() -> Path:
     return folder
 
 
+def tagged_prose() -> Path:
+    """That text as CoNLL-U from the bundled model."""
+    if not (tagged := WORK / "tagged.conllu").exists():
+        arcwise("parse", prose(), "-q", "-o", tagged)
+    return tagged
+
+
 def unrepeated(words: int) -> Path:
-    """So many words of that text, tagged by the bundled model, in which no sentence repeats."""
+    """So many words of that text, with tags but no trees, in which no sentence repeats."""
     from arcwise.data import read_conllu, write_conllu
 
     def distinct() -> Iterator[Any]:
         seen, count = set(), 0
-        for sentence in read_conllu(tagged):
+        for sentence in read_conllu(tagged_prose()):
             if count < words and (key := hash(tuple(sentence.forms))) not in seen:
                 seen.add(key)
                 count += len(sentence)
@@ -57,8 +65,6 @@ def unrepeated(words: int) -> Path:
                     sentence.set_column(column, ["_"] * len(sentence))
                 yield sentence
 
-    if not (tagged := WORK / "tagged.conllu").exists():
-        arcwise("parse", prose(), "-q", "-o", tagged)
     if not (target := WORK / f"unrepeated-{words}.conllu").exists():
         write_conllu(distinct(), target)
     return target
@@ -67,6 +73,37 @@ def unrepeated(words: int) -> Path:
 def arcwise(*arguments: object) -> str:
     command = [*ARCWISE, *map(str, arguments)]
     return subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout
+
+
+def trained(name: str, *arguments: object) -> Path:
+    """The model of `arcwise train` on one core, which goes on where it was interrupted."""
+    model, done = WORK / f"{name}.arcwise", WORK / f"{name}.done"
+    if not done.exists():
+        arcwise("train", *arguments, "-o", model, "--resume", "--threads", 1, *TRAINING)
+        done.touch()
+    return model
+
+
+def las(gold: Path, parsed: Path) -> float:
+    return json.loads(arcwise("eval", gold, parsed, "--json"))["LAS"]
+
+
+def test_las(model: Path, treebank: str, *flags: object) -> float:
+    gold, parsed = treebanks() / f"{treebank}-ud-test.conllu", model.with_suffix(".conllu")
+    arcwise("parse", gold, "-m", model, "-o", parsed, "-q", "--clear-deps", "--threads", 1, *flags)
+    return las(gold, parsed)
+
+
+def peer_model(peer: str, treebank: str = "en_ewt") -> Path:
+    suffix = "mco" if peer.startswith("malt") else "model"
+    if not (model := WORK / f"{treebank}-{peer}.{suffix}").exists():
+        files = (treebanks() / f"{treebank}-ud-{part}.conllu" for part in ("train", "dev"))
+        subprocess.run([*PEERS, "train", peer, *files, model], check=True)
+    return model
+
+
+def peer_command(peer: str, source: Path, target: Path, treebank: str = "en_ewt") -> list[Any]:
+    return [*PEERS, "parse", peer, peer_model(peer, treebank), source, target]
 
 
 def earlier(commit: str) -> dict[str, str]:

@@ -1,5 +1,7 @@
 """Train and run UDPipe, spaCy and MaltParser, each as a process from file to file.
 
+spaCy and `udpipe-text` read raw text, and the others gold words and tags.
+
 python benchmarks/peers.py train udpipe TRAIN DEV MODEL
 python benchmarks/peers.py parse udpipe MODEL INPUT OUTPUT
 """
@@ -12,15 +14,15 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-PEERS = ("udpipe", "udpipe-timing", "udpipe-text", "spacy", "malt-liblinear", "malt-libsvm")
-# The options of the tokenizer, the tagger and the parser. The last two models are only timed, which
-# does not depend on how long they were trained. That for text takes its parser from the other.
+# The options of the tokenizer, the tagger and the parser. The first has UDPipe's defaults. The
+# others are only timed, which does not depend on how long they were trained.
 UDPIPE = {
-    "udpipe": ("none", "none", "iterations=4;use_gold_tags=1"),
+    "udpipe": ("none", "none", "use_gold_tags=1"),
     "udpipe-timing": ("none", "none", "iterations=1;structured_interval=0;use_gold_tags=1"),
-    "udpipe-text": ("epochs=2", "iterations=1", "from_model=file:{folder}/udpipe-timing.model"),
+    "udpipe-text": ("epochs=2", "iterations=1", "from_model=file:{stem}-timing.model"),
 }
-SPACY_STEPS = 2000
+SPACY_COMPONENTS = "tagger,morphologizer,trainable_lemmatizer,parser"
+PEERS = (*UDPIPE, "spacy", "malt-liblinear", "malt-libsvm")
 
 # Table 2 of Nivre (2008) for arc-eager, in MaltParser's notation.
 TABLE_2 = [
@@ -68,7 +70,7 @@ def train(peer: str, treebank: Path, dev: Path, model: Path, jar: Path) -> None:
     with tempfile.TemporaryDirectory() as folder:
         scratch = Path(folder)
         if peer in UDPIPE:
-            train_udpipe(peer, treebank, model)
+            train_udpipe(peer, treebank, dev, model)
         elif peer == "spacy":
             train_spacy(treebank, dev, model, scratch)
         else:
@@ -86,17 +88,20 @@ def train(peer: str, treebank: Path, dev: Path, model: Path, jar: Path) -> None:
             malt(jar, model, *options)
 
 
-def train_udpipe(peer: str, treebank: Path, model: Path) -> None:
+def train_udpipe(peer: str, treebank: Path, dev: Path, model: Path) -> None:
     from ufal import udpipe
 
-    reader = udpipe.InputFormat.newConlluInputFormat()
-    reader.setText(treebank.read_text(encoding="utf-8"))
-    sentences, sentence = udpipe.Sentences(), udpipe.Sentence()
-    while reader.nextSentence(sentence):
-        sentences.append(sentence)
-        sentence = udpipe.Sentence()
-    options = [each.format(folder=model.parent) for each in UDPIPE[peer]]
-    trained = udpipe.Trainer.train("morphodita_parsito", sentences, udpipe.Sentences(), *options)
+    def read(path: Path) -> udpipe.Sentences:
+        reader = udpipe.InputFormat.newConlluInputFormat()
+        reader.setText(path.read_text(encoding="utf-8"))
+        sentences = udpipe.Sentences()
+        while reader.nextSentence(sentence := udpipe.Sentence()):
+            sentences.append(sentence)
+        return sentences
+
+    held_out = read(dev) if dev.exists() else udpipe.Sentences()
+    options = [each.format(stem=str(model).removesuffix("-text.model")) for each in UDPIPE[peer]]
+    trained = udpipe.Trainer.train("morphodita_parsito", read(treebank), held_out, *options)
     if isinstance(trained, str):
         trained = trained.encode("utf-8", "surrogateescape")
     model.write_bytes(trained)
@@ -106,33 +111,33 @@ def train_spacy(treebank: Path, dev: Path, model: Path, scratch: Path) -> None:
     def spacy(*arguments: object) -> None:
         subprocess.run([sys.executable, "-m", "spacy", *map(str, arguments)], check=True)
 
-    for name, source in (("train", treebank), ("dev", dev)):
-        as_conllx(source, scratch / f"{name}.conllu")
-        spacy("convert", scratch / f"{name}.conllu", scratch)
-    config = scratch / "parser.cfg"
-    spacy("init", "config", config, "-l", "en", "-p", "parser", "-o", "efficiency")
+    for source in (treebank, dev):
+        spacy("convert", source, scratch, "--n-sents", 10)
+    config = scratch / "pipeline.cfg"
+    spacy("init", "config", config, "-l", "en", "-p", SPACY_COMPONENTS, "-o", "efficiency")
     spacy(
-        *("train", config, "-o", model, "--training.max_steps", SPACY_STEPS),
-        *("--paths.train", scratch / "train.spacy", "--paths.dev", scratch / "dev.spacy"),
-        *("--training.eval_frequency", 1000, "--corpora.train.gold_preproc", "true"),
+        *("train", config, "-o", unfinished := model.with_suffix(".unfinished")),
+        *("--paths.train", scratch / f"{treebank.stem}.spacy"),
+        *("--paths.dev", scratch / f"{dev.stem}.spacy"),
     )
+    (unfinished / "model-best").rename(model)
 
 
-def parse(peer: str, model: Path, source: Path, target: Path, jar: Path) -> None:
+def parse(peer: str, model: Path, source: Path, target: Path, jar: Path, beam: int) -> None:
     if peer in UDPIPE:
-        parse_udpipe(model, source, target, from_text=peer == "udpipe-text")
+        parse_udpipe(model, source, target, peer == "udpipe-text", beam)
     elif peer == "spacy":
         parse_spacy(model, source, target)
     else:  # MaltParser's input has been through as_conllx, outside the timing
         malt(jar, model, "-m", "parse", "-i", str(source), "-o", str(target))
 
 
-def parse_udpipe(model: Path, source: Path, target: Path, from_text: bool) -> None:
+def parse_udpipe(model: Path, source: Path, target: Path, from_text: bool, beam: int) -> None:
     from ufal import udpipe
 
     loaded = udpipe.Model.load(str(model))
     reader, tagger = ("tokenize", "") if from_text else ("conllu", udpipe.Pipeline.NONE)
-    pipeline = udpipe.Pipeline(loaded, reader, tagger, "beam_search=1", "conllu")
+    pipeline = udpipe.Pipeline(loaded, reader, tagger, f"beam_search={beam}", "conllu")
     with source.open(encoding="utf-8") as lines, target.open("w", encoding="utf-8") as out:
         while block := lines.read(1 << 20):
             while not block.endswith("\n\n") and (line := lines.readline()):
@@ -142,22 +147,20 @@ def parse_udpipe(model: Path, source: Path, target: Path, from_text: bool) -> No
 
 def parse_spacy(model: Path, source: Path, target: Path) -> None:
     import spacy
-    from spacy.tokens import Doc
 
-    nlp = spacy.load(model / "model-best")
-
-    def one_sentence(rows: list[list[str]]) -> Doc:
-        starts = [True] + [False] * (len(rows) - 1)
-        return Doc(nlp.vocab, words=[row[1] for row in rows], sent_starts=starts)
-
-    docs = ((one_sentence(rows), rows) for rows in word_rows(source))
+    nlp = spacy.load(model)
+    paragraphs = (" ".join(each.split()) for each in source.read_text("utf-8").split("\n\n"))
     with target.open("w", encoding="utf-8") as out:
-        for doc, rows in nlp.pipe(docs, as_tuples=True, batch_size=256):
-            for token, row in zip(doc, rows, strict=True):
-                root = token.head.i == token.i
-                row[6:8] = ("0", "root") if root else (str(token.head.i + 1), token.dep_)
-                out.write("\t".join(row) + "\n")
-            out.write("\n")
+        for doc in nlp.pipe(filter(None, paragraphs)):
+            for sentence in doc.sents:
+                for word in sentence:
+                    head, label = word.head.i - sentence.start + 1, word.dep_
+                    if word.head.i == word.i:
+                        head, label = 0, "root"
+                    tags = word.lemma_, word.pos_, word.tag_, str(word.morph)
+                    cells = word.i - sentence.start + 1, word.text, *(tag or "_" for tag in tags)
+                    print(*cells, head, label, "_", "_", sep="\t", file=out)
+                print(file=out)
 
 
 if __name__ == "__main__":
@@ -166,5 +169,9 @@ if __name__ == "__main__":
     command_line.add_argument("peer", choices=PEERS)
     command_line.add_argument("paths", nargs=3, type=lambda path: Path(path).resolve())
     command_line.add_argument("--malt-jar", type=Path, default=os.environ.get("MALT_JAR"))
+    command_line.add_argument("--beam", type=int, default=1, help="of UDPipe")
     given = command_line.parse_args()
-    {"train": train, "parse": parse}[given.action](given.peer, *given.paths, given.malt_jar)
+    if given.action == "train":
+        train(given.peer, *given.paths, given.malt_jar)
+    else:
+        parse(given.peer, *given.paths, given.malt_jar, given.beam)

@@ -1,18 +1,16 @@
-"""Pipelines from raw text: F1 by the official scorer, speed beside UDPipe's, and a real folder.
+"""Pipelines from raw text: F1 by the official scorer, also of spaCy, and a real folder.
 
-python benchmarks/raw_text.py scores speed folder
+python benchmarks/raw_text.py scores spacy folder
 """
 
 import argparse
 import re
-import statistics
 import subprocess
 import sys
 from collections import Counter
 from pathlib import Path
 
-from common import ARCWISE, HERE, TRAINING, WORK, arcwise, measure, prose, treebanks
-from speed import peer_model
+from common import ARCWISE, WORK, arcwise, measure, peer_command, prose, trained, treebanks
 from udtools import udeval
 
 from arcwise.data import read_conllu
@@ -37,41 +35,33 @@ def pipeline(name: str) -> str:
     source = treebanks() / name
     if name == "zh_gsdsimp":  # it has no training file here
         source = treebanks() / f"{name}-ud-dev.conllu"
-    model, done = WORK / f"{name}.arcwise", WORK / f"{name}.done"
-    if not done.exists():
-        arcwise("train", source, "--pipeline", "-o", model, "--resume", "--threads", 1, *TRAINING)
-        done.touch()
-    return str(model)
+    return str(trained(name, source, "--pipeline"))
+
+
+def test_files(name: str) -> tuple[Path, Path, Path]:
+    """The gold trees, their text, and where to write the parse."""
+    gold, text = treebanks() / f"{name}-ud-test.conllu", WORK / f"{name}.txt"
+    text.write_text(raw_text(gold), encoding="utf-8")
+    return gold, text, WORK / f"{name}.conllu"
+
+
+def f1(gold: Path, parsed: Path) -> dict[str, float]:
+    found = udeval.evaluate(*(udeval.load_conllu_file(str(path)) for path in (gold, parsed)))
+    return {each: round(100 * found[each].f1, 2) for each in METRICS}
 
 
 def scores(name: str) -> None:
-    gold, text, parsed = (
-        treebanks() / f"{name}-ud-test.conllu",
-        *(WORK / f"{name}{e}" for e in (".txt", ".conllu")),
-    )
-    text.write_text(raw_text(gold), encoding="utf-8")
-    for kind, flags in {
-        "raw text": [text],
-        "gold words": [gold, "--retag", "--clear-deps"],
-    }.items():
+    gold, text, parsed = test_files(name)
+    inputs = {"raw text": [text], "gold words": [gold, "--retag", "--clear-deps"]}
+    for kind, flags in inputs.items():
         arcwise("parse", *flags, "-m", pipeline(name), "-q", "--threads", 1, "-o", parsed)
-        found = udeval.evaluate(*(udeval.load_conllu_file(str(path)) for path in (gold, parsed)))
-        print(name, kind, {each: round(100 * found[each].f1, 2) for each in METRICS}, flush=True)
+        print(name, kind, f1(gold, parsed), flush=True)
 
 
-def speed(turns: int) -> None:
-    """On every sixteenth document, from text to CoNLL-U."""
-    documents = [path.read_text(encoding="utf-8") for path in sorted(prose().rglob("*.txt"))[::16]]
-    (text := WORK / "prose.txt").write_text("\n\n".join(documents), encoding="utf-8")
-    peer_model("udpipe-timing")
-    peer = [sys.executable, HERE / "peers.py", "parse", "udpipe-text", peer_model("udpipe-text")]
-    ours = [*ARCWISE, "parse", text, "-q", "--threads", 1, "-o", OUTPUT]
-    runs = [(measure([*peer, text, OUTPUT]).seconds, measure(ours).seconds) for _ in range(turns)]
-    theirs, mine = map(statistics.median, zip(*runs, strict=True))
-    words = sum(map(len, read_conllu(OUTPUT)))
-    print(
-        f"{words:,} words, {words / mine:,.0f} a second, {theirs / mine:.2f} times UDPipe; {runs}"
-    )
+def spacy() -> None:
+    gold, text, parsed = test_files("en_ewt")
+    subprocess.run(peer_command("spacy", text, parsed), check=True)
+    print("en_ewt raw text, spaCy", f1(gold, parsed), flush=True)
 
 
 def folder() -> None:
@@ -97,16 +87,15 @@ def folder() -> None:
 
 if __name__ == "__main__":
     command_line = argparse.ArgumentParser(description=__doc__)
-    command_line.add_argument("parts", nargs="+", choices=("scores", "speed", "folder"))
+    command_line.add_argument("parts", nargs="+", choices=("scores", "spacy", "folder"))
     command_line.add_argument("--only", nargs="+", default=TREEBANKS, metavar="TREEBANK")
-    command_line.add_argument("--turns", type=int, default=3)
     given = command_line.parse_args()
     treebanks()
     for part in given.parts:
         if part == "scores":
             for name in given.only:
                 scores(name)
-        elif part == "speed":
-            speed(given.turns)
+        elif part == "spacy":
+            spacy()
         else:
             folder()

@@ -7,26 +7,28 @@ a model was trained, so two epochs do.
 """
 
 import argparse
-import json
 import statistics
 import subprocess
 import sys
+import time
 from collections import defaultdict
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 from common import (
     ARCWISE,
-    HERE,
     TRAINING,
     WORK,
     Usage,
-    arcwise,
     earlier,
     english,
+    las,
     measure,
+    peer_command,
+    peer_model,
     unrepeated,
 )
-from speed import latency, peer_model
 
 PRESETS = ("fast", "default")
 OUTPUT = WORK / "parsed.conllu"
@@ -48,12 +50,12 @@ def parse(model: Path, source: Path, commit: str | None = None, cores: int = 1) 
 
 
 def throughput(commit: str, words: int, turns: int) -> None:
-    source, udpipe = unrepeated(words), peer_model("udpipe-timing")
+    source = unrepeated(words)
+    udpipe = peer_command("udpipe-timing", source, OUTPUT)
     models = {preset: old_model(preset, commit) for preset in PRESETS}
     runs: dict[str, list[Usage]] = defaultdict(list)
     for _ in range(turns):
-        peer = [sys.executable, HERE / "peers.py", "parse", "udpipe", udpipe, source, OUTPUT]
-        runs["UDPipe"].append(measure(peer))
+        runs["UDPipe"].append(measure(udpipe))
         for preset, model in models.items():
             runs[f"{preset} before"].append(parse(model, source, commit))
             runs[preset].append(parse(model, source))
@@ -68,7 +70,7 @@ def throughput(commit: str, words: int, turns: int) -> None:
         now, scores = seconds[preset], []
         for version in (commit, None):
             parse(model, english("test"), version)
-            scores.append(json.loads(arcwise("eval", english("test"), OUTPUT, "--json"))["LAS"])
+            scores.append(las(english("test"), OUTPUT))
         print(
             f"{preset}: {words / now:,.0f} words a second, {seconds[f'{preset} before'] / now:.2f} "
             f"times {commit}, {seconds['UDPipe'] / now:.2f} times UDPipe; two cores give "
@@ -85,6 +87,39 @@ def start() -> None:
     pairs = [(measure(one).seconds, measure(torch).seconds) for _ in range(5)]
     ours, theirs = map(statistics.median, zip(*pairs, strict=True))
     print(f"one sentence: {ours:.2f} s, {ours / theirs:.2f} of the time to import torch")
+
+
+def latency(path: Path) -> None:
+    """Each sentence of the test file alone, through loaded models. The parsers take turns with
+    a hundred sentences each, so that both meet the same load; each turn is the median of three."""
+    from ufal import udpipe
+
+    from arcwise.data import read_conllu
+    from arcwise.models import Parser
+
+    parser, sentences = Parser.load(path), list(read_conllu(english("test")))
+    model = udpipe.Model.load(str(peer_model("udpipe-timing")))
+    pipeline = udpipe.Pipeline(model, "conllu", udpipe.Pipeline.NONE, "beam_search=1", "conllu")
+
+    def seconds(parse: Any, inputs: list[Any]) -> float:
+        started = time.perf_counter()
+        for each in inputs:
+            parse(each)
+        return time.perf_counter() - started
+
+    turns = [sentences[k : k + 100] for k in range(0, len(sentences), 100)]
+    rounds = [
+        [
+            (
+                seconds(lambda each: next(parser.parse([each])), turn),
+                seconds(pipeline.process, [each.to_conllu() for each in turn]),
+            )
+            for turn in turns
+        ]
+        for _ in range(3)
+    ]
+    mine, theirs = 1000 * np.median(rounds, 0).sum(0) / len(sentences)
+    print(f"a sentence alone: {mine:.2f} ms, {mine / theirs:.2f} times UDPipe's time")
 
 
 if __name__ == "__main__":

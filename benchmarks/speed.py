@@ -1,231 +1,106 @@
-"""Accuracy against speed on English, beside UDPipe, spaCy and MaltParser. Trains what is missing.
+"""The speed of arcwise, UDPipe, spaCy and MaltParser in one run, on text that does not repeat.
 
-python benchmarks/speed.py --malt-jar maltparser-1.9.0.jar
+MALT_JAR=maltparser-1.9.0.jar python benchmarks/speed.py
+
+The parsers take turns, as whole processes on one core. Slower ones get fewer words. A network's
+speed hardly depends on how long it was trained, so the presets train for one epoch.
 """
 
 import argparse
-import json
 import os
-import subprocess
-import sys
-import time
-from collections import defaultdict
+import statistics
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-import numpy as np
 from common import (
-    HERE,
-    TEST_WORDS,
+    ARCWISE,
     WORK,
-    arcwise,
     english,
-    english_model,
     measure,
-    parse_usage,
-    repeated,
+    peer_command,
+    peer_model,
+    trained,
+    unrepeated,
 )
 from peers import as_conllx
 
-PRESETS = ("fast", "default", "accurate")
-CLOSE = (
-    "udpipe",
-    "fast",
-    "default",
-    "cores",
-)  # these take turns three times, against drifting load
-PARTS = (*CLOSE * 3, "accurate", "fp32", "systems", "spacy", "malt")
-SYSTEMS = ("arc-eager", "arc-standard", "list-projective", "list-nonprojective", "attardi", "swap")
-MODELS = {
-    "udpipe": "udpipe.model",
-    "udpipe-timing": "udpipe-timing.model",
-    "udpipe-text": "udpipe-text.model",
-    "spacy": "spacy.model",
-    "malt-liblinear": "malt-liblinear.mco",
-    "malt-libsvm": "malt-libsvm.mco",
-}
-PLOTTED = {
-    "fast": "arcwise fast",
-    "default": "arcwise default",
-    "accurate": "arcwise accurate",
-    "svm": "arcwise svm",
-    "udpipe": "UDPipe, greedy",
-    "spacy": "spaCy (no tags)",
-    "malt-liblinear": "MaltParser LIBLINEAR",
-    "malt-libsvm": "MaltParser LIBSVM",
-}
-RECORD = WORK / "speed.json"
-runs: dict[str, list[dict[str, float]]] = defaultdict(list)
+from arcwise.data import read_conllu
+
+OUTPUT = WORK / "parsed.conllu"
+MANY, SOME, FEW = 2_000_000, 500_000, 10_000
 
 
-def report(name: str, **figures: float) -> None:
-    """Print a run, and record the median of all runs of that name."""
-    runs[name].append(figures)
-    medians = {key: float(np.median([run[key] for run in runs[name]])) for key in figures}
-    results = json.loads(RECORD.read_text()) if RECORD.exists() else {}
-    RECORD.write_text(json.dumps(results | {name: medians}, indent=1))
-    print(name, {key: round(float(value), 2) for key, value in figures.items()}, flush=True)
+class Contestant(NamedTuple):
+    command: list[Any]
+    words: int
 
 
-def report_run(name: str, copies: int, seconds: float, megabytes: float) -> None:
-    """Scores the first copy of the test file in the output."""
-    sentences = english("test").read_text(encoding="utf-8").count("\n\n")
-    with (
-        (WORK / "parsed.conllu").open(encoding="utf-8") as lines,
-        (WORK / "first.conllu").open("w", encoding="utf-8") as first,
-    ):
-        while sentences:
-            sentences -= first.write(next(lines)) == 1
-    score = json.loads(arcwise("eval", english("test"), WORK / "first.conllu", "--json"))["LAS"]
-    words = copies * TEST_WORDS
-    report(
-        name, words=words, seconds=seconds, speed=words / seconds, megabytes=megabytes, LAS=score
-    )
+def ours(model: object, source: Path) -> list[Any]:
+    return [*ARCWISE, "parse", source, "-m", model, "-o", OUTPUT, "-q", "--threads", 1]
 
 
-def ours(name: str, model: str, copies: int, *flags: str, cores: int = 1) -> None:
-    report_run(
-        name, copies, *parse_usage(model, repeated(english("test"), copies), *flags, cores=cores)
-    )
+def preset(name: str, words: int) -> Contestant:
+    epochs = [] if name == "svm" else ["--epochs", 1]
+    files = english("train"), "--dev", english("dev")
+    model = trained(f"timing-{name}", *files, "--preset", name, *epochs)
+    return Contestant(ours(model, unrepeated(words)), words)
 
 
-def peer_model(name: str) -> Path:
-    if not (model := WORK / MODELS[name]).exists():
-        subprocess.run(
-            [
-                sys.executable,
-                HERE / "peers.py",
-                "train",
-                name,
-                english("train"),
-                english("dev"),
-                model,
-            ],
-            check=True,
+def malt(learner: str, words: int) -> Contestant:
+    as_conllx(unrepeated(words), source := WORK / f"unrepeated-{words}.conllx")
+    return Contestant(peer_command(f"malt-{learner}", source, OUTPUT), words)
+
+
+def from_tags() -> dict[str, Contestant]:
+    field = {
+        "UDPipe": Contestant(peer_command("udpipe-timing", unrepeated(MANY), OUTPUT), MANY),
+        "fast": preset("fast", MANY),
+        "default": preset("default", MANY),
+        "accurate": preset("accurate", SOME),
+        "svm": preset("svm", FEW),
+    }
+    if "MALT_JAR" not in os.environ:
+        print("MaltParser is left out: set MALT_JAR")
+        return field
+    return field | {
+        "MaltParser LIBLINEAR": malt("liblinear", SOME),
+        "MaltParser LIBSVM": malt("libsvm", FEW),
+    }
+
+
+def from_text(words: int = 200_000) -> dict[str, Contestant]:
+    """The same sentences as text, in paragraphs of five."""
+    lines = [sentence.text for sentence in read_conllu(unrepeated(words))]
+    paragraphs = (" ".join(lines[k : k + 5]) for k in range(0, len(lines), 5))
+    (text := WORK / "unrepeated.txt").write_text("\n\n".join(paragraphs), encoding="utf-8")
+    peer_model("udpipe-timing")  # the pipeline takes its parser from this model
+    return {
+        "UDPipe": Contestant(peer_command("udpipe-text", text, OUTPUT), words),
+        "spaCy": Contestant(peer_command("spacy", text, OUTPUT), words),
+        "the bundled model": Contestant(ours("en", text), words),
+    }
+
+
+def race(title: str, field: dict[str, Contestant], turns: int) -> None:
+    rounds = [{name: measure(each.command) for name, each in field.items()} for _ in range(turns)]
+    speeds = {
+        name: each.words / statistics.median(turn[name].seconds for turn in rounds)
+        for name, each in field.items()
+    }
+    print(f"\n| {title} | words | words a second | against UDPipe | peak MB |")
+    for name, speed in speeds.items():
+        megabytes = max(turn[name].megabytes for turn in rounds)
+        print(
+            f"| {name} | {field[name].words:,} | {speed:,.0f} | {speed / speeds['UDPipe']:.3g} "
+            f"| {megabytes:.0f} |",
+            flush=True,
         )
-    return model
-
-
-def peer(name: str, copies: int) -> None:
-    model, source = peer_model(name), repeated(english("test"), copies)
-    if name.startswith("malt"):
-        as_conllx(source, source := WORK / "input.conllx")
-    report_run(
-        name,
-        copies,
-        *measure(
-            [
-                sys.executable,
-                HERE / "peers.py",
-                "parse",
-                name,
-                model,
-                source,
-                WORK / "parsed.conllu",
-            ]
-        ),
-    )
-
-
-def latency(path: Path) -> None:
-    """Each sentence of the test file alone, through loaded models. The parsers take turns with
-    a hundred sentences each, so that both meet the same load; each turn is the median of three."""
-    from ufal import udpipe
-
-    from arcwise.data import read_conllu
-    from arcwise.models import Parser
-
-    parser, sentences = (
-        Parser.load(path),
-        list(read_conllu(english("test"))),
-    )
-    model = udpipe.Model.load(str(peer_model("udpipe-timing")))
-    pipeline = udpipe.Pipeline(model, "conllu", udpipe.Pipeline.NONE, "beam_search=1", "conllu")
-
-    def seconds(parse: Any, inputs: list[Any]) -> float:
-        started = time.perf_counter()
-        for each in inputs:
-            parse(each)
-        return time.perf_counter() - started
-
-    turns = [sentences[k : k + 100] for k in range(0, len(sentences), 100)]
-    rounds = [
-        [
-            (
-                seconds(lambda each: next(parser.parse([each])), turn),
-                seconds(pipeline.process, [each.to_conllu() for each in turn]),
-            )
-            for turn in turns
-        ]
-        for _ in range(3)
-    ]
-    mine, theirs = 1000 * np.median(rounds, 0).sum(0) / len(sentences)
-    report("latency", arcwise_ms=mine, udpipe_ms=theirs, ratio=mine / theirs)
-
-
-def plot(path: Path) -> None:
-    from matplotlib import rc_context
-    from matplotlib.figure import Figure
-
-    results = json.loads(RECORD.read_text())
-    axes = (figure := Figure((7, 3.8), layout="constrained")).subplots()
-    for name, label in PLOTTED.items():
-        if name in results:
-            point = results[name]["speed"], results[name]["LAS"]
-            axes.semilogx(*point, "o", color="#1565c0" if "arcwise" in label else "#777")
-            axes.annotate(
-                label, point, xytext=(0, 6), textcoords="offset points", ha="center", fontsize=8
-            )
-    axes.set(xlabel="words a second, whole process, one core", ylabel="LAS on English EWT")
-    axes.xaxis.set_major_formatter("{x:,.0f}")
-    axes.margins(0.12)
-    axes.grid(alpha=0.3)
-    with rc_context({"svg.fonttype": "none"}):
-        figure.savefig(path)
 
 
 if __name__ == "__main__":
     command_line = argparse.ArgumentParser(description=__doc__)
-    command_line.add_argument("--parts", nargs="*", choices=dict.fromkeys(PARTS), default=PARTS)
-    command_line.add_argument(
-        "--copies", type=int, default=80, help="of the test file: 2 million words"
-    )
-    command_line.add_argument(
-        "--few-copies", type=int, default=8, help="for the slow peers, fp32 and each system"
-    )
-    command_line.add_argument("--malt-jar", type=Path)
-    command_line.add_argument("--plot", type=Path, default=WORK / "speed.svg")
-    given = command_line.parse_args()
-    for part in given.parts:
-        if part == "udpipe":
-            peer("udpipe", given.copies)
-        elif part in PRESETS:
-            ours(part, english_model(part)["model"], given.copies)
-        elif part == "fp32":
-            for preset in PRESETS:
-                ours(
-                    f"{preset} fp32",
-                    english_model(preset)["model"],
-                    given.few_copies,
-                    "--precision",
-                    "fp32",
-                )
-        elif part == "cores":
-            ours("default, two cores", english_model("default")["model"], given.copies, cores=2)
-        elif part == "systems":  # speed hardly depends on how long a model was trained
-            for system in SYSTEMS:
-                ours(
-                    system,
-                    english_model("default", "--systems", system, "--epochs", 1)["model"],
-                    given.few_copies,
-                )
-        elif part == "spacy":
-            peer("spacy", given.few_copies)
-        elif given.malt_jar:
-            os.environ["MALT_JAR"] = str(given.malt_jar.resolve())
-            peer("malt-liblinear", given.few_copies)
-            peer("malt-libsvm", 1)
-            ours("svm", english_model("svm")["model"], 1)
-        else:
-            print("MaltParser is left out: pass --malt-jar")
-    plot(given.plot)
+    command_line.add_argument("--turns", type=int, default=3)
+    turns = command_line.parse_args().turns
+    fields = {"from tagged words": from_tags(), "from raw text": from_text()}
+    for title, field in fields.items():
+        race(title, field, turns)
