@@ -108,6 +108,9 @@ def train_udpipe(peer: str, treebank: Path, dev: Path, model: Path) -> None:
 
 
 def train_spacy(treebank: Path, dev: Path, model: Path, scratch: Path) -> None:
+    from spacy.cli.train import train as train_pipeline
+    from thinc.api import use_ops
+
     def spacy(*arguments: object) -> None:
         subprocess.run([sys.executable, "-m", "spacy", *map(str, arguments)], check=True)
 
@@ -115,11 +118,10 @@ def train_spacy(treebank: Path, dev: Path, model: Path, scratch: Path) -> None:
         spacy("convert", source, scratch, "--n-sents", 10)
     config = scratch / "pipeline.cfg"
     spacy("init", "config", config, "-l", "en", "-p", SPACY_COMPONENTS, "-o", "efficiency")
-    spacy(
-        *("train", config, "-o", unfinished := model.with_suffix(".unfinished")),
-        *("--paths.train", scratch / f"{treebank.stem}.spacy"),
-        *("--paths.dev", scratch / f"{dev.stem}.spacy"),
-    )
+    files = {"paths.train": treebank, "paths.dev": dev}
+    paths = {key: str(scratch / f"{source.stem}.spacy") for key, source in files.items()}
+    with use_ops("numpy", use_blis=False):  # NumPy's own products are quicker on some processors
+        train_pipeline(config, unfinished := model.with_suffix(".unfinished"), overrides=paths)
     (unfinished / "model-best").rename(model)
 
 

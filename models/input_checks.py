@@ -47,6 +47,8 @@ def tag_warning(blueprint: Blueprint, words: Columns) -> str | None:
         if known is None or blueprint.filled[name] < 0.3:
             continue
         cells = [cell for sentence in sample for cell in sentence.column(column)]
+        if name != "feats" and "_" not in cells and known.keys() >= set(cells):
+            continue
         values = [canonical(cell) for cell in cells if cell != "_"]
         if name == "feats":
             if len(cells) < 20:  # many words rightly have no features

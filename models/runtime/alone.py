@@ -25,10 +25,12 @@ class LoneNetwork(LoneScorer):
         self.weight, self.bias = network.output[0], network.output[1].tolist()
 
     def transitions(self, c: Configuration, legal: list[int]) -> list[float]:
-        hidden, gate, (address, rows) = self.hidden, self.gate, self.first
-        hidden[...] = rows[address(c)]
+        (address, rows), gate = self.first, self.gate
+        total = rows[address(c)]
+        if not self.others:
+            self.hidden[:] = total
         for address, rows in self.others:
-            hidden += rows[address(c)]
+            total = np.add(total, rows[address(c)], self.hidden)
         np.maximum(gate, ZERO, out=gate)
         gate *= self.value
         scores, bias = self.weight.dot(gate).tolist(), self.bias
