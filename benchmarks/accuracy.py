@@ -1,6 +1,6 @@
 """The accuracy experiments of the docs. Each is one `arcwise compare`, and can be resumed.
 
-python benchmarks/accuracy.py presets baselines systems nivre2008 findings storage
+python benchmarks/accuracy.py presets seeds baselines systems nivre2008 findings storage
 """
 
 import argparse
@@ -13,11 +13,8 @@ STORAGE = [f"{HERE / 'storage' / name}.toml" for name in ("fronted-pass", "label
 
 # name: treebanks, guides, other flags
 EXPERIMENTS: dict[str, list[tuple[tuple[str, ...], list[str], list[str]]]] = {
-    "presets": [
-        (FIVE, ["default", "accurate"], []),
-        (FIVE[:1], ["fast"], []),
-        (FIVE[1:2], ["incremental"], []),
-    ],
+    "presets": [(FIVE, ["fast", "default", "incremental"], [])],
+    "seeds": [(FIVE[:2], ["default"], ["--seeds", "3"])],
     "baselines": [(FIVE, ["svm", "svm-linear"], [])],
     "systems": [
         (
@@ -53,6 +50,7 @@ EXPERIMENTS: dict[str, list[tuple[tuple[str, ...], list[str], list[str]]]] = {
             ],
             ["--systems", "attardi"],
         ),
+        (("hu_szeged",), ["maxent", "perceptron", "winnow"], ["--systems", "attardi"]),
     ],
     "storage": [
         (
