@@ -13,7 +13,7 @@ STORAGE = [f"{HERE / 'storage' / name}.toml" for name in ("fronted-pass", "label
 
 # name: treebanks, guides, other flags
 EXPERIMENTS: dict[str, list[tuple[tuple[str, ...], list[str], list[str]]]] = {
-    "presets": [(FIVE, ["fast", "default", "incremental"], [])],
+    "presets": [(FIVE, ["fast", "default"], []), (("hu_szeged",), ["incremental"], [])],
     "seeds": [(FIVE[:2], ["default"], ["--seeds", "3"])],
     "baselines": [(FIVE, ["svm", "svm-linear"], [])],
     "systems": [
