@@ -50,6 +50,18 @@ def model(tmp_path_factory, sample):
     return path
 
 
+@pytest.fixture(scope="session")
+def bf16():
+    """Skips on a CPU that has no LSTM in bf16. It asks torch, so a wrong refusal still fails."""
+    import torch
+
+    try:
+        with torch.autocast("cpu", torch.bfloat16):
+            torch.nn.LSTM(4, 4)(torch.ones(3, 2, 4))
+    except RuntimeError:
+        pytest.skip("this CPU has no LSTM in bf16")
+
+
 @pytest.fixture(autouse=True)
 def no_system_stays_registered():
     before = set(SYSTEMS)

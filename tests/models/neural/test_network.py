@@ -19,7 +19,7 @@ def test_padding_never_reaches_a_word(model, sample):
         assert not together[k, len(sentence) :].any()
 
 
-def test_bf16_parses_about_as_well(model, sample):
+def test_bf16_parses_about_as_well(model, sample, bf16):
     assert Evaluation(sample, Parser.load(model, precision="bf16").parse(sample)).score() > 90
 
 

@@ -52,15 +52,10 @@ def fitted(sample, config=None, **options):
     ],
     ids=str,
 )
-def test_it_learns_under_any_trainer(sample, options):
-    try:
-        _, module = fitted(
-            sample, tiny(**{"variants.share": 0}), callbacks=[StopAfter()], **options
-        )
-    except ArcwiseError as error:
-        if "cannot run an LSTM in bf16" not in str(error):
-            raise
-        pytest.skip(str(error))
+def test_it_learns_under_any_trainer(sample, options, request):
+    if options.get("precision", "").startswith("bf16"):
+        request.getfixturevalue("bf16")
+    _, module = fitted(sample, tiny(**{"variants.share": 0}), callbacks=[StopAfter()], **options)
     assert Evaluation(sample, module.to_parser().parse(sample)).score() > 75
 
 

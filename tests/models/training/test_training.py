@@ -106,7 +106,7 @@ def test_a_killed_run_leaves_a_model_and_resumes(cli, tmp_path):
     assert history(tmp_path / "cut") == history(tmp_path / "whole")
 
 
-def test_mixed_precision(sample):
+def test_mixed_precision(sample, bf16):
     parser = train(
         sample,
         Config().updated({**TINY, "training.epochs": 12}),
