@@ -4,6 +4,7 @@ Names load on first use, so that parsing does not import Lightning, nor a baseli
 """
 
 import importlib
+import os
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -13,6 +14,9 @@ if TYPE_CHECKING:
     from .training import Hardware, train
     from .training.data_module import TreebankDataModule
     from .training.module import ParserModule
+
+# ONNX Runtime reads this when it is first imported, and reports its use to Microsoft without it.
+os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
 
 __all__ = [
     "Config",
