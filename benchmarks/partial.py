@@ -9,7 +9,7 @@ import sys
 from common import WORK, test_las, trained, treebanks
 
 from arcwise.data import read_conllu, write_conllu
-from arcwise.data.sentence import DEPREL, DEPS, HEAD
+from arcwise.data.sentences.sentence import DEPREL, DEPS, HEAD
 
 for name in sys.argv[1:]:
     train, dev = (treebanks() / f"{name}-ud-{part}.conllu" for part in ("train", "dev"))

@@ -4,8 +4,8 @@ import argparse
 import re
 from pathlib import Path
 
+from ..data.evaluation.scores import SCHEMES
 from ..data.extras import require
-from ..data.scores import SCHEMES
 from ..models.comparison.grid import contenders, plan, read_result
 from ..models.comparison.plots import write_plots
 from ..models.comparison.report import make_report, write_record, write_report

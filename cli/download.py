@@ -3,8 +3,8 @@
 import argparse
 from pathlib import Path
 
-from ..data.download import RELEASE, SERVER, download, licence
 from ..data.drawing.layout import visible
+from ..data.ud.download import RELEASE, SERVER, download, licence
 from . import options
 from .program import log
 

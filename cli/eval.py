@@ -2,8 +2,8 @@
 
 import argparse
 
-from ..data.scores import SCHEMES, Evaluation
-from ..data.treebanks import read_treebank
+from ..data.evaluation.scores import SCHEMES, Evaluation
+from ..data.formats.treebanks import read_treebank
 from . import options
 
 

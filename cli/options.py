@@ -6,7 +6,7 @@ import os
 from collections.abc import Iterable
 from typing import Any
 
-from ..data.files import STANDARD_STREAM, check_writable, write_text
+from ..data.formats.files import STANDARD_STREAM, check_writable, write_text
 from ..models.spec.config import Config, value_of
 from ..parser.errors import ArcwiseError
 from ..parser.systems import SYSTEMS
@@ -84,6 +84,8 @@ def flag_settings(arguments: argparse.Namespace) -> dict[str, Any]:
         "vectors": ("network.vectors",),
         "transformer": ("network.transformer",),
         "rules": ("grammar.rules",),
+        "lexicon": ("lemmas.lexicons",),
+        "abbreviations": ("splitter.abbreviations",),
     }.items():
         settings |= {key: given[flag] for key in keys if flag in given}
     if given.get("tagger"):

@@ -4,8 +4,8 @@ import argparse
 from collections import Counter
 
 from ..data.drawing.derivation import Derivation
-from ..data.sentence import DEPREL, HEAD
-from ..data.treebanks import read_treebank, write_conllu
+from ..data.formats.treebanks import read_treebank, write_conllu
+from ..data.sentences.sentence import DEPREL, HEAD
 from ..models.input_checks import check_length
 from ..models.spec.config import Config
 from ..models.spec.trees import is_single_root, training_tree

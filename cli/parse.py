@@ -10,7 +10,7 @@ from functools import partial
 from itertools import chain, islice
 from pathlib import Path
 
-from ..data.inputs import FORMATS
+from ..data.formats.detection import FORMATS
 from ..models.corpus import routes
 from ..models.corpus.chunks import Job, Options, Parsed, jobs_of, parse_and_collect
 from ..models.corpus.workers import Workers

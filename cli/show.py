@@ -8,17 +8,17 @@ from functools import cache
 from itertools import islice
 from pathlib import Path
 
-from ..data.alignment import gold_for
-from ..data.conll import sentences_of
 from ..data.drawing.derivation import Derivation
 from ..data.drawing.pages import derivations_page, trees_page
 from ..data.drawing.svg import draw_stacked_svg
 from ..data.drawing.terminal import draw_text
-from ..data.files import source_name, write_text
-from ..data.inputs import FORMATS, opened
-from ..data.sentence import HEAD, Sentence
-from ..data.text import name_sentence
-from ..data.treebanks import read_treebank
+from ..data.evaluation.alignment import gold_for
+from ..data.formats.conll import sentences_of
+from ..data.formats.detection import FORMATS, opened
+from ..data.formats.files import source_name, write_text
+from ..data.formats.treebanks import read_treebank
+from ..data.sentences.sentence import HEAD, Sentence
+from ..data.text.spacing import name_sentence
 from ..models.parser import Parser
 from ..models.spec.config import Config
 from ..models.spec.trees import is_single_root, training_tree

@@ -4,9 +4,9 @@ import argparse
 import re
 from pathlib import Path
 
-from ..data.download import NAME
-from ..data.releases import parts_at
-from ..data.treebanks import read_treebank
+from ..data.formats.treebanks import read_treebank
+from ..data.ud.download import NAME
+from ..data.ud.releases import parts_at
 from ..models.spec.blueprint import NO_FEATURES
 from ..models.spec.config import GUIDES, Config, preset_names
 from ..models.spec.loading import model_path, read_model
@@ -34,6 +34,8 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
     options.add_settings(command)
     add("--tagger", action="store_true", help="read words only, and predict UPOS and FEATS")
     add("--pipeline", action="store_true", help="learn all that raw text needs")
+    add("--lexicon", action="append", metavar="FILE", help="forms, lemmas and tags, for a pipeline")
+    add("--abbreviations", action="append", metavar="FILE", help="a list of them, for a pipeline")
     add("--features", metavar="NAME|FILE", help="the feature model")
     add("--rules", metavar="FILE", help="D-rules for the grammar guide")
     add("--vectors", metavar="FILE", help="word2vec or fastText vectors, as text")

@@ -1,8 +1,8 @@
 """Reading, writing and scoring treebanks and text."""
 
-from .scores import Evaluation
-from .sentence import Sentence
-from .treebanks import read_conllu, write_conllu
-from .word import Word
+from .evaluation.scores import Evaluation
+from .formats.treebanks import read_conllu, write_conllu
+from .sentences.sentence import Sentence
+from .sentences.word import Word
 
 __all__ = ["Evaluation", "Sentence", "Word", "read_conllu", "write_conllu"]

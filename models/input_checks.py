@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from numbers import Integral
 from typing import Any
 
-from ..data.attributes import canonical
-from ..data.columns import Columns
-from ..data.items import TAGGED
-from ..data.sentence import Sentence
+from ..data.features.attributes import canonical
+from ..data.formats.python_inputs import TAGGED
+from ..data.sentences.columns import Columns
+from ..data.sentences.sentence import Sentence
 from ..parser.errors import ArcwiseError, located
 from ..parser.system import TransitionSystem
 from .decoding.batch import windows

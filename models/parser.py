@@ -6,15 +6,15 @@ from functools import cached_property
 from itertools import groupby, islice
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
-from ..data.chunks import Chunk
-from ..data.columns import Columns, SentenceColumns
-from ..data.conll import Warn, warn
-from ..data.files import PathLike
-from ..data.items import as_sentence, as_text, is_tokenlist, numbered
-from ..data.passages import CHUNK, text_chunks
-from ..data.ranks import ranked
-from ..data.sentence import Sentence
-from ..data.text import Splitter, at_spaces, name_sentence, split_chunks
+from ..data.formats.chunks import Chunk
+from ..data.formats.conll import Warn, warn
+from ..data.formats.files import PathLike
+from ..data.formats.passages import CHUNK, text_chunks
+from ..data.formats.python_inputs import as_sentence, as_text, is_tokenlist, numbered
+from ..data.sentences.columns import Columns, SentenceColumns
+from ..data.sentences.k_best import ranked
+from ..data.sentences.sentence import Sentence
+from ..data.text.spacing import Tokenizer, at_spaces, name_sentence, split_chunks
 from ..parser.errors import ArcwiseError
 from ..parser.tree import ROOT
 from .decoding.annotation import Annotated, annotate
@@ -54,7 +54,7 @@ class Parser:
         """
         blueprint, arrays = read_model(path)
         if blueprint.config.guide == "neural":
-            from .runtime.guide import load_guide
+            from .onnx.onnx_guide import load_guide
         else:
             from .classical import load_guide
         try:
@@ -153,13 +153,13 @@ class Parser:
         return splitter_warning(self.blueprint, read_model(BUNDLED["en"])[0])
 
     @cached_property
-    def _splitter(self) -> Splitter:
+    def _splitter(self) -> Tokenizer:
         """A model without one of its own borrows the English one."""
-        from .pipeline.splitter import NeuralSplitter
+        from .pipeline.tokenizer import NeuralTokenizer
 
         if parts := self.blueprint.parts:
-            return NeuralSplitter(parts)
-        return NeuralSplitter(read_model(BUNDLED["en"])[0].parts)
+            return NeuralTokenizer(parts)
+        return NeuralTokenizer(read_model(BUNDLED["en"])[0].parts)
 
     def _parse_chunks(
         self, chunks: Iterable[Chunk], options: "_Options"
@@ -184,7 +184,7 @@ class Parser:
             found = self._parse_window([sentence for _, sentence in window], options)
             for (item, _), trees in zip(window, found, strict=True):
                 if is_tokenlist(item):
-                    from ..data.tokenlist import with_predictions
+                    from ..data.formats.tokenlist import with_predictions
 
                     trees = [with_predictions(item, tree) for tree in trees]
                 yield trees if options.k_best else trees[0]

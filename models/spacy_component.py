@@ -11,7 +11,7 @@ from spacy.language import Language
 from spacy.tokens import Doc, Span, Token
 from spacy.util import minibatch
 
-from ..data.sentence import Sentence
+from ..data.sentences.sentence import Sentence
 
 
 def _text(token: Token) -> str:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..data.drawing.derivation import Derivation
-from ..data.sentence import Sentence
+from ..data.sentences.sentence import Sentence
 from ..parser.errors import ArcwiseError
 from ..parser.system import ArcTransition
 from .decoding.batch import Batch

@@ -15,14 +15,23 @@ FLOORS = [  # from the top; rooms on one floor do not import each other
     ["models.corpus", "models.spacy_component", "models.tracing"],
     ["models.parser"],
     ["models.input_checks", "models.pipeline"],
-    ["models.runtime"],
+    ["models.onnx"],
     ["models.neural", "models.classical"],
     ["models.decoding"],
     ["models.spec"],
-    ["data"],
+    ["data.__init__"],
+    ["data.evaluation"],
+    ["data.augmentation"],
+    ["data.features"],
+    ["data.drawing"],
+    ["data.ud"],
+    ["data.text"],
+    ["data.formats"],
+    ["data.sentences"],
+    ["data.extras"],
     ["parser"],
 ]
-NOTEBOOK_HOOK = ("data.sentence", "data.drawing.svg")
+NOTEBOOK_HOOK = ("data.sentences.sentence", "data.drawing.svg")
 FILES = {
     ".".join(path.relative_to(PROJECT).with_suffix("").parts): path
     for folder in ("parser", "data", "models", "cli")

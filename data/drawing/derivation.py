@@ -8,7 +8,7 @@ from ...parser.pseudo_projective import MARK
 from ...parser.storage import STORED
 from ...parser.system import Transition, TransitionSystem
 from ...parser.tree import NONE
-from ..sentence import Sentence
+from ..sentences.sentence import Sentence
 from .layout import visible
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from wcwidth import wcswidth
 
 from ...parser.tree import NONE, ROOT, Tree, nonprojective
-from ..sentence import Sentence
+from ..sentences.sentence import Sentence
 
 _DIRECTION_CONTROLS = ("LRE", "RLE", "LRO", "RLO", "PDF", "LRI", "RLI", "FSI", "PDI")
 

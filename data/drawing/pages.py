@@ -5,7 +5,7 @@ from html import escape
 from pathlib import Path
 
 from ...parser.tree import NONE, Tree
-from ..sentence import Sentence
+from ..sentences.sentence import Sentence
 from .derivation import Derivation
 from .layout import right_to_left, visible
 from .svg import CROSSING, GOLD, WRONG, draw_svg

@@ -5,7 +5,7 @@ from html import escape
 from itertools import accumulate
 
 from ...parser.tree import NONE, Tree
-from ..sentence import Sentence
+from ..sentences.sentence import Sentence
 from .layout import DrawnArc, arrange, differences, right_to_left, visible, width
 
 LEVEL, MARGIN, CELL = 26, 14, 9  # pixels: between arcs, around the picture, for a character

@@ -1,6 +1,6 @@
 """A tree in box-drawing characters: one word a line, with the arcs to the left."""
 
-from ..sentence import Sentence
+from ..sentences.sentence import Sentence
 from .layout import arrange, differences, right_to_left, visible, width
 
 UP, DOWN, LEFT, RIGHT = 1, 2, 4, 8

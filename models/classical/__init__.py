@@ -6,8 +6,8 @@ import numpy as np
 
 from ..decoding.guide import Guide
 from ..spec.blueprint import Blueprint
+from .classifier_guide import ClassifierGuide
 from .grammar import GrammarGuide
-from .guide import ClassifierGuide
 
 
 def load_guide(
@@ -16,6 +16,7 @@ def load_guide(
     arrays: Mapping[str, np.ndarray],
     device: str = "",
     precision: str = "",
+    encoder: str | None = None,
 ) -> Guide:
     kind = GrammarGuide if blueprint.config.guide == "grammar" else ClassifierGuide
     return kind(blueprint, step, arrays)

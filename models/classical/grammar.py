@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...data.files import read_text
-from ...data.sentence import Sentence
+from ...data.formats.files import read_text
+from ...data.sentences.sentence import Sentence
 from ...parser.errors import ArcwiseError
 from ...parser.features import Address
 from ...parser.grammar import Grammar, Rule, Symbols, induce_rules, read_rules

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...data.extras import require
-from ...data.vocabulary import ABSENT
+from ...data.features.vocabulary import ABSENT
 from ..decoding.extraction import Extractor
 from ..spec.config import Config
 

@@ -10,8 +10,8 @@ from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
-from ...data.files import write_text
-from ...data.treebanks import write_conllu
+from ...data.formats.files import write_text
+from ...data.formats.treebanks import write_conllu
 from ...parser.plugins import LOADED
 from ..spec.config import PRESETS, Config
 from ..tracing import transition_accuracy

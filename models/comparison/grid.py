@@ -8,8 +8,8 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any, NamedTuple
 
-from ...data.scores import Evaluation
-from ...data.treebanks import read_treebank
+from ...data.evaluation.scores import Evaluation
+from ...data.formats.treebanks import read_treebank
 from ..spec.config import Config
 from .cells import MODEL, PARSED, RECORD, Cell
 from .treebank import Treebank

@@ -5,9 +5,9 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any
 
+from ...data.evaluation.scores import LENGTHS
 from ...data.extras import require
-from ...data.files import atomic_writer
-from ...data.scores import LENGTHS
+from ...data.formats.files import atomic_writer
 from .findings import Row
 
 MARKERS = "osD^vP"

@@ -12,7 +12,7 @@ from itertools import chain
 from pathlib import Path
 from typing import Any
 
-from ...data.files import write_text
+from ...data.formats.files import write_text
 from ...parser.plugins import LOADED
 from . import findings
 from .cells import code_digest

@@ -8,8 +8,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ...data.conll import warn
-from ...data.files import atomic_writer
+from ...data.formats.conll import warn
+from ...data.formats.files import atomic_writer
 from ...parser.errors import ArcwiseError
 from ...parser.plugins import LOADED, load_plugin
 from ..spec.blueprint import log

@@ -7,9 +7,9 @@ from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
-from ...data.releases import parts_at
-from ...data.sentence import Sentence
-from ...data.treebanks import read_treebank
+from ...data.formats.treebanks import read_treebank
+from ...data.sentences.sentence import Sentence
+from ...data.ud.releases import parts_at
 from ...parser.errors import ArcwiseError
 from ...parser.tree import nonprojective
 

@@ -10,14 +10,14 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-from ...data.chunks import Chunk
-from ...data.columns import Columns, SentenceColumns
-from ...data.conll import Unreadable, scan
-from ...data.json_lines import json_line
-from ...data.ranks import UNNUMBERED
-from ...data.sentence import Sentence, with_entry
-from ...data.table import Table
-from ...data.text import name_sentence, write_offsets
+from ...data.formats.chunks import Chunk
+from ...data.formats.conll import Unreadable, scan
+from ...data.formats.json_lines import json_line
+from ...data.formats.table import Table
+from ...data.sentences.columns import Columns, SentenceColumns
+from ...data.sentences.k_best import UNNUMBERED
+from ...data.sentences.sentence import Sentence, with_entry
+from ...data.text.spacing import name_sentence, write_offsets
 from ...parser.errors import ArcwiseError, located
 from ..input_checks import tag_warning
 from ..parser import Parser

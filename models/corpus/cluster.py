@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from ...data.extras import require
-from ...data.files import PathLike, write_text
+from ...data.formats.files import PathLike, write_text
 from ...parser.errors import ArcwiseError
 from ...parser.plugins import LOADED, load_plugin
 from ..parser import Parser, Precision

@@ -7,11 +7,11 @@ from itertools import groupby
 from pathlib import Path
 from typing import IO, NamedTuple
 
-from ...data.chunks import Chunk
-from ...data.dialects import Dialect
-from ...data.files import STANDARD_STREAM, output_writer, plain_name
-from ...data.inputs import files_in, has_treebank_name, opened
-from ...data.ranks import AGAIN, UNNUMBERED
+from ...data.formats.chunks import Chunk
+from ...data.formats.detection import files_in, has_treebank_name, opened
+from ...data.formats.files import STANDARD_STREAM, output_writer, plain_name
+from ...data.sentences.dialects import Dialect
+from ...data.sentences.k_best import AGAIN, UNNUMBERED
 from ...parser.errors import ArcwiseError, located
 from .chunks import Parsed
 

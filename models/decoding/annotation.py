@@ -5,15 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...data.columns import Columns
+from ...data.sentences.columns import Columns
 from ...parser.pseudo_projective import deprojectivize, plain
 from ...parser.tree import NONE, Tree, Word
 from ..spec.blueprint import Blueprint
-from .alone import decode_alone
 from .batch import Batch, Window, by_length
 from .beam import Beam
 from .guide import Guide
 from .search import Decoded, decode_ranks
+from .single_sentence import decode_single_sentence
 
 BEAM_WORDS = 32_000  # in all the derivations that are held at once
 NUMERALS = np.array([str(k) for k in range(256)], object)
@@ -36,8 +36,12 @@ def annotate(
     the next best, and so on."""
     blueprint, lengths = guides[0].blueprint, ranks[0].lengths
     plain_search = len(guides) == 1 and not (keep_arcs or beam)
-    if len(lengths) == 1 and plain_search and (scorer := guides[0].lone_scorer(ranks[0])):
-        alone = decode_alone(blueprint, scorer, int(lengths[0]))
+    if (
+        len(lengths) == 1
+        and plain_search
+        and (scorer := guides[0].single_sentence_scorer(ranks[0]))
+    ):
+        alone = decode_single_sentence(blueprint, scorer, int(lengths[0]))
         _put_tags(ranks[0], blueprint, alone.tags, retag)
         _put_trees(ranks[0], blueprint, alone.heads, alone.labels, keep_arcs)
         return [Annotated(alone.confidences, np.zeros(1))]

@@ -6,9 +6,9 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from ...data.attributes import is_punctuation
-from ...data.columns import Columns, SentenceColumns
-from ...data.sentence import Sentence
+from ...data.features.attributes import is_punctuation
+from ...data.sentences.columns import Columns, SentenceColumns
+from ...data.sentences.sentence import Sentence
 from ...parser.tree import NONE, Tree
 from ..spec.blueprint import Blueprint
 

@@ -14,7 +14,7 @@ from ...parser.configuration import Configuration
 from ...parser.tree import NONE, ROOT
 from .batch import Arcs, Batch
 from .choice import best, log_softmax
-from .given import steer
+from .given_arcs import steer
 from .guide import Guide, Labeller, Scorer
 from .lockstep import Lockstep, stuck
 

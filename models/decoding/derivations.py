@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...data.sentence import Sentence
+from ...data.sentences.sentence import Sentence
 from ...parser.features import Address
 from ...parser.tree import NONE, Tree
 from ..spec.blueprint import Blueprint

@@ -5,7 +5,7 @@ from itertools import product
 
 import numpy as np
 
-from ...data.vocabulary import NO_TOKEN, UNKNOWN
+from ...data.features.vocabulary import NO_TOKEN, UNKNOWN
 from ...parser.features import MEASURES, VALENCIES, Address, Term, parse_feature
 from ...parser.tree import NONE
 from ..spec.blueprint import Blueprint

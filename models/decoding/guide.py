@@ -6,12 +6,12 @@ from contextlib import AbstractContextManager, nullcontext
 
 import numpy as np
 
-from ...data.columns import Columns
+from ...data.sentences.columns import Columns
 from ...parser.features import Address
 from ..spec.blueprint import Blueprint
-from .alone import LoneScorer
 from .batch import Arcs, Batch, by_length
 from .lockstep import Lockstep
+from .single_sentence import SingleSentenceScorer
 
 
 class Scorer(ABC):
@@ -82,7 +82,7 @@ class Guide(ABC):
     @abstractmethod
     def scorer(self, batch: Batch, given: Arcs | None) -> Scorer: ...
 
-    def lone_scorer(self, words: Columns) -> LoneScorer | None:
+    def single_sentence_scorer(self, words: Columns) -> SingleSentenceScorer | None:
         """For one sentence, if the guide has a quicker way than a batch of one."""
         return None
 

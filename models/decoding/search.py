@@ -9,7 +9,7 @@ from ...parser.tree import NONE
 from .batch import Arcs, Batch
 from .beam import Beam, beam_search
 from .confidence import Confidences
-from .given import postpone, steer
+from .given_arcs import postpone, steer
 from .guide import Guide, Labeller, Scorer
 from .labels import Labels
 from .lockstep import Lockstep

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ...data.attributes import canonical
+from ...data.features.attributes import canonical
 from ...parser.tree import NONE
 from ..spec.blueprint import Blueprint
 from .batch import Arcs, Batch

@@ -6,20 +6,20 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from ...data.items import as_sentences
-from ...data.sentence import Sentence
+from ...data.formats.python_inputs import as_sentences
+from ...data.sentences.sentence import Sentence
 from ...parser.features import Address
 from ..decoding.batch import Arcs, Batch
 from ..decoding.guide import LateLabeller
 from ..spec.blueprint import Blueprint
 from ..spec.migration import renamed
+from .collation import PassBatch
 from .encoder import BiLstm, Embedder
 from .exploration import roll_out
 from .inputs import InputReader, Inputs
 from .layer import ParserLayer
-from .lessons import Lesson
+from .modules import class_loss
 from .network import Network
-from .parts import class_loss
 from .targets import Targets
 from .tensors import to_numpy
 
@@ -56,7 +56,7 @@ class BiLstmNetwork(Network):
         root, words = grid.split([1, len(grid) - 1])
         return root.squeeze(0), words.transpose(0, 1)
 
-    def loss(self, lesson: Lesson) -> Tensor:
+    def loss(self, lesson: PassBatch) -> Tensor:
         (targets,), (roots, vectors) = lesson.targets, self.encode(lesson.inputs)
         total = self.layer.loss(vectors, targets, roots)
         if self.taggers:
@@ -72,7 +72,7 @@ class BiLstmNetwork(Network):
         return self.layer.tokens(vectors, inputs.padding, roots)
 
     @torch.no_grad()
-    def explore(self, lessons: Sequence[Lesson]) -> list[Targets]:
+    def explore(self, lessons: Sequence[PassBatch]) -> list[Targets]:
         """For lessons on the CPU, the targets that this network's own choices lead to."""
         parts = [self.tokens(lesson.inputs) for lesson in lessons]
         tokens = torch.cat([*(part[:-1] for part in parts), parts[0][-1:]])

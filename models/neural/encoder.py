@@ -6,11 +6,11 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from ...data.vocabulary import ABSENT
+from ...data.features.vocabulary import ABSENT
 from ..spec.blueprint import Blueprint
 from ..spec.config import BOUND, EPSILON, NetworkConfig
 from .inputs import Inputs
-from .parts import Dropout, constant, embedding_table, summed_rows
+from .modules import Dropout, constant, embedding_table, summed_rows
 from .pretrained import pretrained_modules
 from .tensors import Padding
 

@@ -6,13 +6,13 @@ from itertools import cycle
 import torch
 from torch import Tensor, nn
 
-from ...data.sentence import Sentence
+from ...data.sentences.sentence import Sentence
 from ..decoding.batch import Arcs, Batch
 from ..decoding.guide import LateLabeller, Vote
 from ..spec.blueprint import Blueprint
 from .bilstm import BiLstmNetwork
+from .collation import PassBatch
 from .inputs import Inputs
-from .lessons import Lesson
 from .network import Network
 
 
@@ -36,7 +36,7 @@ class Ensemble(Network):
         """The members' word vectors, joined."""
         return torch.cat([member(sentences) for member in self.members], 2)
 
-    def loss(self, lesson: Lesson) -> Tensor:
+    def loss(self, lesson: PassBatch) -> Tensor:
         pairs = zip(self.members, cycle(lesson.targets))
         losses = [member.loss(lesson._replace(targets=[targets])) for member, targets in pairs]
         return torch.stack(losses).mean()

@@ -7,15 +7,14 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from ...data.vocabulary import ABSENT
+from ...data.features.vocabulary import ABSENT
 from ..decoding.batch import Arcs, Batch
 from ..decoding.extraction import Extractor
 from ..decoding.guide import Labeller, Scorer
 from ..decoding.lockstep import Lockstep
 from ..spec.blueprint import Blueprint
-from .lessons import FeatureLesson
-from .network import Network
-from .parts import (
+from .collation import FeatureBatch
+from .modules import (
     Dropout,
     LabelOutput,
     class_loss,
@@ -23,6 +22,7 @@ from .parts import (
     embedding_table,
     transition_loss,
 )
+from .network import Network
 from .tensors import indices, to_numpy
 
 
@@ -77,7 +77,7 @@ class IncrementalNetwork(Network):
         action = nn.functional.embedding(actions, self.by_action)
         return self.label_output((self.label_hidden(hidden.index_select(0, rows)) + action).relu())
 
-    def loss(self, lesson: FeatureLesson) -> Tensor:
+    def loss(self, lesson: FeatureBatch) -> Tensor:
         hidden = self(lesson.values)
         transitions = self.transition_output(hidden).masked_fill(~lesson.legal, -torch.inf)
         labels = self.score_labels(hidden, lesson.rows, lesson.actions)

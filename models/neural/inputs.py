@@ -6,8 +6,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ...data.attributes import canonical
 from ...data.extras import require
+from ...data.features.attributes import canonical
 from ..decoding.batch import Arcs, Batch, by_length
 from ..decoding.word_inputs import given_kinds, vector_numbers, vector_rows
 from ..spec.blueprint import Blueprint

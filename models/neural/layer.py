@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 import torch
 from torch import Tensor, nn
 
-from ...data.columns import SentenceColumns
-from ...data.items import as_sentences
-from ...data.sentence import Sentence
+from ...data.formats.python_inputs import as_sentences
+from ...data.sentences.columns import SentenceColumns
+from ...data.sentences.sentence import Sentence
 from ...parser.errors import ArcwiseError
 from ...parser.system import TransitionSystem
 from ..decoding.annotation import annotate
@@ -24,7 +24,7 @@ from ..spec.blueprint import Blueprint
 from ..spec.config import Config
 from .exploration import roll_out
 from .layer_spec import LayerSpec, treebank_blueprint
-from .parts import (
+from .modules import (
     LabelOutput,
     class_loss,
     embedding_table,

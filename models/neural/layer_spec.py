@@ -7,9 +7,9 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from ...data.sentence import Sentence
-from ...data.treebanks import gathered
-from ...data.vocabulary import Vocabulary
+from ...data.features.vocabulary import Vocabulary
+from ...data.formats.treebanks import gathered
+from ...data.sentences.sentence import Sentence
 from ...parser.errors import ArcwiseError
 from ...parser.system import TransitionSystem
 from ...parser.systems import SYSTEMS, Attardi, register_system

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor, nn
 
 from ...data.extras import require
-from ...data.vectors import read_vectors
+from ...data.features.vectors import read_vectors
 from ...parser.errors import ArcwiseError
 from ..spec.blueprint import Blueprint
 from ..spec.config import NetworkConfig

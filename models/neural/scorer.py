@@ -9,7 +9,7 @@ from torch import Tensor
 
 from ...parser.features import Address
 from ..decoding.slots import SlotScorer
-from .parts import full_precision
+from .modules import full_precision
 from .tensors import indices, to_numpy
 
 

@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ...data.attributes import canonical, shapes
-from ...data.columns import Columns, SentenceColumns
-from ...data.sentence import Sentence
+from ...data.features.attributes import canonical, shapes
+from ...data.sentences.columns import Columns, SentenceColumns
+from ...data.sentences.sentence import Sentence
 from .rewriter import Example, Rewriter, lowered, packed, unpacked
 
 CACHED = 1 << 16  # words

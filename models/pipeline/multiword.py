@@ -8,8 +8,8 @@ from itertools import accumulate, pairwise
 
 import numpy as np
 
-from ...data.attributes import canonical
-from ...data.sentence import Sentence
+from ...data.features.attributes import canonical
+from ...data.sentences.sentence import Sentence
 from .rewriter import Example, Rewriter, lowered, packed, unpacked
 
 PLAIN = 8  # words for each multiword token

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from ...data.attributes import canonical
-from ...data.columns import SentenceColumns
-from ...data.conll import warn
-from ...data.files import read_text
-from ...data.sentence import FEATS, UPOS, XPOS, Sentence
-from ...data.vocabulary import Vocabulary
+from ...data.features.attributes import canonical
+from ...data.features.vocabulary import Vocabulary
+from ...data.formats.conll import warn
+from ...data.formats.files import read_text
+from ...data.sentences.columns import SentenceColumns
+from ...data.sentences.sentence import FEATS, UPOS, XPOS, Sentence
 from ...parser.errors import ArcwiseError
 from ...parser.features import ONE_FEATURE, WORD_ATTRIBUTES, parse_feature, read_feature_model
 from ...parser.pseudo_projective import MARK
@@ -82,6 +82,8 @@ class Blueprint:
     # The numbers of the predicted tags that a training word had together; empty allows any.
     combinations: list[list[int]] = field(default_factory=list)
     restoring: dict[str, Any] = field(default_factory=dict)  # a `Restorer`'s labels and weights
+    # Which labels, tags and dependents go together in the treebank. Empty allows any tree.
+    constraints: dict[str, Any] = field(default_factory=dict)
     # The arrays of a pipeline's splitter, multiword tokens and lemmas.
     parts: dict[str, np.ndarray] = field(default_factory=dict)
 
@@ -127,6 +129,7 @@ class Blueprint:
         if not features:
             used = {"upos"} if config.guide == "grammar" else set(config.network.attributes)
             used -= set(TAG_ATTRIBUTES if predict else ())  # a tagger reads words alone
+            used |= {"upos"} if config.network.given_tags else set()
         attributes = [attribute for attribute in WORD_ATTRIBUTES if attribute in used]
         attributes += sorted(attribute for attribute in used if attribute.startswith(ONE_FEATURE))
         vocabulary = Vocabulary.build(

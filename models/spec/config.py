@@ -6,18 +6,22 @@ import re
 import tomllib
 import unicodedata
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal, get_args, get_origin, get_type_hints
 
-from ...data.files import PathLike, read_text
-from ...data.sentence import Sentence
+import numpy as np
+
+from ...data.formats.files import PathLike, read_text
+from ...data.sentences.sentence import Sentence
 from ...parser.errors import ArcwiseError, located, unknown
 from ...parser.features import WORD_ATTRIBUTES
 from ...parser.storage import ArcRule, LiftRule
 from ...parser.system import TransitionSystem
 from ...parser.systems import find_system, make_system
 from ...parser.tree import nonprojective
+from .fields import path_setting, within
+from .pipeline_config import LemmaConfig, SplitterConfig
 
 PRESETS = Path(__file__).parent.parent / "presets"
 GuideName = Literal[
@@ -30,10 +34,6 @@ EPSILON = 1e-5  # of that normalisation
 TAG_ATTRIBUTES = ("lemma", "upos", "xpos", "feats", "morph")
 
 
-def within(default: float, low: float, high: float = math.inf) -> Any:
-    return field(default=default, metadata={"range": (low, high)})
-
-
 @dataclass(frozen=True)
 class NetworkConfig:
     encoder: Literal["bilstm", "incremental"] = "bilstm"
@@ -42,6 +42,7 @@ class NetworkConfig:
         *("prefix1", "prefix3", "suffix1", "suffix2", "suffix3", "suffix4"),
     )
     predict: tuple[Literal["upos", "xpos", "feats"], ...] = ()
+    given_tags: float = within(0.0, 0, 1)  # of the sentences in which a tagger is shown UPOS
     members: int = within(1, 1, 100)
     embedding: int = within(128, 1)
     layers: int = within(2, 1, 100)
@@ -52,9 +53,9 @@ class NetworkConfig:
     hiding: float = within(0.25, 0, 1)
     word_dropout: float = within(0.3, 0, 1)
     attribute_dropout: float = within(0.1, 0, 1)
-    vectors: str = ""
+    vectors: str = path_setting()
     max_vectors: int = within(200_000, 1)
-    transformer: str = ""
+    transformer: str = path_setting()
     transformer_layers: int = within(0, 0)  # 0 keeps all
 
     def dropout_of(self, attribute: str) -> float:
@@ -99,22 +100,6 @@ class DistillationConfig:
 
 
 @dataclass(frozen=True)
-class SplitterConfig:
-    embedding: int = within(32, 1)
-    layers: int = within(1, 1, 100)
-    lstm: int = within(64, 1)
-    dropout: float = within(0.2, 0, 0.99)
-    forgetting: float = within(0.25, 0, 1)
-    min_count: int = within(3, 1)
-    untidy: float = within(0.35, 0, 1)
-    characters: int = within(16_000_000, 1)
-    max_epochs: int = within(40, 1)
-    batch_characters: int = within(3000, 1)
-    learning_rate: float = within(1e-2, 0)
-    weight_decay: float = within(0.05, 0)
-
-
-@dataclass(frozen=True)
 class ClassifierConfig:
     separate: bool = False  # one classifier for the action and another for the label
     shift_first: bool = False  # a first classifier decides between Shift and all else
@@ -135,7 +120,7 @@ class ClassifierConfig:
 
 @dataclass(frozen=True)
 class GrammarConfig:
-    rules: str = ""  # a file; without one the rules are induced
+    rules: str = path_setting()  # a file; without one the rules are induced
     policy: Literal["baseline", "s/r", "s/ra"] = "s/ra"
     verbs: tuple[str, ...] = ("VERB", "AUX", "V")
     threshold: float = within(0.5, 0, 1)
@@ -149,7 +134,7 @@ class Config:
     extract: bool = True
     root: Literal["auto", "single", "multi"] = "auto"
     pseudo_projective: Literal["auto", "head", "baseline"] = "auto"
-    features: str = ""  # a preset's name or a file
+    features: str = path_setting()  # a preset's name or a file
     stemmer: str = ""
     min_count: int = within(2, 1)
     seed: int = within(1, 0, 2**32 - 1)
@@ -159,6 +144,7 @@ class Config:
     variants: VariantsConfig = VariantsConfig()
     distillation: DistillationConfig = DistillationConfig()
     splitter: SplitterConfig = SplitterConfig()
+    lemmas: LemmaConfig = LemmaConfig()
     classifier: ClassifierConfig = ClassifierConfig()
     grammar: GrammarConfig = GrammarConfig()
     later: tuple[ArcRule, ...] = ()  # multi-pass parsing: the arcs of passes 2, 3, ...
@@ -175,11 +161,7 @@ class Config:
         text = unicodedata.normalize("NFC", read_text(path, encoding))
         try:
             table = tomllib.loads(text)
-            for section, key in _PATHS:
-                owner = table.get(section) if section else table
-                value = owner.get(key) if isinstance(owner, dict) else None
-                if value and isinstance(value, str) and (Path(path).parent / value).exists():
-                    owner[key] = str(Path(path).parent / value)  # type: ignore[index]
+            _find_files(self, table, Path(path).parent)
             return self.updated(table)
         except (tomllib.TOMLDecodeError, RecursionError) as error:
             line = re.search(r"at line (\d+)", str(error))
@@ -245,12 +227,19 @@ class Config:
         return flat
 
 
-_PATHS = (
-    ("", "features"),
-    ("grammar", "rules"),
-    ("network", "vectors"),
-    ("network", "transformer"),
-)
+def _find_files(settings: Any, table: dict[str, Any], folder: Path) -> None:
+    """In a table of these settings, replace each path with that of the file in `folder`, if any."""
+
+    def found(name: Any) -> Any:
+        exists = name and isinstance(name, str) and (folder / name).exists()
+        return str(folder / name) if exists else name
+
+    for setting in dataclasses.fields(settings):
+        value, current = table.get(setting.name), getattr(settings, setting.name)
+        if isinstance(value, dict) and dataclasses.is_dataclass(current):
+            _find_files(current, value, folder)
+        elif value and setting.metadata.get("path"):
+            table[setting.name] = [*map(found, value)] if isinstance(value, list) else found(value)
 
 
 def preset_names() -> list[str]:
@@ -295,6 +284,8 @@ def _merge(base: Any, table: Mapping[str, Any], prefix: str) -> Any:
 
 
 def _convert(value: Any, kind: Any, current: Any, key: str) -> Any:
+    if isinstance(value, np.generic | np.ndarray):  # as a search over settings gives them
+        value = value.tolist()
     if dataclasses.is_dataclass(kind):
         if isinstance(value, Mapping):
             return _merge(current or kind(), value, key + ".")  # type: ignore[operator]

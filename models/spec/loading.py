@@ -5,14 +5,14 @@ from pathlib import Path
 
 import numpy as np
 
-from ...data.files import PathLike
+from ...data.formats.files import PathLike
 from ...parser.errors import ArcwiseError
 from ...parser.systems import UnknownSystem, find_system
 from .blueprint import Blueprint
 from .migration import renamed, with_marked_lifts
 from .model_file import read_file, under
 
-BUNDLED = {"en": Path(__file__).parent.parent / "en.arcwise"}
+BUNDLED = {path.stem: path for path in sorted(Path(__file__).parent.parent.glob("*.arcwise"))}
 
 
 def model_path(model: PathLike) -> PathLike:

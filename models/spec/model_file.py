@@ -10,7 +10,7 @@ import numpy as np
 import safetensors
 import safetensors.numpy
 
-from ...data.files import PathLike, atomic_writer
+from ...data.formats.files import PathLike, atomic_writer
 from ...parser.errors import ArcwiseError
 
 FORMAT = 2

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from ...data.attributes import canonical
-from ...data.sentence import Sentence
+from ...data.features.attributes import canonical
+from ...data.sentences.sentence import Sentence
 from ...parser.pseudo_projective import lift_until_derivable
 from ...parser.storage import partition, store
 from ...parser.system import TransitionSystem

@@ -5,10 +5,10 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from ...data.files import PathLike, check_writable
-from ...data.gold_text import check_has_text
-from ...data.sentence import HEAD, Sentence
-from ...data.treebanks import gathered
+from ...data.formats.files import PathLike, check_writable
+from ...data.formats.treebanks import gathered
+from ...data.sentences.sentence import HEAD, Sentence
+from ...data.text.gold_text import check_has_text
 from ...parser.errors import ArcwiseError
 from ..input_checks import check_length
 from ..parser import Parser

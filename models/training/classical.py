@@ -3,11 +3,11 @@
 import dataclasses
 from collections.abc import Sequence
 
-from ...data.scores import count_right
-from ...data.sentence import Sentence
+from ...data.evaluation.scores import count_right
+from ...data.sentences.sentence import Sentence
 from ..classical import load_guide
+from ..classical.classifier_guide import fit_classifiers
 from ..classical.grammar import fit_grammar
-from ..classical.guide import fit_classifiers
 from ..parser import Parser
 from ..spec.blueprint import Blueprint, log
 from ..spec.config import Config

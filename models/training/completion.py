@@ -11,13 +11,13 @@ from functools import partial
 import numpy as np
 import torch
 
-from ...data.sentence import DEPREL, DEPS, HEAD, Sentence
+from ...data.sentences.sentence import DEPREL, DEPS, HEAD, Sentence
 from ...parser.errors import ArcwiseError
 from ...parser.tree import NONE, ROOT
 from ..decoding.batch import Batch, by_length
 from ..decoding.choice import log_softmax
 from ..neural.bilstm import BiLstmNetwork
-from ..neural.lessons import Course, Example, Lesson, Lessons
+from ..neural.collation import Collator, Example, PassBatch, TrainingBatch
 from ..neural.tensors import to_numpy
 from ..parser import Parser
 from ..spec.blueprint import log
@@ -93,12 +93,12 @@ def _with_arcs(sentence: Sentence, heads: Sequence[int], labels: Sequence[str]) 
     return filled
 
 
-class _KnownArcs(Course):
+class _KnownArcs(Collator):
     """Teaches no transitions, and only the arcs that are not guesses."""
 
-    def collate(self, examples: Sequence[Example]) -> Lessons:
+    def collate(self, examples: Sequence[Example]) -> TrainingBatch:
         (lesson,) = super().collate(examples).lessons
-        assert isinstance(lesson, Lesson)
+        assert isinstance(lesson, PassBatch)
         marks = [mark for each in examples for mark in each.sentence.column(DEPS)]
         known = [k for k, mark in enumerate(marks) if mark != GUESSED] or [0]  # never empty
         (all_arcs,) = lesson.targets
@@ -106,13 +106,13 @@ class _KnownArcs(Course):
             **{name: getattr(all_arcs, name)[:0] for name in ("states", "legal", "correct")},
             **{name: getattr(all_arcs, name)[known] for name in ("words", "heads", "labels")},
         )
-        return Lessons([lesson._replace(targets=[targets])])
+        return TrainingBatch([lesson._replace(targets=[targets])])
 
 
 def _data(sentences: Sequence[Sentence], config: Config) -> TreebankDataModule:
     useful = [each for each in sentences if set(each.column(DEPS)) != {GUESSED}]
     data = TreebankDataModule(useful, config=config)
-    data.course = _KnownArcs(data.blueprint)
+    data.collator = _KnownArcs(data.blueprint)
     return data
 
 

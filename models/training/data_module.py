@@ -12,17 +12,17 @@ import pytorch_lightning as pl
 import torch
 from torch.utils.data import DataLoader
 
-from ...data.columns import SentenceColumns
-from ...data.conll import warn
-from ...data.files import PathLike
-from ...data.items import as_sentences
-from ...data.sentence import Sentence
-from ...data.treebanks import gathered
-from ...data.variants import Variants
-from ...data.vocabulary import Vocabulary
+from ...data.augmentation.trees import TreeAugmenter
+from ...data.features.vocabulary import Vocabulary
+from ...data.formats.conll import warn
+from ...data.formats.files import PathLike
+from ...data.formats.python_inputs import as_sentences
+from ...data.formats.treebanks import gathered
+from ...data.sentences.columns import SentenceColumns
+from ...data.sentences.sentence import Sentence
 from ...parser.errors import ArcwiseError
 from ..input_checks import tag_warning
-from ..neural.lessons import Course, Example, Lessons
+from ..neural.collation import Collator, Example, TrainingBatch
 from ..neural.pretrained import fetch_pretrained
 from ..parser import WINDOW, Parser
 from ..spec.blueprint import Blueprint, log
@@ -46,8 +46,10 @@ def hold_out(sentences: list[Sentence], share: float) -> tuple[list[Sentence], l
     return train, [each for k, each in enumerate(sentences) if k in held]
 
 
-def _collate(course: Course, examples: Sequence[Example], chosen: Sequence[int]) -> Lessons:
-    return course.collate([examples[k] for k in chosen])
+def _collate(
+    collator: Collator, examples: Sequence[Example], chosen: Sequence[int]
+) -> TrainingBatch:
+    return collator.collate([examples[k] for k in chosen])
 
 
 class TreebankDataModule(pl.LightningDataModule):
@@ -127,9 +129,9 @@ class TreebankDataModule(pl.LightningDataModule):
             warn(f"{message} (this is about {self.teacher.name})")
         if self.unlabelled:
             self._read_ahead(self.unlabelled)
-        self.course = Course(self.blueprint)
+        self.collator = Collator(self.blueprint)
         # A teacher waits until it is known which device it can work on.
-        self.examples = [] if self.teacher else self.course.examples(self.train, graphs)
+        self.examples = [] if self.teacher else self.collator.examples(self.train, graphs)
 
     def _read_ahead(self, unlabelled: Unlabelled) -> None:
         """Learn the common words of the unlabelled input, and see whether it has what is read."""
@@ -147,10 +149,10 @@ class TreebankDataModule(pl.LightningDataModule):
     def _add(self, sentences: Sequence[Sentence]) -> None:
         if self.teacher:
             seed = [self.blueprint.config.seed, len(self.examples)]
-            self.examples += self.teacher.teach(self.course, sentences, seed, labelled=True)
+            self.examples += self.teacher.teach(self.collator, sentences, seed, labelled=True)
         else:
             graphs = [*map(self.blueprint.graphs, sentences)]
-            self.examples += self.course.examples(sentences, graphs)
+            self.examples += self.collator.examples(sentences, graphs)
 
     def _start_teaching(self) -> None:
         if self.teacher and not self.examples:
@@ -165,12 +167,12 @@ class TreebankDataModule(pl.LightningDataModule):
         count = min(epochs // EPOCHS_PER_VARIANT, MAX_VARIANT_WORDS // sum(map(len, train)))
         if config.variants.share and count >= MIN_VARIANTS and len(self.examples) == len(train):
             settings, generator = config.variants, random.Random(config.seed)
-            variants = Variants(train, settings.crop, settings.graft, settings.move)
+            variants = TreeAugmenter(train, settings.crop, settings.graft, settings.move)
             self._add([each for _ in range(count) for each in variants.draw(generator)])
 
-    def collate(self, indices: Sequence[int]) -> Lessons:
+    def collate(self, indices: Sequence[int]) -> TrainingBatch:
         self._start_teaching()
-        return _collate(self.course, self.examples, indices)
+        return _collate(self.collator, self.examples, indices)
 
     def _rank(self) -> tuple[int, int]:
         return (self.trainer.global_rank, self.trainer.world_size) if self.trainer else (0, 1)
@@ -189,7 +191,7 @@ class TreebankDataModule(pl.LightningDataModule):
         lengths = np.reshape([len(each.sentence) for each in self.examples], (-1, len(self.train)))
         options: dict[str, Any] = {
             "batch_size": None,
-            "collate_fn": partial(_collate, self.course, self.examples),
+            "collate_fn": partial(_collate, self.collator, self.examples),
             "generator": torch.Generator(),
             "num_workers": self.num_workers,
             "persistent_workers": self.num_workers > 0,
@@ -203,7 +205,9 @@ class TreebankDataModule(pl.LightningDataModule):
             return ExploringLoader(Itself(), sampler=buckets, **options)
         loader = MixingLoader(Itself(), sampler=buckets, **options)
         if self.unlabelled:
-            loader.unlabelled = UnlabelledBatches(self.unlabelled, self.course, words, rank, ranks)
+            loader.unlabelled = UnlabelledBatches(
+                self.unlabelled, self.collator, words, rank, ranks
+            )
         return loader
 
     def val_dataloader(self) -> DataLoader[Any]:

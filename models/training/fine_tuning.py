@@ -4,7 +4,7 @@ import dataclasses
 
 import torch
 
-from ...data.vocabulary import RESERVED
+from ...data.features.vocabulary import RESERVED
 from ...parser.errors import ArcwiseError
 from ..neural.incremental import IncrementalNetwork
 from ..neural.network import Network

@@ -7,9 +7,9 @@ import numpy as np
 import torch
 from torch.utils.data import DataLoader, Dataset, DistributedSampler
 
-from ...data.sentence import Sentence
+from ...data.sentences.sentence import Sentence
 from ..decoding.batch import by_length, windows
-from ..neural.lessons import Lessons
+from ..neural.collation import TrainingBatch
 from .unlabelled import UnlabelledBatches
 
 EXPLORED_AT_ONCE = 32_000  # words
@@ -63,7 +63,7 @@ class Itself(Dataset[Any]):
 class ExploringLoader(DataLoader[Any]):
     """Once a module has set `explore`, batches are read ahead and go through it together."""
 
-    explore: Callable[[list[Lessons]], list[Lessons]] | None = None
+    explore: Callable[[list[TrainingBatch]], list[TrainingBatch]] | None = None
 
     def __iter__(self) -> Any:
         # Nothing is drawn before the first batch is asked for, when Lightning has told the epoch.

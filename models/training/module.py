@@ -7,16 +7,16 @@ import pytorch_lightning as pl
 import torch
 from torch import Tensor, nn
 
-from ...data.scores import count_right
-from ...data.sentence import Sentence
+from ...data.evaluation.scores import count_right
+from ...data.sentences.sentence import Sentence
 from ...parser.errors import ArcwiseError
+from ..neural.collation import TrainingBatch
 from ..neural.devices import check_bf16
-from ..neural.guide import NeuralGuide, make_network
-from ..neural.lessons import Lessons
+from ..neural.modules import Dropout, full_precision
 from ..neural.network import Network
-from ..neural.parts import Dropout, full_precision
+from ..neural.torch_guide import NeuralGuide, make_network
+from ..onnx.onnx_guide import make_guide
 from ..parser import Parser
-from ..runtime.guide import make_guide
 from ..spec.blueprint import Blueprint
 from .checkpoints import blueprint_of, read_checkpoint, reorder_optimizer
 from .data_module import TreebankDataModule
@@ -89,22 +89,22 @@ class ParserModule(pl.LightningModule):
         if isinstance(loader := self.trainer.train_dataloader, ExploringLoader):
             loader.explore = self.explore if self.explores and self.current_epoch else None
 
-    def explore(self, batches: list[Lessons]) -> list[Lessons]:
+    def explore(self, batches: list[TrainingBatch]) -> list[TrainingBatch]:
         """These batches, with the states that the present network leads to for the oracle's."""
         lessons: list[Any] = [batch.lessons[0] for batch in batches]
         with self.trainer.precision_plugin.forward_context():
             by_member = [member.explore(lessons) for member in self.networks[0].members]
         return [
-            Lessons([lesson._replace(targets=targets)])
+            TrainingBatch([lesson._replace(targets=targets)])
             for lesson, *targets in zip(lessons, *by_member, strict=True)
         ]
 
-    def forward(self, batch: Lessons) -> Tensor:
+    def forward(self, batch: TrainingBatch) -> Tensor:
         """The loss per word."""
         pairs = zip(self.networks, batch.to(self.device).lessons, strict=True)
         return torch.stack([network.loss(lesson) for network, lesson in pairs]).sum()
 
-    def training_step(self, batch: Lessons, batch_idx: int) -> Tensor:
+    def training_step(self, batch: TrainingBatch, batch_idx: int) -> Tensor:
         loss = self(batch)
         by_epoch: dict[str, Any] = {"on_step": False, "on_epoch": True, "sync_dist": True}
         self.log("loss", loss, prog_bar=True, batch_size=batch.words, **by_epoch)

@@ -10,13 +10,13 @@ import pytorch_lightning as pl
 import torch
 from pytorch_lightning.plugins.environments import LightningEnvironment
 
-from ...data.sentence import Sentence
+from ...data.sentences.sentence import Sentence
 from ..pipeline.lemmas import fit_lemmatiser
 from ..pipeline.multiword import fit_expander
 from ..spec.blueprint import log
 from ..spec.config import Config
 from .checkpoints import SafeCheckpointIO
-from .splitter import SplitterModule, Texts
+from .tokenizer_module import Texts, TokenizerModule
 
 
 def fit_pipeline(
@@ -39,7 +39,7 @@ def fit_pipeline(
 
     torch.manual_seed(config.seed)
     texts, settings = Texts(sentences, config), config.splitter
-    module = SplitterModule(texts, checkpoint, identity)
+    module = TokenizerModule(texts, checkpoint, identity)
     pl.Trainer(
         accelerator=device.type,
         devices=[device.index or 0] if device.type == "cuda" else 1,

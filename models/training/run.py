@@ -13,15 +13,15 @@ import torch
 from lightning_fabric.utilities.exceptions import MisconfigurationException
 from pytorch_lightning.plugins.environments import SLURMEnvironment
 
-from ...data.files import PathLike
+from ...data.formats.files import PathLike
 from ...parser.errors import ArcwiseError
 from ..parser import Parser
 from ..spec.blueprint import Blueprint, log
 from ..spec.config import Config
+from .checkpoint_callback import CheckpointCallback, identity_of
 from .checkpoints import SafeCheckpointIO
 from .data_module import TreebankDataModule
 from .hardware import Hardware
-from .keeper import Keeper, identity_of
 from .loggers import Rates, make_logger
 from .module import ParserModule
 from .pipeline import fit_pipeline
@@ -59,7 +59,7 @@ def _in_our_words() -> Iterator[None]:
 
 
 def _trainer(
-    hardware: Hardware, accumulate: int, keeper: Keeper, logger: Any, scratch: str
+    hardware: Hardware, accumulate: int, keeper: CheckpointCallback, logger: Any, scratch: str
 ) -> pl.Trainer:
     accelerator = hardware.accelerator
     if accelerator == "auto":  # Lightning's own choice includes devices that were never tried
@@ -126,7 +126,7 @@ def train_neural(
             logger = make_logger(logger, f"{output or 'arcwise'}.logs")
         torch.manual_seed(config.seed)
         data = make_data()
-        keeper = Keeper(Path(output or f"{scratch}/model"), identity_of(data), progress)
+        keeper = CheckpointCallback(Path(output or f"{scratch}/model"), identity_of(data), progress)
         trainer = _trainer(hardware, config.training.accumulate, keeper, logger, scratch)
         torch.set_num_threads(max(torch.get_num_threads() // trainer.num_devices, 1))
         checkpoint = None

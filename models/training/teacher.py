@@ -11,8 +11,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import torch
 
-from ...data.files import PathLike
-from ...data.sentence import Sentence
+from ...data.formats.files import PathLike
+from ...data.sentences.sentence import Sentence
 from ...parser.errors import ArcwiseError
 from ...parser.pseudo_projective import plain
 from ...parser.tree import NONE
@@ -21,9 +21,9 @@ from ..decoding.choice import best, softmax
 from ..decoding.derivations import Derived, Replay, by_sentence
 from ..decoding.guide import LateLabeller, ReadyGuide
 from ..decoding.lockstep import Lockstep
-from ..neural.lessons import Course, Example, Shares
+from ..neural.collation import Collator, Example, Shares
+from ..onnx.onnx_guide import make_guide
 from ..parser import Parser
-from ..runtime.guide import make_guide
 from ..spec.config import Config
 
 AT_ONCE = 8000  # words
@@ -68,7 +68,7 @@ class Teacher:
             self.parser = Parser(self.blueprint, [guide])
 
     def teach(
-        self, course: Course, sentences: Sequence[Sentence], seed: Sequence[int], labelled: bool
+        self, collator: Collator, sentences: Sequence[Sentence], seed: Sequence[int], labelled: bool
     ) -> list[Example]:
         """An example for each sentence. Unlabelled ones first get the teacher's trees and tags."""
         found, random = {}, np.random.default_rng(seed)
@@ -81,7 +81,7 @@ class Teacher:
                     ready = copy.copy(self.parser)
                     ready.guides = [ReadyGuide(self.blueprint, 0, guide.addresses, scorer)]
                     ready.annotate(own, keep_arcs=False, retag=False, confidence=False)
-                lesson = _Lesson(self, scorer, course, own, labelled)
+                lesson = _Lesson(self, scorer, collator, own, labelled)
                 found.update(zip(chosen, lesson.examples(random), strict=True))
         return [found[k] for k in range(len(sentences))]
 
@@ -93,19 +93,19 @@ class _Lesson:
         self,
         teacher: Teacher,
         scorer: LateLabeller,
-        course: Course,
+        collator: Collator,
         sentences: Sequence[Sentence],
         labelled: bool,
     ) -> None:
-        self.teacher, self.student, self.scorer = teacher.blueprint, course.blueprint, scorer
-        self.course, self.settings = course, self.student.config.distillation
+        self.teacher, self.student, self.scorer = teacher.blueprint, collator.blueprint, scorer
+        self.collator, self.settings = collator, self.student.config.distillation
         self.replay = Replay(self.student, 0, sentences, [*map(self.student.graphs, sentences)])
         self.gold_weight = self.settings.gold if labelled else 0.0
-        self.addresses, self.observe = course.observer()
+        self.addresses, self.observe = collator.observer()
 
     def examples(self, random: np.random.Generator) -> Iterator[Example]:
         batch = self.replay.batch
-        tags = self.course.tags(batch)
+        tags = self.collator.tags(batch)
         taught = [self._labels(), *self._tags(tags)]
         for sentence, root, derived in zip(
             batch.sentences, batch.roots, self._states(random), strict=True

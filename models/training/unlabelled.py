@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from ...data.conll import sentences_of
-from ...data.files import PathLike
-from ...data.inputs import files_in, opened
-from ...data.items import as_sentences
-from ...data.sentence import Sentence
+from ...data.formats.conll import sentences_of
+from ...data.formats.detection import files_in, opened
+from ...data.formats.files import PathLike
+from ...data.formats.python_inputs import as_sentences
+from ...data.sentences.sentence import Sentence
 from ...parser.errors import ArcwiseError
 from ..decoding.batch import windows
-from ..neural.lessons import Course, Example, Lessons
+from ..neural.collation import Collator, Example, TrainingBatch
 from .teacher import Teacher
 
 LONGEST = 100  # words; what is longer is mostly a table or a list
@@ -78,11 +78,11 @@ class UnlabelledBatches:
     Each rank has its own share of the sentences, in as many batches as any other."""
 
     def __init__(
-        self, source: Unlabelled, course: Course, batch_words: int, rank: int, ranks: int
+        self, source: Unlabelled, collator: Collator, batch_words: int, rank: int, ranks: int
     ) -> None:
-        self.source, self.course, self.rank, self.ranks = source, course, rank, ranks
-        settings = course.blueprint.config.distillation
-        words = settings.unlabelled * course.blueprint.training["words"]
+        self.source, self.collator, self.rank, self.ranks = source, collator, rank, ranks
+        settings = collator.blueprint.config.distillation
+        words = settings.unlabelled * collator.blueprint.training["words"]
         self.count, self.repeats = round(words / (batch_words * ranks)), settings.repeats
         self.slice_words = max(round(words / self.repeats), 1)
         self.taught: dict[int, list[Example]] = {}
@@ -101,10 +101,10 @@ class UnlabelledBatches:
             k, sentences = next(self.waiting)
             own = sentences[self.rank :: self.ranks] or sentences
             seed = [self.source.seed, k, self.rank]
-            self.taught[k] = self.source.teacher.teach(self.course, own, seed, labelled=False)
+            self.taught[k] = self.source.teacher.teach(self.collator, own, seed, labelled=False)
         return [example for examples in self.taught.values() for example in examples]
 
-    def batches(self, epoch: int) -> Iterator[Lessons]:
+    def batches(self, epoch: int) -> Iterator[TrainingBatch]:
         examples = self._examples(epoch)
         generator = np.random.default_rng([self.source.seed, epoch, self.rank])
         lengths = np.array([len(each.sentence) for each in examples])
@@ -113,4 +113,4 @@ class UnlabelledBatches:
         bounds = totals.searchsorted(np.linspace(0, totals[-1], self.count + 1), "right")
         for k in generator.permutation(self.count):
             chosen: Sequence[int] = order[bounds[k] : max(bounds[k + 1], bounds[k] + 1)].tolist()
-            yield self.course.collate([examples[number] for number in chosen])
+            yield self.collator.collate([examples[number] for number in chosen])

@@ -17,7 +17,7 @@ import safetensors.numpy
 from helpers import ARCWISE, PROJECT, SAMPLE_TEST, SAMPLE_TRAIN, TINY_FLAGS, trees
 
 from arcwise.data import read_conllu
-from arcwise.data.chunks import CHUNK
+from arcwise.data.formats.chunks import CHUNK
 from arcwise.models import Parser
 from arcwise.models.spec.model_file import FORMAT, MAX_HEADER, read_file, write_file
 
@@ -108,7 +108,7 @@ def test_a_bad_output_path_is_found_before_training(cli, tmp_path):
 
 def test_a_failure_leaves_the_old_output(cli, model, tmp_path, monkeypatch):
     (out := tmp_path / "out").write_text("precious")
-    monkeypatch.setattr("arcwise.data.chunks.CHUNK", 200)
+    monkeypatch.setattr("arcwise.data.formats.chunks.CHUNK", 200)
     cli(
         "parse",
         "-m",

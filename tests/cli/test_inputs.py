@@ -11,7 +11,7 @@ import pytest
 from helpers import SAMPLE_TEST, conll, real
 
 from arcwise.data import read_conllu
-from arcwise.data.inputs import looks_like_treebank
+from arcwise.data.formats.detection import looks_like_treebank
 
 ROWS = conll("1 Dogs NOUN 2 nsubj", "2 bark VERB 0 root")
 

@@ -13,7 +13,7 @@ import torch
 from helpers import CLEAN, SAMPLE_TEST, SAMPLE_TRAIN, TINY, conll, is_tree, trees
 
 from arcwise.data import Sentence, read_conllu
-from arcwise.data.vocabulary import CACHED_WORDS
+from arcwise.data.features.vocabulary import CACHED_WORDS
 from arcwise.models import Config, Parser, train
 from arcwise.models.parser import WINDOW
 from arcwise.parser import ArcwiseError, ArcwiseWarning

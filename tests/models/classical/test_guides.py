@@ -6,7 +6,7 @@ import pytest
 from helpers import SAMPLE_TEST, SYSTEMS, TINY, is_tree, random_sentence, real, trees
 
 from arcwise.data import Evaluation, Sentence, read_conllu
-from arcwise.data.sentence import DEPREL, HEAD
+from arcwise.data.sentences.sentence import DEPREL, HEAD
 from arcwise.models import Config, Parser, train
 
 CLASSIFIERS = ["svm", "svm-linear", "maxent", "perceptron", "winnow", "mbl", "mbl-overlap", "mcle"]

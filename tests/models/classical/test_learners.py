@@ -11,9 +11,9 @@ from scipy.sparse import csr_matrix
 from sklearn.svm import SVC
 
 from arcwise.data import Sentence, read_conllu
-from arcwise.data.sentence import DEPREL
+from arcwise.data.sentences.sentence import DEPREL
 from arcwise.models import Config, Parser, train
-from arcwise.models.classical.guide import Instances
+from arcwise.models.classical.classifier_guide import Instances
 from arcwise.models.classical.learner import UNSEEN, Context
 from arcwise.models.classical.linear import Perceptron
 from arcwise.models.classical.mcle import Mcle

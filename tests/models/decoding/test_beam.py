@@ -9,7 +9,7 @@ import pytest
 from helpers import SAMPLE_TEST, SYSTEMS, is_tree, random_sentence, tiny, trees
 
 from arcwise.data import read_conllu
-from arcwise.data.sentence import HEAD
+from arcwise.data.sentences.sentence import HEAD
 from arcwise.models import Config, Parser, train
 from arcwise.models.decoding.batch import Batch
 from arcwise.models.decoding.beam import Beam, beam_search

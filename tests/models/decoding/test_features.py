@@ -6,8 +6,8 @@ import pytest
 from helpers import random_sentence, tiny
 
 from arcwise.data import Evaluation
-from arcwise.data.sentence import FEATS, FORM
-from arcwise.data.vocabulary import NO_TOKEN
+from arcwise.data.features.vocabulary import NO_TOKEN
+from arcwise.data.sentences.sentence import FEATS, FORM
 from arcwise.models import Config, Parser, train
 from arcwise.models.decoding.derivations import Replay
 from arcwise.models.decoding.extraction import Extractor

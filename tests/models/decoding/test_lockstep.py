@@ -7,7 +7,7 @@ import pytest
 from helpers import SYSTEMS, TINY, is_tree, random_sentence
 
 from arcwise.data import Evaluation
-from arcwise.data.sentence import HEAD
+from arcwise.data.sentences.sentence import HEAD
 from arcwise.models import Config, Parser, train
 from arcwise.models.decoding.batch import Batch
 from arcwise.models.decoding.guide import Guide, LateLabeller

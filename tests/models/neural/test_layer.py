@@ -12,7 +12,7 @@ from arcwise.data import Sentence
 from arcwise.models import Config, Parser, ParserLayer
 from arcwise.models.decoding.lockstep import ArrayLockstep
 from arcwise.models.neural.encoder import in_one_buffer
-from arcwise.models.neural.parts import Dropout
+from arcwise.models.neural.modules import Dropout
 from arcwise.parser import NONE, ArcStandard, ArcwiseError, Gold
 from arcwise.parser.features import Address
 from arcwise.parser.systems import SYSTEMS as REGISTERED

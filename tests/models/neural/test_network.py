@@ -6,7 +6,7 @@ from helpers import tiny, trees
 from arcwise.data import Evaluation, Sentence
 from arcwise.models import Parser, train
 from arcwise.models.decoding.choice import best
-from arcwise.models.neural.guide import NeuralGuide
+from arcwise.models.neural.torch_guide import NeuralGuide
 from arcwise.models.tracing import trace
 from arcwise.parser import ArcwiseError
 

@@ -10,15 +10,15 @@ import torch
 from helpers import TINY, TINY_FLAGS, conll, tiny
 
 from arcwise.data import Evaluation, Sentence, write_conllu
-from arcwise.data.gold_text import SENTENCE_END, TOKEN_END, labelled, paragraphs_of, text_of
-from arcwise.data.mess import Mess
-from arcwise.data.sentence import MISC
+from arcwise.data.augmentation.text_noise import TextNoise
+from arcwise.data.sentences.sentence import MISC
+from arcwise.data.text.gold_text import SENTENCE_END, TOKEN_END, labelled, paragraphs_of, text_of
 from arcwise.models import Config, Parser, train
 from arcwise.models.pipeline.lemmas import Lemmatiser, fit_lemmatiser
 from arcwise.models.pipeline.multiword import Expander, fit_expander
-from arcwise.models.pipeline.splitter import NeuralSplitter
+from arcwise.models.pipeline.tokenizer import NeuralTokenizer
 from arcwise.models.spec.loading import read_model
-from arcwise.models.training.splitter import SplitterModule, Texts, _batch
+from arcwise.models.training.tokenizer_module import Texts, TokenizerModule, _batch
 from arcwise.parser import ArcwiseWarning
 
 SPLITTER = {"splitter.max_epochs": 10, "splitter.batch_characters": 500, "splitter.lstm": 24}
@@ -78,7 +78,7 @@ def test_a_run_that_is_stopped_in_the_splitter_resumes_exactly(cli, tmp_path, mo
             raise KeyboardInterrupt
 
     with monkeypatch.context() as patch:
-        patch.setattr(SplitterModule, "on_train_batch_end", press_control_c)
+        patch.setattr(TokenizerModule, "on_train_batch_end", press_control_c)
         cli(*command, "-o", tmp_path / "cut", status=130)
     assert cli(*command, "-o", tmp_path / "cut", "--resume").err.count("epoch ") == 2
     assert (tmp_path / "cut").read_bytes() == (tmp_path / "whole").read_bytes()
@@ -94,16 +94,16 @@ def test_a_run_that_is_stopped_in_the_splitter_resumes_exactly(cli, tmp_path, mo
 
 def test_the_splitter_in_the_runtime_computes_what_torch_does(tmp_path, monkeypatch):
     texts = Texts(treebank := invented(20, 1), CONFIG)
-    module = SplitterModule(texts, tmp_path / "unused", "").eval()
+    module = TokenizerModule(texts, tmp_path / "unused", "").eval()
     characters, decisions = labelled([sum(paragraphs_of(treebank)[0], [])])
     expected = module.network(_batch([(texts.alphabet.rows(characters), decisions)]))
-    monkeypatch.setattr("arcwise.models.pipeline.splitter.WINDOW", 100)
-    splitter = NeuralSplitter(module.parts() | {"multiword": fit_expander(treebank)})
+    monkeypatch.setattr("arcwise.models.pipeline.tokenizer.WINDOW", 100)
+    splitter = NeuralTokenizer(module.parts() | {"multiword": fit_expander(treebank)})
     assert torch.allclose(torch.from_numpy(splitter.scores(characters)), expected, atol=0.03)
 
 
 def test_untidy_text_is_labelled_as_its_tokens_say(sample):
-    passages = Mess(paragraphs_of(sample), random.Random(1)).passages(share=1) * 2
+    passages = TextNoise(paragraphs_of(sample), random.Random(1)).passages(share=1) * 2
     characters, decisions = labelled(passages)
     joined, tokens = "\n".join(map(text_of, passages)), [t for each in passages for t in each]
     ends = characters.places[decisions[:, TOKEN_END] == 1] + 1

@@ -11,6 +11,8 @@ from arcwise.models.spec.config import GUIDES, PRESETS, preset_names
 def test_the_default_preset_spells_out_the_defaults():
     assert Config.preset("default") == Config()
     table = tomllib.loads((PRESETS / "default.toml").read_text())
+    pipeline = tomllib.loads((PRESETS / "pipeline.toml").read_text())
+    table |= {section: pipeline[section] for section in ("splitter", "lemmas")}
     for section in ("network", "training", "splitter"):
         assert set(table[section]) == set(dataclasses.asdict(getattr(Config(), section)))
 

@@ -4,10 +4,10 @@ import torch
 from helpers import SAMPLE_TEST, SAMPLE_TRAIN, TINY_FLAGS, tiny
 
 from arcwise.data import Evaluation, read_conllu, write_conllu
-from arcwise.data.sentence import DEPREL, HEAD
+from arcwise.data.sentences.sentence import DEPREL, HEAD
 from arcwise.models import Parser, ParserModule, TreebankDataModule, train
-from arcwise.models.neural.guide import NeuralGuide
-from arcwise.models.training.keeper import Keeper
+from arcwise.models.neural.torch_guide import NeuralGuide
+from arcwise.models.training.checkpoint_callback import CheckpointCallback
 from arcwise.parser import ArcwiseError
 
 PURE = {"distillation.gold": 0}
@@ -71,8 +71,8 @@ def test_text_teaches_tags_and_a_run_resumes_exactly(cli, tmp_path, monkeypatch)
             raise ArcwiseError("stopped")
 
     with monkeypatch.context() as patch:
-        start = Keeper.on_train_epoch_start
-        patch.setattr(Keeper, "on_train_epoch_start", stop)
+        start = CheckpointCallback.on_train_epoch_start
+        patch.setattr(CheckpointCallback, "on_train_epoch_start", stop)
         cli("train", *flags, "-o", tmp_path / "cut", status=2)
     cli("train", *flags, "-o", tmp_path / "cut", "--resume")
     whole, cut = (Parser.load(tmp_path / name).guides[0].arrays() for name in ("whole", "cut"))

@@ -11,7 +11,7 @@ import pytest
 from helpers import ARCWISE, PROJECT, SAMPLE_TRAIN, TINY_FLAGS
 
 from arcwise.models import Config
-from arcwise.models.training.keeper import Keeper
+from arcwise.models.training.checkpoint_callback import CheckpointCallback
 from arcwise.models.training.schedule import scale_for
 
 LOOPBACK = {"MASTER_ADDR": "127.0.0.1", "GLOO_SOCKET_IFNAME": "lo"}
@@ -32,8 +32,9 @@ parser = train(sample, config, dev=dev, hardware=Hardware("cpu", 2))
 report = {"weights": float(parser.network.embedder.table.detach().sum()), "seen": []}
 
 data = TreebankDataModule(sample, None, config, test=dev)
-collate, numbers = data.course.collate, {id(each): k for k, each in enumerate(data.examples)}
-data.course.collate = lambda own: report["seen"].extend(numbers[id(x)] for x in own) or collate(own)
+collate, numbers = data.collator.collate, {id(each): k for k, each in enumerate(data.examples)}
+seen = report["seen"]
+data.collator.collate = lambda own: seen.extend(numbers[id(x)] for x in own) or collate(own)
 module, trainer = ParserModule(data), quiet_trainer(devices=2, max_epochs=1)
 trainer.fit(module, data)
 report["test_LAS"] = trainer.test(module, data, verbose=False)[0]["test_LAS"]
@@ -97,7 +98,9 @@ def test_slurms_warning_requeues_the_job_and_touches_no_other(cli, slurm, tmp_pa
     (tmp_path / "hpc_ckpt_1.ckpt").write_text("another job's")
     calls = []
     monkeypatch.setattr(subprocess, "run", lambda command, **_: calls.append(command))
-    monkeypatch.setattr(Keeper, "on_train_start", lambda *_: signal.raise_signal(signal.SIGUSR1))
+    monkeypatch.setattr(
+        CheckpointCallback, "on_train_start", lambda *_: signal.raise_signal(signal.SIGUSR1)
+    )
     cli(*slurm)
     assert calls == [["scontrol", "requeue", "77"]]
     assert set(os.listdir()) == {"hpc_ckpt_1.ckpt", "m", "m.checkpoint", "m.log.csv"}

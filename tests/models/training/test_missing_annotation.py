@@ -2,7 +2,7 @@ import pytest
 from helpers import SAMPLE_TRAIN, TINY_FLAGS, conll, tiny
 
 from arcwise.data import Evaluation, Sentence
-from arcwise.data.sentence import DEPREL, UPOS
+from arcwise.data.sentences.sentence import DEPREL, UPOS
 from arcwise.models import train
 
 GUIDES = [

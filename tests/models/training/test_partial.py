@@ -5,8 +5,8 @@ import pytest
 from helpers import SAMPLE_TRAIN, TINY_FLAGS, is_tree, random_tree, tiny
 
 from arcwise.data import Evaluation, write_conllu
-from arcwise.data.scores import count_right
-from arcwise.data.sentence import DEPREL, HEAD
+from arcwise.data.evaluation.scores import count_right
+from arcwise.data.sentences.sentence import DEPREL, HEAD
 from arcwise.models import Hardware, Parser, train
 from arcwise.models.training.completion import complete, fill_heads
 from arcwise.models.training.run import train_neural

@@ -11,7 +11,7 @@ from helpers import ARCWISE, SAMPLE_TEST, SAMPLE_TRAIN, TINY, TINY_FLAGS
 from arcwise.data import Evaluation, read_conllu
 from arcwise.models import Config, Hardware, Parser, train
 from arcwise.models.spec.loading import read_model
-from arcwise.models.training.keeper import Keeper
+from arcwise.models.training.checkpoint_callback import CheckpointCallback
 from arcwise.models.training.loaders import LengthBuckets
 
 
@@ -80,7 +80,7 @@ def test_a_resumed_run_equals_an_uninterrupted_one(cli, tmp_path, monkeypatch, s
             raise KeyboardInterrupt
 
     with monkeypatch.context() as patch:
-        patch.setattr(Keeper, "on_train_batch_end", press_control_c)
+        patch.setattr(CheckpointCallback, "on_train_batch_end", press_control_c)
         assert "interrupted" in cli(*command(tmp_path / "cut", *flags), status=130).err
     cli(*command(tmp_path / "cut", *flags, "--resume"))
     assert history(tmp_path / "cut") == history(tmp_path / "whole")

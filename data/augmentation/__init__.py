@@ -1,0 +1,1 @@
+"""More training data, made from the treebank: changed trees and noisy text."""

@@ -1,0 +1,1 @@
+"""Scoring predicted trees against gold ones."""

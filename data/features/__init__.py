@@ -1,0 +1,1 @@
+"""Words as numbers: their attributes, vocabularies and pretrained vectors."""

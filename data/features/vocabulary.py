@@ -1,0 +1,124 @@
+"""Numbering the attributes of words."""
+
+from collections import Counter
+from collections.abc import Collection, Iterable, Sequence
+from itertools import count, repeat
+from typing import Any
+
+import numpy as np
+
+from ...parser.errors import ArcwiseError, unknown
+from ..extras import require
+from ..sentences.columns import Columns, SentenceColumns
+from ..sentences.dialects import NAMES
+from ..sentences.sentence import FORM, PLACE, Sentence
+from .attributes import canonical, single_features, source_of, values_of
+
+ABSENT, NO_TOKEN, ROOT_TOKEN, UNKNOWN = range(4)  # numbers that no value has
+RESERVED = 4
+CACHED_WORDS = 1 << 16
+
+
+class Vocabulary:
+    """Turns words into rows of numbers: one column an attribute, and several for `feats`."""
+
+    def __init__(self, values: dict[str, list[str]], feats_width: int, stemmer: str = "") -> None:
+        self.values, self.feats_width, self.stemmer = values, feats_width, stemmer
+        self.size, self.width = RESERVED, 0
+        self.numbers: dict[str, dict[str, int]] = {}
+        self.unknown: dict[str, int] = {}
+        self.columns: dict[str, range] = {}
+        for attribute, known in values.items():
+            self.unknown[attribute] = self.size
+            self.numbers[attribute] = {value: k for k, value in enumerate(known, self.size + 1)}
+            self.size += 1 + len(known)
+            width = feats_width if attribute == "feats" else 1
+            self.columns[attribute] = range(self.width, self.width + width)
+            self.width += width
+        self.last_read = max(map(source_of, values), key=NAMES.index, default="FORM")
+        self.special = np.full((2, self.width), ABSENT, np.intc)  # ROOT's row, and NONE's
+        self.special[:, [span.start for span in self.columns.values()]] = [[ROOT_TOKEN], [NO_TOKEN]]
+        self.cache: dict[str, bytes] = {}
+
+    @classmethod
+    def build(
+        cls,
+        sentences: Iterable[Sentence],
+        attributes: Sequence[str],
+        min_count: int = 1,
+        stemmer: str = "",
+        base: "Vocabulary | None" = None,
+    ) -> "Vocabulary":
+        """The values seen `min_count` times, after those of `base`. Tags need one occurrence."""
+        if stemmer and stemmer not in (
+            languages := require("snowballstemmer", "baselines").algorithms()
+        ):
+            raise ArcwiseError(unknown("stemmer", stemmer, languages))
+        reader = cls({attribute: [] for attribute in attributes}, 1, stemmer)
+        distinct = Counter(SentenceColumns(list(sentences)).spans(reader.last_read))
+        words, width = reader._by_column(list(distinct)), base.feats_width if base else 1
+        counts: dict[str, Counter[str]] = {attribute: Counter() for attribute in attributes}
+        for attribute, counted in counts.items():
+            cells = values_of(attribute, words, stemmer)
+            for cell, times in zip(cells, distinct.values(), strict=True):
+                values = single_features(cell) if attribute == "feats" else [cell]
+                width = max(width, len(values))
+                for value in values:
+                    counted[value] += times
+        known = {}
+        for attribute, counted in counts.items():
+            least = 1 if attribute in ("upos", "xpos") else min_count
+            frequent = sorted(value for value, times in counted.items() if times >= least)
+            known[attribute] = list(
+                dict.fromkeys((base.values[attribute] if base else []) + frequent)
+            )
+        return cls(known, width, stemmer)
+
+    def to_json(self) -> dict[str, Any]:
+        return {"values": self.values, "feats_width": self.feats_width, "stemmer": self.stemmer}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Vocabulary, (self.values, self.feats_width, self.stemmer)
+
+    def _by_column(self, spans: list[str]) -> dict[str, Sequence[str]]:
+        names = NAMES[FORM : PLACE[self.last_read] + 1]
+        cells = "\t".join(map(canonical, spans)).split("\t") if spans else []
+        return {name: cells[k :: len(names)] for k, name in enumerate(names)}
+
+    def _rows(self, spans: list[str]) -> list[bytes]:
+        words, rows = self._by_column(spans), np.empty((len(spans), self.width), np.intc)
+        for attribute, known in self.numbers.items():
+            values, start = values_of(attribute, words, self.stemmer), self.columns[attribute].start
+            if attribute == "feats":
+                cells = {cell: k for k, cell in enumerate(set(values))}
+                table = np.array([self._feats_row(cell) for cell in cells], np.intc)
+                rows[:, start : start + self.feats_width] = table[[cells[each] for each in values]]
+            else:
+                rows[:, start] = list(map(known.get, values, repeat(self.unknown[attribute])))
+        return rows.view(f"V{rows.strides[0]}")[:, 0].tolist()
+
+    def _feats_row(self, cell: str) -> list[int]:
+        known = self.numbers["feats"]
+        found = [known[value] for value in single_features(cell) if value in known]
+        return (found + [ABSENT] * self.feats_width)[: self.feats_width]
+
+    def look_up(self, words: Columns) -> tuple[np.ndarray, np.ndarray]:
+        """A row for each distinct word, then for ROOT and for NONE; and which is each word's."""
+        spans, firsts = words.spans(self.last_read), {}
+        # One pass in C finds where each word first stood.
+        first = np.fromiter(map(firsts.setdefault, spans, count()), int, len(spans))
+        kinds = (first == np.arange(len(spans))).cumsum()[first] - 1
+        rows = b"".join([*self._cached_rows(firsts), self.special.tobytes()])
+        return np.frombuffer(rows, np.intc).reshape(-1, self.width), kinds
+
+    def look_up_one(self, words: Columns) -> np.ndarray:
+        """A row for ROOT and for each word of one sentence."""
+        rows = [self.special[0].tobytes(), *self._cached_rows(words.spans(self.last_read))]
+        return np.frombuffer(b"".join(rows), np.intc).reshape(-1, self.width)
+
+    def _cached_rows(self, spans: Collection[str]) -> Iterable[bytes]:
+        # The cache starts afresh when it is full, which is quicker than tracking what is recent.
+        cache = self.cache = self.cache if len(self.cache) < CACHED_WORDS else {}
+        if new := [span for span in spans if span not in cache]:
+            cache.update(zip(new, self._rows(new), strict=True))
+        return map(cache.__getitem__, spans)

@@ -1,0 +1,1 @@
+"""What a sentence is: its words, its columns and the lines around them."""

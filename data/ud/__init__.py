@@ -1,0 +1,1 @@
+"""Fetching Universal Dependencies treebanks."""

@@ -1,0 +1,129 @@
+"""Fetching one release of a Universal Dependencies treebank from its GitHub repository."""
+
+import http.client
+import os
+import re
+import shutil
+import sys
+import tarfile
+import tempfile
+import urllib.error
+import urllib.request
+import zlib
+from pathlib import Path, PurePosixPath
+
+from tqdm import tqdm
+
+from ...parser.errors import ArcwiseError, unknown
+from ..formats.conll import warn
+
+RELEASE = "2.17"
+SERVER = "https://github.com/UniversalDependencies"
+LANGUAGES = "docs-automation/raw/master/codes_and_flags.yaml"  # UD's own list of language codes
+TIMEOUT = 60  # seconds of silence
+NAME = re.compile(r"[a-z]{2,3}_[a-z0-9]+|UD_\w+-\w+", re.ASCII)
+_KEPT = re.compile(r"[\w.-]+\.conllu|(README|LICENSE)(\.md|\.txt)?", re.ASCII)
+
+
+def default_cache() -> Path:
+    home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
+    return Path(os.environ.get("ARCWISE_CACHE") or home / "arcwise")
+
+
+def _fetch(url: str, target: Path, missing: str, progress: bool) -> None:
+    try:
+        with urllib.request.urlopen(url, timeout=TIMEOUT) as response, target.open("wb") as file:
+            size = int(response.headers.get("Content-Length") or 0)
+            with tqdm(
+                total=size or None, unit="B", unit_scale=True, file=sys.stderr, disable=not progress
+            ) as bar:
+                while block := response.read(1 << 16):
+                    bar.update(file.write(block))
+            if file.tell() < size:
+                raise ArcwiseError(f"{url}: the connection closed early; try again")
+    except ArcwiseError:
+        raise
+    except urllib.error.HTTPError as error:
+        raise ArcwiseError(f"{url}: {missing if error.code == 404 else error}") from None
+    except (OSError, http.client.HTTPException, ValueError) as error:
+        raise ArcwiseError(f"{url}: cannot download: {getattr(error, 'reason', error)}") from None
+
+
+def _repository(name: str, server: str, scratch: Path) -> str:
+    """`en_ewt` is `UD_English-ewt`: GitHub ignores the case of a repository's name."""
+    if name.startswith("UD_"):
+        return name
+    _fetch(f"{server}/{LANGUAGES}", listing := scratch / "languages", "not found", progress=False)
+    entry = r"^['\"]?(\w[^:\n]*?)['\"]?:\s*\n(?:[ \t].*\n)*?[ \t]+lcode: *['\"]?(\w+)"
+    text = listing.read_text(encoding="utf-8", errors="replace")
+    languages = {code: language for language, code in re.findall(entry, text, re.MULTILINE)}
+    code, _, treebank = name.partition("_")
+    if code not in languages:
+        raise ArcwiseError(unknown("language code", code, languages))
+    return f"UD_{languages[code].replace(' ', '_')}-{treebank}"
+
+
+def _unpack(archive: Path, folder: Path) -> None:
+    """Copy out the top-level data, README and licence. No path in the archive is followed."""
+    with tarfile.open(archive, "r:gz") as tar:
+        for member in tar:
+            parts = PurePosixPath(member.name).parts
+            if member.isfile() and len(parts) == 2 and _KEPT.fullmatch(parts[1]):
+                with (folder / parts[1]).open("wb") as file:
+                    shutil.copyfileobj(tar.extractfile(member), file)  # type: ignore[arg-type]
+
+
+def download(
+    name: str,
+    release: str = RELEASE,
+    cache: Path | None = None,
+    server: str = SERVER,
+    progress: bool = False,
+) -> Path:
+    """The folder that holds the treebank. It appears only once it is complete."""
+    if not NAME.fullmatch(name):
+        raise ArcwiseError(f"{name!r} is not a treebank's name, such as en_ewt or UD_English-EWT")
+    if not re.fullmatch(r"[0-9]+(\.[0-9]+)+", release):
+        raise ArcwiseError(f"{release!r} is not a release, such as {RELEASE}")
+    folder, server = (cache or default_cache()) / f"ud-{release}" / name, server.rstrip("/")
+    if not folder.is_dir():
+        _install(name, release, server, folder, progress)
+    if lacks_text(folder):
+        warn(f"{name} comes without its text, so every word is '_'; its README says how to add it")
+    return folder
+
+
+def _install(name: str, release: str, server: str, folder: Path, progress: bool) -> None:
+    folder.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix=".", dir=folder.parent) as temporary:
+        scratch = Path(temporary)
+        url = f"{server}/{_repository(name, server, scratch)}/archive/refs/tags/r{release}.tar.gz"
+        _fetch(url, scratch / "archive", f"release {release} has no treebank {name}", progress)
+        (unpacked := scratch / "files").mkdir()
+        try:
+            _unpack(scratch / "archive", unpacked)
+        except (tarfile.TarError, EOFError, zlib.error, OSError) as error:
+            raise ArcwiseError(f"{url}: cannot unpack the archive: {error}") from None
+        if not any(unpacked.glob("*.conllu")):
+            raise ArcwiseError(f"{url}: the archive holds no CoNLL-U file")
+        try:
+            unpacked.rename(folder)
+        except OSError:
+            if not folder.is_dir():  # or else another process was quicker
+                raise
+
+
+def licence(folder: Path) -> str:
+    """The licence that the treebank's README declares, or else the start of its licence file."""
+    for pattern, wanted in (("README*", r"^License: *(.+)"), ("LICENSE*", r"(\S.*)")):
+        for path in sorted(folder.glob(pattern)):
+            if found := re.search(wanted, path.read_text("utf-8", "replace"), re.MULTILINE):
+                return found[1].strip()
+    return "not stated; see the treebank's repository"
+
+
+def lacks_text(folder: Path) -> bool:
+    """Whether its README says that the words are left out, as they are where another licence
+    holds them."""
+    texts = (path.read_text("utf-8", "replace") for path in folder.glob("README*"))
+    return any(re.search(r"(?mi)^Includes text: *no\b", text) for text in texts)
