@@ -1,5 +1,6 @@
 """Finding tokens and sentences with a small character network, on a CPU."""
 
+import re
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -18,21 +19,27 @@ SUMMED = 1 << 15  # characters at a time
 
 
 class NeuralTokenizer:
-    def __init__(self, parts: Mapping[str, np.ndarray]) -> None:
+    def __init__(self, parts: Mapping[str, np.ndarray], keep_whole: Sequence[str] = ()) -> None:
+        self.keep_whole = tuple(keep_whole)
         self.parts, self.alphabet = parts, Alphabet.from_arrays(under("alphabet", parts))
         weights = {name: each.astype(np.float32) for name, each in under("splitter", parts).items()}
         output = weights["output.weight"], weights["output.bias"]
         self.encoder = Encoder(weights["table"], under("lstm", weights), output, True, TILE_UNITS)
         self.joins, self.expander = bool(parts["joins_spaces"]), Expander(parts["multiword"])
 
-    def __reduce__(self) -> tuple[type, tuple[Mapping[str, np.ndarray]]]:
-        return NeuralTokenizer, (self.parts,)
+    def __reduce__(self) -> tuple[type, tuple]:
+        return NeuralTokenizer, (self.parts, self.keep_whole)
 
     def __call__(self, texts: Sequence[str]) -> list[Split]:
         characters = Characters(texts)
         if not len(characters.places):
             return [Split([], [], [], {}) for _ in texts]
         decisions = self.scores(characters) > 0
+        for string in filter(None, self.keep_whole):
+            for found in re.finditer(rf"(?<!\w){re.escape(string)}(?!\w)", "\n".join(texts)):
+                first, stop = np.searchsorted(characters.places, found.span())
+                decisions[first:stop] = False
+                decisions[[first - 1, stop - 1], TOKEN_END] = True
         lasts = self._token_ends(characters, decisions[:, TOKEN_END])
         starts = characters.places[np.concatenate([[0], lasts[:-1] + 1])]
         ends, bounds = (
