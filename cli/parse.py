@@ -18,6 +18,7 @@ from ..models.parser import Parser
 from ..models.spec.loading import model_path
 from ..parser.errors import ArcwiseError
 from . import options
+from .model_flags import MODEL_HELP, add_model_flags, load_options
 from .program import log
 
 MAX_WARNINGS = 20
@@ -34,7 +35,7 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
         metavar="INPUT",
         help="files or folders; by default standard input",
     )
-    add("-m", "--model", default="en", help="a model file; by default the bundled English one")
+    add("-m", "--model", default="en", help=f"{MODEL_HELP}; by default en")
     add("-o", "--output", default="-", help="a file, or a folder/ for one file an input")
     add("--input-format", choices=FORMATS, default="auto", help="auto is a treebank or prose")
     add("--output-format", choices=("conllu", "jsonl"), help="by default, by the output's name")
@@ -50,6 +51,7 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
     add("--precision", choices=("auto", "fp32", "bf16", "int8"), default="auto")
     add("--scheduler", metavar="ADDRESS", help="parse on this Dask cluster")
     add("--parts", metavar="FOLDER", help="keep the cluster's finished parts here, also afterwards")
+    add_model_flags(command)
     options.add_threads(command)
     options.add_max_words(command)
     options.add_encoding(command)
@@ -58,9 +60,7 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
 @contextlib.contextmanager
 def _engine(arguments: argparse.Namespace, chosen: Options, several_jobs: bool) -> Iterator[Engine]:
     gc.set_threshold(100_000)  # reading words makes many objects, and few cycles
-    load = partial(
-        Parser.load, arguments.model, device=arguments.device, precision=arguments.precision
-    )
+    load = partial(Parser.load, arguments.model, **load_options(arguments))
     workers = options.cores(arguments, MAX_DEFAULT_WORKERS)
     if arguments.scheduler:
         from ..models.corpus.cluster import Cluster
@@ -71,8 +71,7 @@ def _engine(arguments: argparse.Namespace, chosen: Options, several_jobs: bool) 
         cluster = Cluster(
             arguments.scheduler,
             arguments.model,
-            arguments.device,
-            arguments.precision,
+            load_options(arguments),
             chosen,
             parts,
         )

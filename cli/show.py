@@ -25,6 +25,7 @@ from ..models.spec.trees import is_single_root, training_tree
 from ..models.tracing import trace
 from ..parser.errors import ArcwiseError
 from . import options
+from .model_flags import add_model_flags, load_options
 from .program import log
 
 MAX_WORDS = {"trees": 1000, "steps": 200}  # both grow with the square of the length
@@ -42,6 +43,7 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
     add("--input-format", choices=FORMATS, default="auto")
     add("--first", type=options.positive, default=1, metavar="N", help="start at sentence N")
     add("--limit", type=options.positive, default=100, metavar="N", help="draw at most N (100)")
+    add_model_flags(command)
     options.add_system(command)
     options.add_max_words(command)
     options.add_encoding(command)
@@ -87,7 +89,7 @@ def run(arguments: argparse.Namespace) -> None:
     kind = arguments.format or SUFFIXES.get(Path(arguments.output).suffix.lower(), "text")
     if arguments.steps and (kind == "svg" or arguments.gold):
         raise ArcwiseError("--steps gives text or html, and takes no --gold")
-    load = cache(lambda: Parser.load(arguments.model or "en"))
+    load = cache(lambda: Parser.load(arguments.model or "en", **load_options(arguments)))
     start, stop = arguments.first - 1, arguments.first - 1 + arguments.limit
     sentences = list(islice(_read(arguments, load), stop + 1))
     before, sentences = sentences[:start], sentences[start:]

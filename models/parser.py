@@ -1,5 +1,6 @@
 """A trained parser."""
 
+import dataclasses
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import cached_property
@@ -39,40 +40,56 @@ class Parser:
 
     def __init__(self, blueprint: Blueprint, guides: Sequence[Guide]) -> None:
         self.blueprint, self.guides = blueprint, guides
+        self.keep_whole: tuple[str, ...] = ()
+        self._unused_constraints: dict[str, Any] = {}
         self.lemmatiser = (
             Lemmatiser(blueprint.parts["lemmas"]) if "lemmas" in blueprint.parts else None
         )
 
     @classmethod
     def load(
-        cls, path: PathLike = "en", *, device: str = "cpu", precision: Precision = "auto"
+        cls,
+        path: PathLike = "en",
+        *,
+        device: str = "cpu",
+        precision: Precision = "auto",
+        encoder: PathLike | None = None,
+        constraints: bool = True,
+        keep_whole: Iterable[str] = (),
     ) -> "Parser":
         """Open a model file, or the bundled model `en`.
 
         `device` is a torch device or `auto`. Precision `auto` is int8 for a BiLSTM on a CPU,
         and otherwise fp32. Classical guides ignore both.
         """
-        blueprint, arrays = read_model(path)
+        stored, arrays = read_model(path)
+        blueprint = stored if constraints else dataclasses.replace(stored, constraints={})
+        folder = None if encoder is None else str(encoder)
         if blueprint.config.guide == "neural":
             from .onnx.onnx_guide import load_guide
         else:
             from .classical import load_guide
         try:
             guides = [
-                load_guide(blueprint, step, under(str(step), arrays), device, precision)
+                load_guide(blueprint, step, under(str(step), arrays), device, precision, folder)
                 for step in range(blueprint.passes)
             ]
         except (KeyError, Misfit) as error:
             cause = " ".join(str(error).split())[:200]
             raise ArcwiseError(f"{path}: its weights do not fit its header ({cause})") from None
-        return cls(blueprint, guides)
+        parser = cls(blueprint, guides)
+        parser.keep_whole = tuple(keep_whole)
+        parser._unused_constraints = {} if constraints else stored.constraints
+        return parser
 
     def save(self, path: PathLike) -> None:
         """Write one file, atomically."""
         arrays = prefixed("pipeline", self.blueprint.parts)
         for step, guide in enumerate(self.guides):
             arrays |= prefixed(str(step), guide.arrays())
-        write_file(path, "model", {"blueprint": self.blueprint.to_json()}, arrays)
+        constraints = self.blueprint.constraints or self._unused_constraints
+        blueprint = dataclasses.replace(self.blueprint, constraints=constraints)
+        write_file(path, "model", {"blueprint": blueprint.to_json()}, arrays)
 
     @property
     def network(self) -> "Network":

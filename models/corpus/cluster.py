@@ -14,7 +14,7 @@ from ...data.extras import require
 from ...data.formats.files import PathLike, write_text
 from ...parser.errors import ArcwiseError
 from ...parser.plugins import LOADED, load_plugin
-from ..parser import Parser, Precision
+from ..parser import Parser
 from ..spec.loading import model_path
 from ..spec.model_file import read_file
 from .chunks import Job, Options, Parsed, in_order, parse_job
@@ -33,9 +33,8 @@ def connect(address: str) -> Any:
 class ModelPlugin(distributed.WorkerPlugin):
     """Loads the model once in every worker, including those that join later."""
 
-    def __init__(self, name: str, model: bytes, device: str, precision: Precision) -> None:
-        self.name, self.model, self.device = name, model, device
-        self.precision: Precision = precision
+    def __init__(self, name: str, model: bytes, load_options: dict[str, Any]) -> None:
+        self.name, self.model, self.load_options = name, model, load_options
         self.plugins = list(LOADED)
 
     def setup(self, worker: Any) -> None:
@@ -46,7 +45,7 @@ class ModelPlugin(distributed.WorkerPlugin):
                 for plugin in self.plugins:
                     load_plugin(plugin)
                 (path := Path(folder) / "model").write_bytes(self.model)
-                self.parser = Parser.load(path, device=self.device, precision=self.precision)
+                self.parser = Parser.load(path, **self.load_options)
             except Exception as error:
                 cause = str(error).removeprefix(f"{folder}/model: ") or type(error).__name__
                 self.parser = f"the worker at {worker.address} cannot load the model: {cause}"
@@ -91,21 +90,20 @@ class Cluster:
         self,
         address: str,
         model: PathLike,
-        device: str,
-        precision: Precision,
+        load_options: dict[str, Any],
         options: Options,
         parts: Path,
     ) -> None:
         read_file(model := model_path(model), "model")  # a bad model fails here, by name
         content = Path(model).read_bytes()
         digest = hashlib.sha256(b"".join([content, *(plugin.source for plugin in LOADED)]))
-        self.identity = f"{digest.hexdigest()} {device} {precision} {options}"
+        self.identity = f"{digest.hexdigest()} {load_options} {options}"
         self.name = f"arcwise-{uuid.uuid4()}"  # other runs may share the cluster
         self.options, self.parts, self.reused, self.files = options, parts, 0, set[Path]()
         self.client = connect(address)
         try:
             parts.mkdir(exist_ok=True)
-            self.client.register_plugin(ModelPlugin(self.name, content, device, precision))
+            self.client.register_plugin(ModelPlugin(self.name, content, load_options))
         except Exception as error:  # whatever a worker raised: it may even lack arcwise
             self.close()
             raise ArcwiseError(f"cannot set up the cluster: {error}") from None

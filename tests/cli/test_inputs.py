@@ -99,8 +99,8 @@ def test_numbers_run_on_over_chunks_and_workers(cli, tmp_path, monkeypatch):
     expected = cli("parse", path, "--offsets").out
     assert re.findall(r"sent_id = (\d+)", expected) == [str(k) for k in range(1, 121)]
     for name, size in {
-        "data.passages.CHUNK": 200,
-        "data.passages.PASSAGE": 50,
+        "data.formats.passages.CHUNK": 200,
+        "data.formats.passages.PASSAGE": 50,
         "models.corpus.chunks.SMALL": 1,
     }.items():
         monkeypatch.setattr(f"arcwise.{name}", size)
