@@ -6,13 +6,15 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from ...data.features.attributes import is_punctuation
+from ...data.features.attributes import canonical, is_punctuation
 from ...data.sentences.columns import Columns, SentenceColumns
 from ...data.sentences.sentence import Sentence
+from ...parser.constraints import Constraints
 from ...parser.tree import NONE, Tree
 from ..spec.blueprint import Blueprint
 
 Item = TypeVar("Item")
+ANY_TREE = Constraints({})
 
 
 class Arcs(NamedTuple):
@@ -48,12 +50,50 @@ class Layout:
 
 
 class Window:
-    """Words that were read together, and are parsed in one batch or several."""
+    """Words that were read together, and are parsed in one batch or several.
 
-    def __init__(self, columns: Columns, blueprint: Blueprint) -> None:
+    Attributes:
+        constraints: Those that the trees must meet: the blueprint's or, without `valid_trees`,
+            none.
+        kept: What guides have computed from `rows`, and keep for the window's later batches.
+    """
+
+    def __init__(self, columns: Columns, blueprint: Blueprint, valid_trees: bool = True) -> None:
         self.columns, self.blueprint = columns, blueprint
-        self.starts = columns.lengths.cumsum() - columns.lengths  # each sentence's first word
-        self.kept: dict[object, np.ndarray] = {}  # what guides have computed from `rows`
+        self.constraints = blueprint.tree_constraints if valid_trees else ANY_TREE
+        self.size = sum(columns.lengths.tolist())  # in words
+        self.kept: dict[object, np.ndarray] = {}
+        self._cells: dict[str, list[str]] = {}
+        self._given_upos: list[str] | None = None
+
+    @cached_property
+    def starts(self) -> np.ndarray:
+        """The place of each sentence's first word."""
+        return self.columns.lengths.cumsum() - self.columns.lengths
+
+    def column(self, name: str) -> list[str]:
+        """Return a column of the input, as it was before anything was written."""
+        if name not in self._cells:
+            self._cells[name] = self.columns.column(name)
+        return self._cells[name]
+
+    @property
+    def given_upos(self) -> list[str]:
+        """Each word's UPOS in the input, or `_`, in the normal form that a model's tags have."""
+        if self._given_upos is None:
+            cells = self.column("UPOS")
+            self._given_upos = cells if "".join(cells).isascii() else list(map(canonical, cells))
+        return self._given_upos
+
+    @cached_property
+    def given_upos_numbers(self) -> np.ndarray:
+        """The same, as the blueprint's `rule_tables` number them, or NONE."""
+        if self.given_upos.count("_") == self.size:
+            return np.full(self.size, NONE)
+        numbers = self.blueprint.rule_tables.number_tags(self.given_upos)
+        if "_" in self.given_upos:
+            numbers[[tag == "_" for tag in self.given_upos]] = NONE
+        return numbers
 
     @cached_property
     def looked_up(self) -> tuple[np.ndarray, np.ndarray]:

@@ -14,9 +14,9 @@ from ...parser.configuration import Configuration
 from ...parser.tree import NONE, ROOT
 from .batch import Arcs, Batch
 from .choice import best, log_softmax
-from .given_arcs import steer
 from .guide import Guide, Labeller, Scorer
 from .lockstep import Lockstep, stuck
+from .steering import Steering
 
 
 class Trail(NamedTuple):
@@ -78,11 +78,11 @@ class Rivals(Lockstep):
 
 
 def beam_search(
-    guide: Guide, scorer: Scorer, batch: Batch, given: Arcs | None, beam: Beam
+    guide: Guide, scorer: Scorer, batch: Batch, steering: Steering, beam: Beam
 ) -> list[list[Derivation]]:
     """For each sentence, the derivations of up to `beam.trees` trees, best first."""
     dependents = any(address.reads_dependents for address in guide.addresses)
-    state = Rivals(batch, guide.step, given, dependents)
+    state = Rivals(batch, guide.step, steering.given_arcs, dependents)
     ended: list[dict[Hashable, Derivation]] = [{} for _ in batch.roots]
     to_beat = np.full(len(batch.roots), -np.inf)
     while state.rows:
@@ -90,8 +90,9 @@ def beam_search(
         if not legal.any(1).all():
             raise stuck(state.system)
         scores = scorer.transitions(state, legal)
-        allowed = steer(state, legal, given) if given else legal
+        allowed = steering.fitting_given_arcs(state, legal)
         totals = log_softmax(scores, allowed) + np.array([[row.score] for row in state.rows])
+        allowed = steering.sparing_leaves(state, allowed)
         parents, actions = _likeliest(state.active, totals, allowed, to_beat, beam.width)
         children, attached = _take(state, parents, actions, totals[parents, actions])
         if isinstance(scorer, Labeller):

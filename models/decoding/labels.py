@@ -10,12 +10,27 @@ from .lockstep import Lockstep
 
 
 class Labels:
+    """Fills in `state.label`, during the search for a `Labeller` and otherwise after it.
+
+    Attributes:
+        scores: With `keep_scores`, the guide's scores for each word's arc: (nodes, labels).
+    """
+
     def __init__(
-        self, state: Lockstep, scorer: Scorer, step: int, confidences: Confidences
+        self,
+        state: Lockstep,
+        scorer: Scorer,
+        step: int,
+        confidences: Confidences,
+        keep_scores: bool,
     ) -> None:
+        batch, blueprint = state.batch, state.batch.blueprint
         self.state, self.scorer, self.confidences = state, scorer, confidences
-        self.allowed = state.batch.blueprint.allowed_labels[step]
-        self.default = state.batch.blueprint.root_labels[step][0]
+        self.allowed = blueprint.allowed_labels[step]
+        self.commonest_root_label = blueprint.root_labels[step][0]
+        self.scores = None
+        if keep_scores:
+            self.scores = np.zeros((batch.size, len(blueprint.labels)), np.float32)
 
     def after_step(self, scorer: Labeller, actions: np.ndarray, attached: np.ndarray) -> None:
         """Label the arcs that this step built."""
@@ -29,10 +44,10 @@ class Labels:
         words = batch.words[heads[batch.words] != NONE]
         if isinstance(self.scorer, LateLabeller):
             for start in range(0, len(words), self.scorer.arcs_at_once):
-                part = words[start : start + self.scorer.arcs_at_once]
-                scores = self.scorer.labels_after(heads[part], part)
-                self._choose(part, scores, heads[part] == batch.root_of[part])
-        label[words[label[words] == NONE]] = self.default
+                some = words[start : start + self.scorer.arcs_at_once]
+                scores = self.scorer.labels_after(heads[some], some)
+                self._choose(some, scores, heads[some] == batch.root_of[some])
+        label[words[label[words] == NONE]] = self.commonest_root_label  # a forest's spare roots
         return label
 
     def _choose(self, words: np.ndarray, scores: np.ndarray, at_root: np.ndarray) -> None:
@@ -42,5 +57,7 @@ class Labels:
         if len(rows := np.flatnonzero(unfit | np.isnan(scores[np.arange(len(words)), chosen]))):
             chosen[rows] = best(scores[rows], self.allowed.take(at_root[rows], 0))
         label[words] = np.where(label[words] == NONE, chosen, label[words])
+        if self.scores is not None:
+            self.scores[words] = scores
         if self.confidences.wanted:
             self.confidences.add_labels(words, scores, self.allowed.take(at_root, 0))

@@ -9,7 +9,7 @@ from ...parser.configuration import Configuration
 from ...parser.errors import ArcwiseError
 from ...parser.features import Address
 from ...parser.gold import Gold
-from ...parser.system import TransitionSystem
+from ...parser.system import ArcTransition, TransitionSystem
 from ...parser.tree import NONE, ROOT
 from .batch import Arcs, Layout
 from .choice import best
@@ -45,6 +45,11 @@ class Lockstep:
 
     def __init__(self, batch: Layout, step: int, given: Arcs | None, dependents: bool) -> None:
         self.batch, self.system = batch, batch.blueprint.system
+        self.arc_transitions = {
+            action: transition
+            for action, transition in enumerate(self.system.transitions)
+            if isinstance(transition, ArcTransition)
+        }
         self.active, self.steps = np.arange(len(batch.roots)), 0
         self.label = given.labels.copy() if given else np.full(batch.size, NONE)  # by node
         self.previous = np.full(len(batch.roots), NONE)  # each sentence's last transition
@@ -85,6 +90,26 @@ class Lockstep:
                 node = address(c)
                 row.append(node if node == NONE else root + node)
         return np.array(rows)
+
+    def arcs(self, legal: np.ndarray) -> np.ndarray:
+        """Return the head and the dependent of the arc that each legal transition would build:
+        (2, sentences, transitions). Both are NONE for a transition that builds none."""
+        ends = np.full((2, *legal.shape), NONE)
+        for action, transition in self.arc_transitions.items():
+            for row, is_legal in enumerate(legal[:, action].tolist()):
+                if is_legal:
+                    c, root = self.live[row]
+                    head, word = transition.arc(c)
+                    ends[0, row, action], ends[1, row, action] = root + head, root + word
+        return ends
+
+    def extends_any(self, nodes: np.ndarray, actions: np.ndarray) -> bool:
+        """Return whether these transitions give a dependent to any node that is marked."""
+        arcs = self.arc_transitions
+        return any(
+            action in arcs and nodes[root + arcs[action].arc(c)[0]]
+            for (c, root), action in zip(self.live, actions.tolist(), strict=True)
+        )
 
     def counts(self, count: Callable[[Configuration], int]) -> np.ndarray:
         return np.array([count(c) for c, _ in self.live])
@@ -158,6 +183,18 @@ class ArrayLockstep(Lockstep):
 
     def nodes(self, addresses: Sequence[Callable[[Configuration], int]]) -> np.ndarray:
         return np.array([address(self.c) for address in addresses]).T
+
+    def arcs(self, legal: np.ndarray) -> np.ndarray:
+        ends = np.full((2, *legal.shape[::-1]), NONE)
+        for action, transition in self.arc_transitions.items():
+            ends[0, action], ends[1, action] = transition.arc(self.c)
+        return ends.swapaxes(1, 2)
+
+    def extends_any(self, nodes: np.ndarray, actions: np.ndarray) -> bool:
+        return any(
+            np.count_nonzero(nodes[transition.arc(self.c)[0]] & (actions == action))
+            for action, transition in self.arc_transitions.items()
+        )
 
     def counts(self, count: Callable[[Configuration], int]) -> np.ndarray:
         return np.array(count(self.c))

@@ -2,7 +2,7 @@
 
 import logging
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any
@@ -15,16 +15,18 @@ from ...data.formats.conll import warn
 from ...data.formats.files import read_text
 from ...data.sentences.columns import SentenceColumns
 from ...data.sentences.sentence import FEATS, UPOS, XPOS, Sentence
+from ...parser.constraints import Constraints
 from ...parser.errors import ArcwiseError
 from ...parser.features import ONE_FEATURE, WORD_ATTRIBUTES, parse_feature, read_feature_model
-from ...parser.pseudo_projective import MARK
+from ...parser.pseudo_projective import MARK, plain
 from ...parser.restorer import Restorer
-from ...parser.storage import is_stored
+from ...parser.storage import POSTPONED, is_stored
 from ...parser.system import TransitionSystem
 from ...parser.systems import BUILT_IN
 from ...parser.tree import NONE, ROOT, Tree
 from .config import PRESETS, TAG_ATTRIBUTES, Config
 from .labels import LabelSets, label_sets
+from .rule_tables import RuleTables
 from .trees import by_pass, gold_tree, is_single_root, training_tree
 
 log = logging.getLogger("arcwise")
@@ -33,7 +35,292 @@ NO_FEATURES = "only the classifiers and the preset incremental read a feature mo
 TAG_COLUMNS = {"upos": UPOS, "xpos": XPOS, "feats": FEATS}
 
 
+@dataclass
+class Blueprint:
+    """What a model is, apart from its weights. It is the header of a model file.
+
+    A blueprint is whole when it is made, and caches what it derives from its fields. To change
+    one, make another with `dataclasses.replace`. Wherever a method takes `step`, that is the index
+    of a pass: always 0, unless the settings have `[[later]]` rules.
+
+    Attributes:
+        config: The settings, with those that were `auto` decided.
+        single_root: Whether ROOT takes exactly one dependent.
+        vocabulary: The values of the words' attributes that the guide reads.
+        labels: The labels as the guide knows them, pseudo-projective marks included.
+        root_labels: For each pass, the numbers of the labels of arcs from ROOT, commonest first.
+        word_labels: The same for arcs from a word.
+        features: The feature model, for a guide that reads one.
+        tags: The values of each column that the model predicts.
+        filled: For each column of tags, the share of training words that had a value in it.
+        pretrained: A description of the pretrained vectors or transformer, if there are any.
+        training: Facts about the training, for `arcwise info`.
+        combinations: The numbers of the predicted tags that a training word had together, in
+            sorted order. Empty allows any.
+        restoring: The labels and weights of the `Restorer`, for a model with `[[lift]]` rules.
+        constraints: What the treebank's trees never do, as `learn_constraints` gives it. Empty
+            allows any tree.
+        parts: The arrays of a pipeline's tokenizer, multiword tokens and lemmas.
+    """
+
+    config: Config
+    single_root: bool
+    vocabulary: Vocabulary
+    labels: list[str]
+    root_labels: list[list[int]]
+    word_labels: list[list[int]]
+    features: list[str]
+    tags: dict[str, list[str]]
+    filled: dict[str, float]
+    pretrained: dict[str, Any] = field(default_factory=dict)
+    training: dict[str, Any] = field(default_factory=dict)
+    combinations: list[list[int]] = field(default_factory=list)
+    restoring: dict[str, Any] = field(default_factory=dict)
+    constraints: dict[str, Any] = field(default_factory=dict)
+    parts: dict[str, np.ndarray] = field(default_factory=dict)
+
+    @classmethod
+    def build(
+        cls, config: Config, sentences: Sequence[Sentence], base: "Blueprint | None" = None
+    ) -> tuple["Blueprint", list[list[Tree]]]:
+        """Make the blueprint of a model that is to be trained on these sentences.
+
+        Args:
+            config: The settings.
+            sentences: The training sentences, with their trees.
+            base: The blueprint of a model that is fine-tuned. Its labels, tags and vocabulary keep
+                their numbers, and its constraints are widened to allow the new trees.
+
+        Returns:
+            The blueprint and, for each sentence, the graph that each pass should leave.
+
+        Raises:
+            ArcwiseError: If there are no sentences, or the settings do not go together.
+        """
+        if not sentences:
+            raise ArcwiseError("there are no sentences to train on")
+        if base:
+            config = config.updated({"system": base.config.system})
+        config = config.for_treebank(sentences)
+        single_root = is_single_root(config, sentences)
+        graphs, lifted = _training_graphs(config, sentences, single_root)
+        missing = _count_missing(sentences, base)
+        labels = _labels(config, graphs, single_root, base, "deprel" in missing)
+        config, features = _with_usable_tags(config, _feature_model(config), sentences)
+        vocabulary = Vocabulary.build(
+            sentences,
+            _attributes(config, features),
+            config.min_count,
+            config.stemmer,
+            base.vocabulary if base else None,
+        )
+        tag_counts = {
+            name: Counter(canonical(cell) for each in sentences for cell in each.column(column))
+            for name, column in TAG_COLUMNS.items()
+        }
+        tags = {
+            name: _tag_values(tag_counts[name], base.tags[name] if base else [], name in missing)
+            for name in config.network.predict
+        }
+        words = sum(map(len, sentences))
+        facts = {"sentences": len(sentences), "words": words, "lifted_sentences": lifted}
+        facts |= {f"missing_{name}": count for name, count in missing.items()}
+        is_neural = config.guide == "neural"  # the classical guides stay as their papers have them
+        blueprint = cls(
+            config=config,
+            single_root=single_root,
+            vocabulary=vocabulary,
+            labels=labels.labels,
+            root_labels=labels.root_labels,
+            word_labels=labels.word_labels,
+            features=features,
+            tags=tags,
+            filled={name: 1 - counts["_"] / words for name, counts in tag_counts.items()},
+            pretrained=base.pretrained if base else {},
+            training=facts,
+            combinations=_combinations(sentences, tags, base),
+            restoring=_restoring(config, sentences, single_root),
+            constraints=learn_constraints(sentences, base) if is_neural else {},
+            parts=base.parts if base else {},
+        )
+        return blueprint, graphs
+
+    def graphs(self, sentence: Sentence) -> list[Tree]:
+        """Return the graph that each pass should leave of an annotated sentence."""
+        tree = training_tree(sentence, self.config, self.system, self.single_root)
+        return by_pass(tree, sentence, self.config)
+
+    @cached_property
+    def system(self) -> TransitionSystem:
+        """The transition system."""
+        return self.config.make_system()
+
+    @property
+    def passes(self) -> int:
+        """How many times a sentence is parsed, each time by a guide of its own."""
+        return len(self.root_labels)
+
+    def single_root_in(self, step: int) -> bool:
+        """Return whether a pass must end in one tree. Those before the last leave a forest."""
+        return self.single_root and step == self.passes - 1
+
+    @cached_property
+    def label_numbers(self) -> dict[str, int]:
+        """Each label's position in `labels`."""
+        return {label: number for number, label in enumerate(self.labels)}
+
+    @cached_property
+    def label_names(self) -> tuple[np.ndarray, np.ndarray]:
+        """The labels as an array, and whether each is temporary: marked, or stored."""
+        temporary = [MARK in each or is_stored(each) for each in self.labels]
+        return np.array(self.labels, object), np.array(temporary)
+
+    @cached_property
+    def allowed_labels(self) -> np.ndarray:
+        """Which labels an arc may have: booleans, (passes, whether the head is ROOT, labels)."""
+        allowed = np.zeros((self.passes, 2, len(self.labels)), bool)
+        for step in range(self.passes):
+            allowed[step, 0, self.word_labels[step]] = True
+            allowed[step, 1, self.root_labels[step]] = True
+        return allowed
+
+    @cached_property
+    def final_labels(self) -> list[list[str | None]]:
+        """What each label stands for in a finished tree, on an arc from a word and from ROOT.
+
+        That is the label without its mark, or None if it cannot stand there.
+        """
+        return [
+            [
+                plain(label) if fits and label != POSTPONED and not is_stored(label) else None
+                for label, fits in zip(self.labels, allowed.tolist(), strict=True)
+            ]
+            for allowed in self.allowed_labels[-1]
+        ]
+
+    @property
+    def restorer(self) -> Restorer | None:
+        """What gives stored words their real heads and labels, if the model stores any."""
+        return Restorer(self.config.lift, **self.restoring) if self.restoring else None
+
+    @cached_property
+    def tree_constraints(self) -> Constraints:
+        """`constraints`, in the form that decoding uses."""
+        return Constraints.from_json(self.constraints)
+
+    @cached_property
+    def rule_tables(self) -> RuleTables:
+        """`constraints`, as arrays over the numbers of the labels."""
+        return RuleTables(self.tree_constraints, self.labels)
+
+    @cached_property
+    def tag_names(self) -> dict[str, np.ndarray]:
+        """`tags`, as arrays."""
+        return {name: np.array(values, object) for name, values in self.tags.items()}
+
+    @cached_property
+    def tag_combinations(self) -> np.ndarray:
+        """`combinations` as an array: (predicted columns, combinations)."""
+        return np.array(self.combinations, int).T
+
+    @cached_property
+    def tag_combination_codes(self) -> np.ndarray:
+        """Each combination as one number, by `np.ravel_multi_index`. They are in rising order."""
+        sizes = [len(values) for values in self.tags.values()]
+        return np.array(np.ravel_multi_index(tuple(self.tag_combinations), sizes))
+
+    def to_json(self) -> dict[str, Any]:
+        """Return all fields but `parts`, as plain data for a model file's header."""
+        data = {each.name: getattr(self, each.name) for each in fields(self)}
+        del data["parts"]
+        return {**data, "config": self.config.to_json(), "vocabulary": self.vocabulary.to_json()}
+
+    @classmethod
+    def from_json(cls, data: dict[str, Any]) -> "Blueprint":
+        """Read what `to_json` returns. A field that an older release lacked has its default."""
+        config, vocabulary = Config().updated(data["config"]), Vocabulary(**data["vocabulary"])
+        Constraints.from_json(data.get("constraints", {}))  # so that bad ones fail in loading
+        return cls(**{**data, "config": config, "vocabulary": vocabulary})
+
+
+def learn_constraints(
+    sentences: Iterable[Sentence], base: Blueprint | None = None
+) -> dict[str, Any]:
+    """Learn from a treebank which labels, tags and dependents do not go together.
+
+    Args:
+        sentences: The treebank. One of a few thousand words or less gives no constraints.
+        base: The blueprint of a model that is fine-tuned on these sentences. Then nothing new is
+            ruled out: the result is its constraints, without those that the sentences break.
+
+    Returns:
+        A value for `Blueprint.constraints`.
+
+    Example:
+        To give constraints to a model that was trained without them:
+
+            blueprint = replace(parser.blueprint, constraints=learn_constraints(treebank))
+            Parser(blueprint, parser.guides).save("constrained.arcwise")
+    """
+    if base:
+        return base.tree_constraints.widened(_tagged_trees(sentences)).to_json()
+    return Constraints.learn(_tagged_trees(sentences)).to_json()
+
+
+def _tagged_trees(sentences: Iterable[Sentence]) -> Iterator[tuple[Tree, list[str]]]:
+    for sentence in sentences:
+        yield gold_tree(sentence, single_root=False), ["", *map(canonical, sentence.column(UPOS))]
+
+
+def _training_graphs(
+    config: Config, sentences: Sequence[Sentence], single_root: bool
+) -> tuple[list[list[Tree]], int]:
+    """Each sentence's graph for each pass, and the number of sentences whose heads had to move."""
+    system = config.make_system()
+    if config.later and not system.keeps_arcs:
+        raise ArcwiseError(f"{system.name} cannot keep given arcs, so it cannot parse in passes")
+    graphs, lifted = [], 0
+    for sentence in sentences:
+        tree = training_tree(sentence, config, system, single_root)
+        lifted += tree.heads[1:] != sentence.heads
+        graphs.append(by_pass(tree, sentence, config))
+    log.info(
+        f"{len(sentences):,} sentences, {'single' if single_root else 'multi'}-root; "
+        f"{lifted:,} had arcs lifted for {system.name}, none were dropped"
+    )
+    if single_root and (joined := sum(each.heads.count(ROOT) > 1 for each in sentences)):
+        warn(f"{joined:,} training sentences have several roots; the rest now hang on the first")
+    return graphs, lifted
+
+
+def _count_missing(sentences: Sequence[Sentence], base: Blueprint | None) -> dict[str, int]:
+    """How many words have `_` in each column of labels or tags that is otherwise filled."""
+    missing, words = {}, SentenceColumns(sentences)
+    known = {"deprel": base.labels, **base.tags} if base else {}
+    for name in ("deprel", "upos", "xpos"):
+        cells = words.column(name.upper())
+        if (count := cells.count("_")) and {*cells, *known.get(name, [])} != {"_"}:
+            missing[name] = count
+            log.info(f"{count:,} words have no {name.upper()}: that is missing annotation")
+    return missing
+
+
+def _labels(
+    config: Config,
+    graphs: list[list[Tree]],
+    single_root: bool,
+    base: Blueprint | None,
+    some_missing: bool,
+) -> LabelSets:
+    known = LabelSets(base.labels, base.root_labels, base.word_labels) if base else None
+    sets = label_sets(graphs, single_root, known, some_missing)
+    if some_missing and config.guide not in ("neural", "grammar"):
+        return sets._replace(labels=[*sets.labels, UNLABELLED])
+    return sets
+
+
 def _feature_model(config: Config) -> list[str]:
+    """The features that the guide reads: none for a grammar or a BiLSTM."""
     if config.guide == "grammar" or config.reads_with_bilstm:
         if config.features:
             warn(f"features = {config.features!r} is not used: {NO_FEATURES}")
@@ -52,189 +339,55 @@ def _feature_model(config: Config) -> list[str]:
 def _with_usable_tags(
     config: Config, features: list[str], sentences: Sequence[Sentence]
 ) -> tuple[Config, list[str]]:
-    """Where XPOS spells out a word's whole morphology, it is too sparse to stand for the papers'
-    fine tag, and UPOS takes its place."""
+    """The settings and features, with UPOS in place of an XPOS that has too many values.
 
-    def coarse(texts: Sequence[str]) -> list[str]:
-        return [text.replace("xpos(", "upos(") for text in texts]
+    An XPOS that spells out a word's whole morphology is too sparse to be the papers' fine tag.
+    """
 
-    settings, count = config.classifier, len({t for each in sentences for t in each.column(XPOS)})
+    def coarse(feature: str) -> str:
+        return feature.replace("xpos(", "upos(")
+
+    settings = config.classifier
+    count = len({tag for each in sentences for tag in each.column(XPOS)})
     if not 0 < settings.max_xpos < count:
         return config, features
     log.info(f"XPOS has {count:,} values, over classifier.max_xpos: features read UPOS instead")
-    changes = {"split": coarse([settings.split])[0], "back_off": [*map(coarse, settings.back_off)]}
-    return config.updated({"classifier": changes}), list(dict.fromkeys(coarse(features)))
+    changes = {"split": coarse(settings.split), "back_off": [*map(coarse, settings.back_off)]}
+    return config.updated({"classifier": changes}), list(dict.fromkeys(map(coarse, features)))
 
 
-@dataclass
-class Blueprint:
-    config: Config
-    single_root: bool
-    vocabulary: Vocabulary
-    labels: list[str]  # as the guide knows them, pseudo-projective marks included
-    root_labels: list[list[int]]  # for each pass, the labels of arcs from ROOT, commonest first
-    word_labels: list[list[int]]  # and of arcs from a word
-    features: list[str]
-    tags: dict[str, list[str]]  # the values of each column that the model predicts
-    filled: dict[str, float]  # the share of training words that had each tag column
-    pretrained: dict[str, Any] = field(default_factory=dict)
-    training: dict[str, Any] = field(default_factory=dict)  # facts for `arcwise info`
-    # The numbers of the predicted tags that a training word had together; empty allows any.
-    combinations: list[list[int]] = field(default_factory=list)
-    restoring: dict[str, Any] = field(default_factory=dict)  # a `Restorer`'s labels and weights
-    # Which labels, tags and dependents go together in the treebank. Empty allows any tree.
-    constraints: dict[str, Any] = field(default_factory=dict)
-    # The arrays of a pipeline's splitter, multiword tokens and lemmas.
-    parts: dict[str, np.ndarray] = field(default_factory=dict)
-
-    @classmethod
-    def build(
-        cls, config: Config, sentences: Sequence[Sentence], base: "Blueprint | None" = None
-    ) -> tuple["Blueprint", list[list[Tree]]]:
-        """A blueprint for this treebank, extending `base`, and each sentence's graph per pass."""
-        if not sentences:
-            raise ArcwiseError("there are no sentences to train on")
-        config = (config.updated({"system": base.config.system}) if base else config).for_treebank(
-            sentences
-        )
-        system, single_root = config.make_system(), is_single_root(config, sentences)
-        if config.later and not system.keeps_arcs:
-            raise ArcwiseError(
-                f"{system.name} cannot keep given arcs, so it cannot parse in passes"
-            )
-        trees = [training_tree(each, config, system, single_root) for each in sentences]
-        changed = sum(t.heads[1:] != s.heads for t, s in zip(trees, sentences, strict=True))
-        log.info(
-            f"{len(sentences):,} sentences, {'single' if single_root else 'multi'}-root; "
-            f"{changed:,} had arcs lifted for {system.name}, none were dropped"
-        )
-        if single_root and (joined := sum(each.heads.count(ROOT) > 1 for each in sentences)):
-            warn(
-                f"{joined:,} training sentences have several roots; the rest now hang on the first"
-            )
-        graphs = [by_pass(*pair, config) for pair in zip(trees, sentences, strict=True)]
-        missing = _missing(sentences, config, base)
-        old = base and LabelSets(base.labels, base.root_labels, base.word_labels)
-        labels, root_labels, word_labels = label_sets(graphs, single_root, old, "deprel" in missing)
-        if "deprel" in missing and config.guide not in ("neural", "grammar"):
-            labels.append(UNLABELLED)
-
-        config, features = _with_usable_tags(config, _feature_model(config), sentences)
-        predict = config.network.predict
-        used = {term.attribute for text in features for term in parse_feature(text)}
+def _attributes(config: Config, features: list[str]) -> list[str]:
+    """The attributes of a word that the guide reads, in the vocabulary's order."""
+    network = config.network
+    if network.predict and (features or config.guide != "neural"):
+        raise ArcwiseError("only the neural guide with the BiLSTM encoder can predict tags")
+    if features:
         if config.classifier.split and config.guide != "neural":
-            used |= {term.attribute for term in parse_feature(config.classifier.split)}
-        if predict and (features or config.guide != "neural"):
-            raise ArcwiseError("only the neural guide with the BiLSTM encoder can predict tags")
-        if not features:
-            used = {"upos"} if config.guide == "grammar" else set(config.network.attributes)
-            used -= set(TAG_ATTRIBUTES if predict else ())  # a tagger reads words alone
-            used |= {"upos"} if config.network.given_tags else set()
-        attributes = [attribute for attribute in WORD_ATTRIBUTES if attribute in used]
-        attributes += sorted(attribute for attribute in used if attribute.startswith(ONE_FEATURE))
-        vocabulary = Vocabulary.build(
-            sentences,
-            attributes or ["shape"],
-            config.min_count,
-            config.stemmer,
-            base.vocabulary if base else None,
-        )
-        counts = {
-            name: Counter(canonical(value) for each in sentences for value in each.column(column))
-            for name, column in TAG_COLUMNS.items()
-        }
-        words = sum(map(len, sentences))
-        blueprint = cls(
-            config,
-            single_root,
-            vocabulary,
-            labels,
-            root_labels,
-            word_labels,
-            features,
-            tags={
-                name: list(
-                    dict.fromkeys(
-                        [
-                            *(base.tags[name] if base else ()),
-                            *sorted(set(counts[name]) - ({"_"} if name in missing else set())),
-                        ]
-                    )
-                )
-                for name in predict
-            },
-            filled={name: 1 - count["_"] / words for name, count in counts.items()},
-            pretrained=base.pretrained if base else {},
-            training={"sentences": len(sentences), "words": words, "lifted_sentences": changed},
-        )
-        blueprint.combinations = _combinations(sentences, blueprint.tags, base)
-        if any(not rule.keep_label for rule in config.lift):
-            pairs = [(gold_tree(each, single_root), each.words) for each in sentences]
-            restorer = Restorer.fit(config.lift, pairs)
-            blueprint.restoring = {"labels": restorer.labels, "weights": restorer.weights}
-        blueprint.parts = base.parts if base else {}
-        blueprint.training |= {f"missing_{name}": count for name, count in missing.items()}
-        return blueprint, graphs
+            features = [*features, config.classifier.split]
+        used = {term.attribute for feature in features for term in parse_feature(feature)}
+    elif config.guide == "grammar":
+        used = {"upos"}
+    else:
+        used = set(network.attributes)
+        if network.predict:  # a tagger reads words alone
+            used -= set(TAG_ATTRIBUTES)
+        if network.given_tags:
+            used.add("upos")
+    attributes = [attribute for attribute in WORD_ATTRIBUTES if attribute in used]
+    attributes += sorted(attribute for attribute in used if attribute.startswith(ONE_FEATURE))
+    return attributes or ["shape"]  # a vocabulary cannot be empty
 
-    def graphs(self, sentence: Sentence) -> list[Tree]:
-        """What each pass should leave of any annotated sentence."""
-        tree = training_tree(sentence, self.config, self.system, self.single_root)
-        return by_pass(tree, sentence, self.config)
 
-    @cached_property
-    def system(self) -> TransitionSystem:
-        return self.config.make_system()
-
-    @property
-    def passes(self) -> int:
-        return len(self.root_labels)
-
-    def single_root_in(self, step: int) -> bool:
-        """Passes before the last leave a forest."""
-        return self.single_root and step == self.passes - 1
-
-    @cached_property
-    def label_numbers(self) -> dict[str, int]:
-        return {label: number for number, label in enumerate(self.labels)}
-
-    @cached_property
-    def label_names(self) -> tuple[np.ndarray, np.ndarray]:
-        """The labels as an array, and whether each is temporary: marked, or stored."""
-        temporary = [MARK in each or is_stored(each) for each in self.labels]
-        return np.array(self.labels, object), np.array(temporary)
-
-    @property
-    def restorer(self) -> Restorer | None:
-        return Restorer(self.config.lift, **self.restoring) if self.restoring else None
-
-    @cached_property
-    def tag_combinations(self) -> np.ndarray:
-        """(predicted column, combination)"""
-        return np.array(self.combinations, int).T
-
-    @cached_property
-    def allowed_labels(self) -> np.ndarray:
-        """(pass, whether the head is ROOT, label)"""
-        allowed = np.zeros((self.passes, 2, len(self.labels)), bool)
-        for step in range(self.passes):
-            allowed[step, 0, self.word_labels[step]] = True
-            allowed[step, 1, self.root_labels[step]] = True
-        return allowed
-
-    def to_json(self) -> dict[str, Any]:
-        data = {each.name: getattr(self, each.name) for each in fields(self)}
-        del data["parts"]
-        return {**data, "config": self.config.to_json(), "vocabulary": self.vocabulary.to_json()}
-
-    @classmethod
-    def from_json(cls, data: dict[str, Any]) -> "Blueprint":
-        config, vocabulary = Config().updated(data["config"]), Vocabulary(**data["vocabulary"])
-        return cls(**{**data, "config": config, "vocabulary": vocabulary})
+def _tag_values(seen: Iterable[str], known: list[str], some_missing: bool) -> list[str]:
+    """The values of a predicted column: those that a base model knows, and then the new ones."""
+    new = set(seen) - {"_"} if some_missing else set(seen)
+    return list(dict.fromkeys([*known, *sorted(new)]))
 
 
 def _combinations(
     sentences: Sequence[Sentence], tags: dict[str, list[str]], base: Blueprint | None
 ) -> list[list[int]]:
+    """The numbers of the predicted tags that occur together, here or in the base model."""
     if len(tags) < 2 or (base and not base.combinations):
         return []
     words, columns = SentenceColumns(sentences), []
@@ -242,20 +395,15 @@ def _combinations(
         numbers = {value: k for k, value in enumerate(values)}
         columns.append([numbers.get(canonical(cell), NONE) for cell in words.column(name.upper())])
     seen = {each for each in zip(*columns, strict=True) if NONE not in each}
-    return [
-        list(each) for each in sorted(seen.union(map(tuple, base.combinations if base else ())))
-    ]
+    if base:
+        seen.update(map(tuple, base.combinations))
+    return [list(each) for each in sorted(seen)]
 
 
-def _missing(
-    sentences: Sequence[Sentence], config: Config, base: Blueprint | None
-) -> dict[str, int]:
-    """How many words have `_` in each column of labels or tags that is otherwise filled."""
-    missing, words = {}, SentenceColumns(sentences)
-    for name in ("deprel", "upos", "xpos"):
-        cells = words.column(name.upper())
-        known = (base.labels if name == "deprel" else base.tags.get(name, [])) if base else []
-        if (count := cells.count("_")) and {*cells, *known} != {"_"}:
-            missing[name] = count
-            log.info(f"{count:,} words have no {name.upper()}: that is missing annotation")
-    return missing
+def _restoring(config: Config, sentences: Sequence[Sentence], single_root: bool) -> dict[str, Any]:
+    """A trained `Restorer`'s labels and weights, if any rule gives words a temporary label."""
+    if all(rule.keep_label for rule in config.lift):
+        return {}
+    treebank = [(gold_tree(each, single_root), each.words) for each in sentences]
+    restorer = Restorer.fit(config.lift, treebank)
+    return {"labels": restorer.labels, "weights": restorer.weights}

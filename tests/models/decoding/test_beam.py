@@ -14,6 +14,7 @@ from arcwise.models import Config, Parser, train
 from arcwise.models.decoding.batch import Batch
 from arcwise.models.decoding.beam import Beam, beam_search
 from arcwise.models.decoding.lockstep import Lockstep
+from arcwise.models.decoding.steering import Steering
 from arcwise.parser import ArcwiseError
 
 
@@ -43,7 +44,7 @@ def test_a_wide_beam_against_every_derivation(system):
     parser = train(treebank, tiny(system=system, **{"training.epochs": 1}))
     (guide,), sentence = parser.guides, random_sentence(rng, 3)
     expected, batch = tree_probabilities(guide, sentence), Batch([sentence], parser.blueprint)
-    (found,) = beam_search(guide, guide.scorer(batch, None), batch, None, Beam(5000, 50))
+    (found,) = beam_search(guide, guide.scorer(batch, None), batch, Steering(), Beam(5000, 50))
     assert math.isclose(sum(expected.values()), 1, abs_tol=1e-5)
     assert [each.tree()[1:-1] for each in found] == sorted(expected, key=expected.get)[::-1]
     assert np.allclose([math.exp(each.score) for each in found], sorted(expected.values())[::-1])
