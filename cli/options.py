@@ -88,6 +88,8 @@ def flag_settings(arguments: argparse.Namespace) -> dict[str, Any]:
         "abbreviations": ("splitter.abbreviations",),
     }.items():
         settings |= {key: given[flag] for key in keys if flag in given}
+    if given.get("embed_encoder"):
+        settings["network.embed_transformer"] = True
     if given.get("tagger"):
         settings["network.predict"] = ["upos", "feats"]
     if given.get("pipeline"):

@@ -1,12 +1,15 @@
 """arcwise train"""
 
 import argparse
-import re
+from collections.abc import Container
+from itertools import chain, count
 from pathlib import Path
 
 from ..data.formats.treebanks import read_treebank
+from ..data.sentences.sentence import Sentence
 from ..data.ud.download import NAME
-from ..data.ud.releases import parts_at
+from ..data.ud.releases import Parts, parts_at, treebank_name
+from ..models.parser import Parser, Precision
 from ..models.spec.blueprint import NO_FEATURES
 from ..models.spec.config import GUIDES, Config, preset_names
 from ..models.spec.loading import model_path, read_model
@@ -25,7 +28,12 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
         help="files, a UD folder, a prefix, or a name such as en_ewt",
     )
     add("-o", "--output", required=True, metavar="MODEL")
-    add("--dev", metavar="FILE", help="chooses the best epoch; without it, a share is held out")
+    add(
+        "--dev",
+        action="append",
+        metavar="FILE",
+        help="chooses the best epoch, and may be repeated; without it, a share is held out",
+    )
     add("--held-out", type=float, metavar="SHARE", help="that share; 0 keeps the last epoch")
     add("--guide", choices=GUIDES, metavar="NAME", help=", ".join(GUIDES))
     options.add_system(command)
@@ -40,6 +48,8 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
     add("--rules", metavar="FILE", help="D-rules for the grammar guide")
     add("--vectors", metavar="FILE", help="word2vec or fastText vectors, as text")
     add("--transformer", metavar="FOLDER|NAME", help="a Hugging Face encoder")
+    add("--embed-encoder", action="store_true", help="store the encoder in the model file")
+    add("--encoder", metavar="FOLDER", help="a local copy of the encoder of --init or --teacher")
     add("--init", metavar="MODEL", help="fine-tune this model")
     add("--teacher", metavar="MODEL", help="learn this model's probabilities")
     add("--unlabelled", nargs="+", metavar="FILE", help="text or CoNLL-U for the teacher to parse")
@@ -48,7 +58,7 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
     add("--accelerator", default="auto", metavar="A", help="cpu, gpu, ...; CUDA if there is any")
     add("--devices", default="1", metavar="N", help="how many, which (0,2), or auto")
     add("--num-nodes", type=options.positive, default=1, metavar="N")
-    add("--precision", default="32-true", metavar="P", help="32-true, bf16-mixed or 16-mixed")
+    add("--precision", default="auto", metavar="P", help="32-true, bf16-mixed or 16-mixed")
     add("--accumulate", type=options.positive, metavar="N", help="split each batch in N")
     add(
         "--workers",
@@ -64,27 +74,60 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
     options.add_encoding(command)
 
 
-def _files(arguments: argparse.Namespace) -> tuple[list[str], list[str]]:
-    """Those to train on, and the dev files: `--dev`, or else those that a treebank brings."""
-    train, dev = [], []
+def _files(arguments: argparse.Namespace) -> tuple[dict[str, list[str]], dict[str, list[str]]]:
+    """Return the files to train on and the dev files, both by the name of their treebank.
+
+    Each name, folder or prefix is a treebank, and the files that are named one by one make one
+    together. The dev files are those of `--dev`, or else those that the treebanks bring.
+    """
+    train: dict[str, list[str]] = {}
+    dev: dict[str, list[str]] = {}
     for given in arguments.train:
-        path = Path(given)
-        if given == "-" or (path.exists() and not path.is_dir()):
-            train.append(given)
+        if given == "-" or (Path(given).exists() and not Path(given).is_dir()):
+            train.setdefault("", []).append(given)
             continue
-        parts = parts_at(path)
-        if not path.exists() and not any(parts):
-            if not NAME.fullmatch(given):
-                raise ArcwiseError(f"{given}: No such file or directory")
-            parts = parts_at(download.fetch(given, arguments))
-        if not parts.train:
-            raise ArcwiseError(f"{given}: it has no -train.conllu file; name the files to train on")
-        if len(names := {re.split(r"[-_]?train", file.name)[0] for file in parts.train}) > 1:
-            example = path / min(names).removesuffix("-ud")
-            raise ArcwiseError(f"{given}: it has several treebanks; name one, such as {example}")
-        train += map(str, parts.train)
-        dev += map(str, parts.dev if arguments.held_out is None else ())
-    return train, [arguments.dev] if arguments.dev else dev
+        parts = _parts(given, arguments)
+        name = _unused_name(treebank_name(parts.train[0]), train)
+        train[name] = [*map(str, parts.train)]
+        if parts.dev and arguments.held_out is None:
+            dev[name] = [*map(str, parts.dev)]
+    if arguments.dev:
+        dev = {}
+        for given in arguments.dev:
+            dev[_unused_name(treebank_name(Path(given)), dev)] = [given]
+    return train, dev
+
+
+def _parts(given: str, arguments: argparse.Namespace) -> Parts:
+    """Find the files of a folder or a prefix, or fetch those of a treebank's name."""
+    parts = parts_at(path := Path(given))
+    if not path.exists() and not any(parts):
+        if not NAME.fullmatch(given):
+            raise ArcwiseError(f"{given}: No such file or directory")
+        parts = parts_at(download.fetch(given, arguments))
+    if not parts.train:
+        raise ArcwiseError(f"{given}: it has no -train.conllu file; name the files to train on")
+    if len(names := set(map(treebank_name, parts.train))) > 1:
+        example = path / min(names)
+        raise ArcwiseError(f"{given}: it has several treebanks; name one, such as {example}")
+    return parts
+
+
+def _unused_name(name: str, taken: Container[str]) -> str:
+    """Return the name, with a number after it if it is taken."""
+    candidates = chain([name], (f"{name}_{number}" for number in count(2)))
+    return next(each for each in candidates if each not in taken)
+
+
+def _read(files: dict[str, list[str]], encoding: str | None) -> dict[str, list[Sentence]]:
+    return {name: read_treebank(own, encoding, partial=True) for name, own in files.items()}
+
+
+def _with_encoder(
+    model: str | None, folder: str | None, precision: Precision
+) -> Parser | str | None:
+    """Load a model whose encoder is in a folder. Otherwise its name is enough."""
+    return Parser.load(model, precision=precision, encoder=folder) if model and folder else model
 
 
 def _check_used(arguments: argparse.Namespace, config: Config) -> None:
@@ -96,6 +139,11 @@ def _check_used(arguments: argparse.Namespace, config: Config) -> None:
     for flag in ("vectors", "transformer"):
         if getattr(arguments, flag) and config.guide != "neural":
             raise ArcwiseError(f"--{flag} is not used: it is for the neural guide")
+    for flag in ("lexicon", "abbreviations"):
+        if getattr(arguments, flag) and not config.pipeline:
+            raise ArcwiseError(f"--{flag} is not used: it is for --pipeline")
+    if arguments.encoder and not (arguments.init or arguments.teacher):
+        raise ArcwiseError("--encoder is for --init and --teacher; a new model takes --transformer")
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -103,7 +151,9 @@ def run(arguments: argparse.Namespace) -> None:
         raise ArcwiseError("a model cannot go to standard output; name a file")
     train_files, dev_files = _files(arguments)
     inputs = (
-        *dev_files,
+        *chain(*dev_files.values()),
+        *(arguments.lexicon or ()),
+        *(arguments.abbreviations or ()),
         arguments.config,
         arguments.vectors,
         arguments.rules,
@@ -113,7 +163,7 @@ def run(arguments: argparse.Namespace) -> None:
     )
     options.check_output(
         arguments.output,
-        *train_files,
+        *chain(*train_files.values()),
         *inputs,
         arguments.init and str(model_path(arguments.init)),
     )
@@ -123,12 +173,12 @@ def run(arguments: argparse.Namespace) -> None:
     _check_used(arguments, config)
     devices = int(arguments.devices) if arguments.devices.isdigit() else arguments.devices
     train(
-        read_treebank(train_files, arguments.encoding, partial=True),
+        _read(train_files, arguments.encoding),
         config,
-        dev=read_treebank(dev_files, arguments.encoding, partial=True),
+        dev=_read(dev_files, arguments.encoding),
         output=arguments.output,
         resume=arguments.resume,
-        init=arguments.init,
+        init=_with_encoder(arguments.init, arguments.encoder, "fp32"),
         hardware=Hardware(
             arguments.accelerator,
             devices,
@@ -140,7 +190,7 @@ def run(arguments: argparse.Namespace) -> None:
         max_words=arguments.max_words,
         progress=not arguments.quiet,
         logger=arguments.logger,
-        teacher=arguments.teacher,
+        teacher=_with_encoder(arguments.teacher, arguments.encoder, "auto"),
         unlabelled=arguments.unlabelled,
         encoding=arguments.encoding,
         partial=arguments.partial,

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .neural.layer import ParserLayer
+    from .neural.pooling import pool_subwords
     from .parser import Parser
     from .spec.config import Config
     from .training import Hardware, train
@@ -25,6 +26,7 @@ __all__ = [
     "ParserLayer",
     "ParserModule",
     "TreebankDataModule",
+    "pool_subwords",
     "train",
 ]
 
@@ -35,6 +37,7 @@ _HOMES = {
     "ParserLayer": "neural.layer",
     "ParserModule": "training.module",
     "TreebankDataModule": "training.data_module",
+    "pool_subwords": "neural.pooling",
     "train": "training",
 }
 

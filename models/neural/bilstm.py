@@ -31,8 +31,11 @@ class BiLstmNetwork(Network):
         super().__init__(blueprint, step)
         self.addresses = [Address.parse(address) for address in blueprint.system.addresses]
         self.width = 2 * self.config.lstm
-        self.reader: InputReader = lender.reader if lender else InputReader(blueprint, step)
         self.embedder: Embedder = Embedder(blueprint, step, lender and lender.embedder)
+        tokenizer = transformer.tokenizer if (transformer := self.embedder.transformer) else ""
+        self.reader: InputReader = (
+            lender.reader if lender else InputReader(blueprint, step, tokenizer)
+        )
         self.lstm = BiLstm(self.config)
         self.layer = ParserLayer(blueprint, self.width, step, own_root=False)
         self.taggers = nn.ModuleDict(
@@ -79,9 +82,13 @@ class BiLstmNetwork(Network):
         batches = [lesson.targets[0] for lesson in lessons]
         return roll_out(self.blueprint, self.layer.scorer(tokens), batches)
 
-    @torch.no_grad()
     def scorer(self, batch: Batch, given: Arcs | None) -> LateLabeller:
-        tokens = self.tokens(self.reader(batch, given))
+        return self.scorer_of(self.reader(batch, given))
+
+    @torch.no_grad()
+    def scorer_of(self, inputs: Inputs) -> LateLabeller:
+        """Return the scorer of the sentences that these tensors stand for."""
+        tokens = self.tokens(inputs)
         scorer = self.layer.scorer(tokens)
         scorer.tag_scores = {name: to_numpy(each(tokens)) for name, each in self.taggers.items()}
         return scorer

@@ -15,6 +15,7 @@ from ...parser.tree import NONE, Tree
 from ..decoding.batch import Arcs, Batch
 from ..decoding.derivations import Derived, Observe, derive
 from ..decoding.extraction import Extractor
+from ..encoders.subwords import WordEncoder
 from ..spec.blueprint import TAG_COLUMNS, Blueprint
 from .inputs import InputReader, Inputs
 from .targets import Targets, make_targets, node_observer, oracle_masks
@@ -75,10 +76,12 @@ class Example(NamedTuple):
 class Collator:
     """Turns sentences into examples, and examples into training batches."""
 
-    def __init__(self, blueprint: Blueprint) -> None:
+    def __init__(
+        self, blueprint: Blueprint, tokenizer: str = "", frozen: WordEncoder | None = None
+    ) -> None:
         self.blueprint, self.bilstm = blueprint, blueprint.config.reads_with_bilstm
         steps = range(blueprint.passes if self.bilstm else 0)
-        self.readers = [InputReader(blueprint, step) for step in steps]
+        self.readers = [InputReader(blueprint, step, tokenizer, frozen) for step in steps]
         self.no_token = blueprint.vocabulary.special[1:]
 
     def observer(self) -> tuple[Sequence[Address], Observe]:

@@ -6,48 +6,106 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from ...data.features.vocabulary import ABSENT
+from ...data.features.vocabulary import ABSENT, RESERVED
+from ..encoders.description import EncoderDescription
 from ..spec.blueprint import Blueprint
 from ..spec.config import BOUND, EPSILON, NetworkConfig
 from .inputs import Inputs
 from .modules import Dropout, constant, embedding_table, summed_rows
-from .pretrained import pretrained_modules
+from .pretrained import WordVectors
 from .tensors import Padding
+from .transformer import LayerMix, Transformer
 
 GRAMMATICAL = ("upos", "xpos", "feats", "morph", "shape")  # these do not give the word away
+UNTAGGED_WORDS = 0.15  # in a sentence whose tags are shown, since users may give only some
 
 
 class Embedder(nn.Module):
+    """Sums what is known of each node: its attributes' embeddings, and any pretrained inputs.
+
+    Args:
+        blueprint: The model.
+        step: The index of the pass.
+        lender: An ensemble's first member, which holds the pretrained inputs for all the others.
+    """
+
     def __init__(self, blueprint: Blueprint, step: int, lender: "Embedder | None") -> None:
         super().__init__()
         vocabulary, config = blueprint.vocabulary, blueprint.config.network
         self.table = embedding_table(vocabulary.size, config.embedding, 0.1)
-        # An ensemble holds its pretrained inputs once, in the member that lends them.
-        self.pretrained = nn.ModuleDict({} if lender else pretrained_modules(blueprint))
-        self.sources = tuple((lender or self).pretrained.values())
+        self.pretrained = nn.ModuleDict()
+        description = EncoderDescription.of(blueprint)
+        if not lender and "vectors" in blueprint.pretrained:
+            self.pretrained["vectors"] = WordVectors(config, blueprint.pretrained["vectors"])
+        if not lender and description:
+            self.pretrained["transformer"] = Transformer(blueprint.config, description)
+        # In a plain dict, borrowed modules do not count among this one's weights.
+        self.sources: dict[str, Any] = dict((lender or self).pretrained.items())
         # A later pass sees the label and the side of the arcs that are already there.
         kinds = 2 * len(blueprint.labels) + 2
         self.given = embedding_table(kinds, config.embedding, 0.1) if step else None
+        self.mix = None
+        if description and description.mixed_layers:
+            self.mix = LayerMix(config, self.sources["transformer"].shape)
+
         self.hiding = Dropout(config.hiding)
         columns = vocabulary.columns
         self.rates = constant([config.dropout_of(name) for name in columns])
         self.telling = constant([name not in GRAMMATICAL for name in columns])
         self.attribute_of = constant([k for k, span in enumerate(columns.values()) for _ in span])
+        self.given_tags = config.given_tags if config.predict else 0
+        if self.given_tags:
+            self.is_upos = constant([k in columns["upos"] for k in range(vocabulary.width)])
+            self.no_upos = vocabulary.numbers["upos"].get("_", vocabulary.unknown["upos"])
+
+    @property
+    def transformer(self) -> Transformer | None:
+        """The pretrained encoder, whether this network holds it or borrows it."""
+        return self.sources.get("transformer")
+
+    def encoded(self, inputs: Inputs) -> Inputs:
+        """Run the transformer, if there is one and the inputs do not have its vectors yet."""
+        if self.transformer is None or inputs.words is None or inputs.encoded is not None:
+            return inputs
+        return inputs._replace(encoded=self.transformer(inputs.pieces, len(inputs.words)))
 
     def forward(self, inputs: Inputs) -> Tensor:
-        """(nodes, embedding)"""
-        kept = inputs.values != ABSENT  # (nodes, columns)
+        """Return each node's normalised embedding: (nodes, embedding)."""
+        values = (
+            self._with_tags_hidden(inputs) if self.given_tags and self.training else inputs.values
+        )
+        kept = values != ABSENT  # (nodes, columns)
         if self.training:  # drop whole attributes
             draws = torch.rand(len(kept), 1 + len(self.rates), device=kept.device)
             hidden = (draws[:, :1] < self.hiding.rate) & self.telling
             dropped = hidden | (draws[:, 1:] < self.rates)
             kept = kept & ~dropped.index_select(1, self.attribute_of)
-        total = summed_rows(self.table, inputs.values, kept)
-        for source in self.sources:
-            total = total + source(inputs)
+        total = summed_rows(self.table, values, kept)
+        if "vectors" in self.sources:
+            total = total + self.sources["vectors"](inputs)
+        if inputs.words is not None:
+            total = total.index_add(0, inputs.words, self._projected(inputs).to(total.dtype))
         if self.given is not None and inputs.given is not None:
             total = total + nn.functional.embedding(inputs.given, self.given)
         return nn.functional.layer_norm(total, total.shape[1:], eps=EPSILON).clamp(-BOUND, BOUND)
+
+    def _projected(self, inputs: Inputs) -> Tensor:
+        """Return what the transformer adds to each word: (words, embedding)."""
+        encoded: Any = self.encoded(inputs).encoded
+        encoded = encoded.to(self.table.dtype)
+        if self.mix is not None:
+            return self.mix(encoded)
+        has_subwords = encoded.any(2)
+        return self.sources["transformer"].projection(encoded[:, 0]) * has_subwords
+
+    def _with_tags_hidden(self, inputs: Inputs) -> Tensor:
+        """Return the values with UPOS as in untagged input, but for a share of the sentences."""
+        values, sentences = inputs.values, inputs.padding.real.shape[1]
+        shown = torch.rand(sentences, device=values.device) < self.given_tags
+        shown = nn.functional.pad(shown[inputs.padding.cells % sentences], (0, 1))  # by node
+        shown = shown & (torch.rand(len(values), device=values.device) >= UNTAGGED_WORDS)
+        hidden = ~shown[:, None] & self.is_upos & (values >= RESERVED)
+        return values.masked_fill(hidden, self.no_upos)
 
 
 def in_one_buffer(weights: Sequence[Tensor]) -> list[Tensor]:

@@ -34,12 +34,21 @@ class Ensemble(Network):
 
     def forward(self, sentences: Sequence[Sentence] | Inputs) -> Tensor:
         """The members' word vectors, joined."""
-        return torch.cat([member(sentences) for member in self.members], 2)
+        inputs = sentences if isinstance(sentences, Inputs) else self.inputs(sentences)
+        inputs = self._encoded(inputs)
+        return torch.cat([member(inputs) for member in self.members], 2)
 
     def loss(self, lesson: PassBatch) -> Tensor:
+        lesson = lesson._replace(inputs=self._encoded(lesson.inputs))
         pairs = zip(self.members, cycle(lesson.targets))
         losses = [member.loss(lesson._replace(targets=[targets])) for member, targets in pairs]
         return torch.stack(losses).mean()
 
+    @torch.no_grad()
     def scorer(self, batch: Batch, given: Arcs | None) -> LateLabeller:
-        return Vote([member.scorer(batch, given) for member in self.members])
+        inputs = self._encoded(self.members[0].reader(batch, given))
+        return Vote([member.scorer_of(inputs) for member in self.members])
+
+    def _encoded(self, inputs: Inputs) -> Inputs:
+        """Run any transformer once, for all members."""
+        return self.members[0].embedder.encoded(inputs.to(self.device))

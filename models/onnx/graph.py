@@ -6,6 +6,7 @@ The `onnx` package would write them too, but importing it takes longer than all 
 
 import struct
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -99,20 +100,30 @@ class Graph:
         )
 
 
+def open_session(model: bytes | Path, as_written: bool = False) -> onnxruntime.InferenceSession:
+    """Open a model so that it runs on the calling thread. Threads and forks can then share it.
+
+    Args:
+        model: Its bytes, or its file.
+        as_written: Whether to leave its nodes as they are, where ONNX Runtime would fuse some.
+    """
+    options = onnxruntime.SessionOptions()
+    options.intra_op_num_threads = options.inter_op_num_threads = 1
+    options.enable_cpu_mem_arena = False  # it would hold on to the most that it ever needed
+    options.enable_mem_pattern = False  # it would keep a plan for every shape that it meets
+    if as_written:
+        options.graph_optimization_level = onnxruntime.GraphOptimizationLevel.ORT_DISABLE_ALL
+    options.log_severity_level = 4  # failures are raised
+    return onnxruntime.InferenceSession(model, options, ["CPUExecutionProvider"])
+
+
 class Session:
-    """A graph that runs on the calling thread, so threads and forked processes can share it."""
+    """A `Graph` that is ready to run. Calling it with its inputs by name gives its `outputs`."""
 
     def __init__(self, graph: Graph, outputs: list[str]) -> None:
-        options = onnxruntime.SessionOptions()
-        options.intra_op_num_threads = options.inter_op_num_threads = 1
-        options.enable_cpu_mem_arena = False  # it would hold on to the most that it ever needed
-        options.enable_mem_pattern = False  # it would keep a plan for every shape that it meets
-        options.graph_optimization_level = onnxruntime.GraphOptimizationLevel.ORT_DISABLE_ALL
-        options.log_severity_level = 4  # failures are raised
         opsets = [_message((1, domain), (2, version)) for domain, version in OPSETS.items()]
         model = _message((1, IR_VERSION), (7, graph.to_bytes(outputs)), (8, opsets))
-        self.outputs = outputs
-        self.session = onnxruntime.InferenceSession(model, options, ["CPUExecutionProvider"])
+        self.outputs, self.session = outputs, open_session(model, as_written=True)
 
     def __call__(self, inputs: Mapping[str, np.ndarray]) -> list[Any]:
         return self.session.run(self.outputs, inputs)  # type: ignore[return-value]

@@ -56,7 +56,12 @@ class NetworkConfig:
     vectors: str = path_setting()
     max_vectors: int = within(200_000, 1)
     transformer: str = path_setting()
-    transformer_layers: int = within(0, 0)  # 0 keeps all
+    transformer_layers: int = within(0, 0)  # 0 leaves it to `transformer_depth`
+    transformer_depth: float = within(1.0, 0, 1)  # the share of its layers that are kept
+    transformer_mix: float = within(0.0, 0, 1)  # the share of those that are mixed, from the top
+    transformer_dropout: float = within(0.3, 0, 0.99)  # of the mix
+    adapters: int = within(0, 0)  # their rank; 0 trains the transformer's own weights
+    embed_transformer: bool = True  # whether the model file holds it, or only refers to it
 
     def dropout_of(self, attribute: str) -> float:
         lexical = attribute in ("form", "lower", "lemma")
@@ -78,6 +83,9 @@ class TrainingConfig:
     weight_decay: float = within(0.15, 0)
     exploration: float = within(0.9, 0, 1)
     head_loss: float = within(1.0, 0)
+    smoothing: float = within(0.5, 0, 1)  # a treebank's share goes with its size to this power
+    recompute: bool = False  # gradient checkpointing in the transformer
+    mixed_precision: bool = False  # on a GPU, unless a precision is named
     storage: Literal["float32", "float16"] = "float32"
 
 

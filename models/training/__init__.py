@@ -1,12 +1,11 @@
 """Training a parser, whatever its guide. Only the neural guide's training imports Lightning."""
 
 import functools
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 from ...data.formats.files import PathLike, check_writable
-from ...data.formats.treebanks import gathered
 from ...data.sentences.sentence import HEAD, Sentence
 from ...data.text.gold_text import check_has_text
 from ...parser.errors import ArcwiseError
@@ -16,6 +15,7 @@ from ..spec.config import Config
 from ..spec.migration import with_marked_lifts
 from ..spec.model_file import read_file
 from .hardware import Hardware
+from .treebanks import TreebankSource, hold_out, joined, read_treebanks, regrouped
 
 __all__ = ["Hardware", "train"]
 
@@ -38,13 +38,13 @@ def _began_with_marked_lifts(checkpoint: Path) -> bool:
 
 
 def train(
-    sentences: Iterable[Any] | PathLike,
+    sentences: TreebankSource | Mapping[str, TreebankSource],
     config: Config | None = None,
     *,
-    dev: Iterable[Any] | PathLike | None = None,
+    dev: TreebankSource | Mapping[str, TreebankSource] | None = None,
     output: PathLike | None = None,
     resume: bool = False,
-    init: PathLike | None = None,
+    init: Parser | PathLike | None = None,
     hardware: Hardware | None = None,
     max_words: int | None = None,
     progress: bool = False,
@@ -66,8 +66,8 @@ def train(
         raise ArcwiseError(
             f"config must be a Config, as from Config.preset(...), not {config!r:.60}"
         )
-    sentences = gathered(sentences)
-    dev = gathered(dev)
+    treebanks, dev_sets = read_treebanks(sentences), read_treebanks(dev)
+    sentences, dev = joined(treebanks), joined(dev_sets)
     if output is not None:
         check_writable(output)
     if resume and config.lift and _began_with_marked_lifts(Path(f"{output}.checkpoint")):
@@ -82,7 +82,6 @@ def train(
         _check_heads(sentence, partial)
     if partial and sentences:
         from .completion import complete
-        from .data_module import hold_out
         from .run import train_neural
 
         def fit(data: Any, settings: Config, number: int) -> Parser:
@@ -90,10 +89,12 @@ def train(
             return train_neural(data, settings, path, resume, hardware, progress, None)
 
         if config.guide == "neural" and not dev:  # the best epoch is chosen on real arcs
-            sentences, dev = hold_out(sentences, config.training.held_out)
+            treebanks, dev_sets = hold_out(treebanks, config.training.held_out)
+            sentences, dev = joined(treebanks), joined(dev_sets)
         for sentence in sentences:
             check_length(sentence, config.make_system(), max_words)
         sentences = complete(sentences, config, fit)
+        treebanks = regrouped(sentences, treebanks)
     system = config.for_treebank(sentences).make_system()
     for sentence in (*sentences, *dev):
         check_length(sentence, system, max_words)
@@ -103,8 +104,8 @@ def train(
 
         data = functools.partial(
             TreebankDataModule,
-            sentences,
-            dev,
+            treebanks,
+            dev_sets,
             config,
             base=init,
             num_workers=hardware.workers,

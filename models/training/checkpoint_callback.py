@@ -17,6 +17,7 @@ from tqdm import tqdm
 
 from ...data.formats.files import write_text
 from ...parser.errors import ArcwiseError
+from ..encoders.description import EncoderDescription
 from ..neural.torch_guide import NeuralGuide
 from ..parser import Parser
 from ..spec.blueprint import log
@@ -95,11 +96,17 @@ class CheckpointCallback(pl.Callback):
                 }
                 guides = [NeuralGuide(network) for network in pl_module.networks]
                 Parser(pl_module.blueprint, guides).save(self.output)
-            writer = csv.DictWriter(table := io.StringIO(), COLUMNS, lineterminator="\n")
+            by_treebank = [name for name in row if name.startswith("dev_LAS_")]
+            columns = dict.fromkeys([*COLUMNS, *(name for each in self.history for name in each)])
+            writer = csv.DictWriter(table := io.StringIO(), columns, lineterminator="\n")
             writer.writeheader()
             writer.writerows(self.history)
             write_text(f"{self.output}.log.csv", table.getvalue())
             dev = f", dev LAS {row['dev_LAS']:.2f}" if "dev_LAS" in row else ""
+            if parts := [
+                f"{name.removeprefix('dev_LAS_')} {row[name]:.2f}" for name in by_treebank
+            ]:
+                dev += f" ({', '.join(parts)})"
             log.info(
                 f"epoch {row['epoch']}/{trainer.max_epochs}: loss {row['loss']:.3f}{dev}, "
                 f"{seconds:.1f} s{'' if stale else ', saved'}"
@@ -118,6 +125,9 @@ def identity_of(data: TreebankDataModule) -> dict[str, Any]:
     for sentence in (*data.train, *data.dev):
         digest.update("\t".join(sentence.cells).encode())
     identity = {"sentences": digest.hexdigest()}
+    identity["treebanks"] = [len(sentences) for sentences in data.treebanks.values()]
+    encoder = EncoderDescription.of(data.blueprint)
+    identity["encoder weights"] = encoder.checksum if encoder else "none"
     identity["teachers"] = data.teacher.digest() if data.teacher else "none"
     sizes = json.dumps(data.unlabelled.sizes() if data.unlabelled else [])
     identity["unlabelled sentences"] = hashlib.sha256(sizes.encode()).hexdigest()

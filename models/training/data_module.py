@@ -3,7 +3,7 @@
 import math
 import os
 import random
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -21,29 +21,25 @@ from ...data.formats.treebanks import gathered
 from ...data.sentences.columns import SentenceColumns
 from ...data.sentences.sentence import Sentence
 from ...parser.errors import ArcwiseError
+from ..encoders.description import EncoderDescription
 from ..input_checks import tag_warning
 from ..neural.collation import Collator, Example, TrainingBatch
+from ..neural.hugging_face import load_encoder
 from ..neural.pretrained import fetch_pretrained
+from ..onnx.pretrained import encoder_weights
 from ..parser import WINDOW, Parser
-from ..spec.blueprint import Blueprint, log
+from ..spec.blueprint import Blueprint
 from ..spec.config import Config
 from .fine_tuning import check_same_shape
-from .loaders import ExploringLoader, Itself, LengthBuckets, MixingLoader, shard_loader
+from .frozen_encoder import FrozenEncoder
+from .loaders import ExploringLoader, Itself, LengthBuckets, MixingLoader, Quota, shard_loader
 from .schedule import planned_epochs, scale_of
 from .teacher import Teacher
+from .treebanks import Treebanks, TreebankSource, hold_out, joined, read_treebanks, smoothed_counts
 from .unlabelled import Unlabelled, UnlabelledBatches
 
 # Deriving a sentence costs nearly as much as learning from it, so each variant is used again.
 EPOCHS_PER_VARIANT, MIN_VARIANTS, MAX_VARIANT_WORDS = 6, 4, 400_000
-
-
-def hold_out(sentences: list[Sentence], share: float) -> tuple[list[Sentence], list[Sentence]]:
-    """Those to train on, and those to choose the best epoch by."""
-    held = set(random.Random(0).sample(range(len(sentences)), int(len(sentences) * share)))
-    if held:
-        log.info(f"no dev file: {len(held):,} training sentences are held out")
-    train = [each for k, each in enumerate(sentences) if k not in held]
-    return train, [each for k, each in enumerate(sentences) if k in held]
 
 
 def _collate(
@@ -64,8 +60,8 @@ class TreebankDataModule(pl.LightningDataModule):
 
     def __init__(
         self,
-        train: Iterable[Any] | PathLike | None = None,
-        dev: Iterable[Any] | PathLike | None = None,
+        train: TreebankSource | Mapping[str, TreebankSource] | None = None,
+        dev: TreebankSource | Mapping[str, TreebankSource] | None = None,
         config: Config | None = None,
         *,
         test: Iterable[Any] | PathLike | None = None,
@@ -76,8 +72,10 @@ class TreebankDataModule(pl.LightningDataModule):
         encoding: str | None = None,
     ) -> None:
         super().__init__()
-        self.train = self.whole = gathered(train)  # with any that are then held out
-        self.dev = gathered(dev)
+        self.treebanks, self.dev_sets = read_treebanks(train), read_treebanks(dev)
+        self.train = self.whole = joined(self.treebanks)  # with any that are then held out
+        self.dev = joined(self.dev_sets)
+        self.frozen: FrozenEncoder | None = None
         if isinstance(test, str | os.PathLike):
             test = gathered(test)
         self.test = None if test is None else list(as_sentences(test))
@@ -117,21 +115,50 @@ class TreebankDataModule(pl.LightningDataModule):
         if network.encoder != "bilstm" and (network.vectors or network.transformer):
             raise ArcwiseError("pretrained vectors and transformers need the BiLSTM encoder")
         if not self.dev:
-            self.train, self.dev = hold_out(self.train, config.training.held_out)
+            self.treebanks, self.dev_sets = hold_out(self.treebanks, config.training.held_out)
+            self.train, self.dev = joined(self.treebanks), joined(self.dev_sets)
         self.blueprint, graphs = Blueprint.build(config, self.train, base)
         if message := tag_warning(self.blueprint, SentenceColumns(self.dev)):
             warn(message)
+        tokenizer = ""
         if base is None:
-            self.blueprint.pretrained, self.pretrained_weights = fetch_pretrained(network)
+            self.blueprint.pretrained, self.pretrained_weights, tokenizer = fetch_pretrained(
+                network
+            )
         if self.teacher and (
             message := tag_warning(self.teacher.blueprint, SentenceColumns(self.train))
         ):
             warn(f"{message} (this is about {self.teacher.name})")
         if self.unlabelled:
             self._read_ahead(self.unlabelled)
-        self.collator = Collator(self.blueprint)
+        self.collator = self._collator(tokenizer)
         # A teacher waits until it is known which device it can work on.
         self.examples = [] if self.teacher else self.collator.examples(self.train, graphs)
+
+    def _collator(self, tokenizer: str) -> Collator:
+        """Make the collator, which gives a transformer's subwords or, if it is frozen, vectors."""
+        config, description = self.blueprint.config, EncoderDescription.of(self.blueprint)
+        if not description:
+            return Collator(self.blueprint)
+        weights = {name: each.numpy() for name, each in self.pretrained_weights.items()}
+        if self.base:
+            description = EncoderDescription.of(self.base.guides[0].blueprint) or description
+            weights = self.base.guides[0].arrays()
+        # Passes that each tuned a transformer of their own cannot share its vectors.
+        differ = self.base and self.blueprint.passes > 1 and encoder_weights(weights)
+        if not config.training.transformer_learning_rate and not differ:
+            self.frozen = FrozenEncoder(config, description, encoder_weights(weights))
+            return Collator(self.blueprint, frozen=self.frozen)
+        tokenizer = tokenizer or description.tokenizer or load_encoder(description).tokenizer
+        return Collator(self.blueprint, tokenizer)
+
+    def encode(self, sentences: Sequence[Sentence]) -> FrozenEncoder | None:
+        """Have a frozen transformer read these sentences, and return it, if there is one."""
+        if self.frozen:
+            if self.trainer:
+                self.frozen.device = self.trainer.strategy.root_device
+            self.frozen.encode([each.forms for each in sentences])
+        return self.frozen
 
     def _read_ahead(self, unlabelled: Unlabelled) -> None:
         """Learn the common words of the unlabelled input, and see whether it has what is read."""
@@ -167,8 +194,10 @@ class TreebankDataModule(pl.LightningDataModule):
         count = min(epochs // EPOCHS_PER_VARIANT, MAX_VARIANT_WORDS // sum(map(len, train)))
         if config.variants.share and count >= MIN_VARIANTS and len(self.examples) == len(train):
             settings, generator = config.variants, random.Random(config.seed)
-            variants = TreeAugmenter(train, settings.crop, settings.graft, settings.move)
-            self._add([each for _ in range(count) for each in variants.draw(generator)])
+            rates = settings.crop, settings.graft, settings.move
+            augmenters = [TreeAugmenter(own, *rates) for own in self.treebanks.values()]
+            rounds = (augmenter.draw(generator) for _ in range(count) for augmenter in augmenters)
+            self._add([variant for variants in rounds for variant in variants])
 
     def collate(self, indices: Sequence[int]) -> TrainingBatch:
         self._start_teaching()
@@ -186,6 +215,7 @@ class TreebankDataModule(pl.LightningDataModule):
         if trainer and not overfits:
             epochs = trainer.max_epochs or 0
             self._vary(epochs if epochs >= 0 else planned_epochs(self.blueprint))
+        self.encode([*(each.sentence for each in self.examples), *self.dev])
         update = config.training.batch_words * scale_of(self.blueprint)
         words = max(update // (ranks * config.training.accumulate), 1)
         lengths = np.reshape([len(each.sentence) for each in self.examples], (-1, len(self.train)))
@@ -200,7 +230,10 @@ class TreebankDataModule(pl.LightningDataModule):
         if overfits:  # Lightning wants the same batches in every epoch
             batches: Any = list(LengthBuckets(lengths, words, config.seed))
             return DataLoader(batches, **options)
-        buckets = LengthBuckets(lengths, words, config.seed, rank, ranks, config.variants.share)
+        counts = smoothed_counts(self.treebanks, config.training.smoothing)
+        quotas = list(map(Quota, map(len, self.treebanks.values()), counts))
+        share = config.variants.share
+        buckets = LengthBuckets(lengths, words, config.seed, rank, ranks, share, quotas)
         if not self.teacher:
             return ExploringLoader(Itself(), sampler=buckets, **options)
         loader = MixingLoader(Itself(), sampler=buckets, **options)
@@ -211,19 +244,22 @@ class TreebankDataModule(pl.LightningDataModule):
         return loader
 
     def val_dataloader(self) -> DataLoader[Any]:
-        return self._shards(self.dev, "limit_val_batches")
+        return self._shards(self.dev_sets, "limit_val_batches")
 
     def test_dataloader(self) -> DataLoader[Any]:
-        return self._shards(self.test, "limit_test_batches")
+        return self._shards(self._test_set(), "limit_test_batches")
 
     def predict_dataloader(self) -> DataLoader[Any]:
-        return self._shards(self.test, "limit_predict_batches")
+        return self._shards(self._test_set(), "limit_predict_batches")
 
-    def _shards(self, sentences: list[Sentence] | None, limit: str) -> DataLoader[Any]:
-        if sentences is None:
+    def _test_set(self) -> Treebanks:
+        if self.test is None:
             raise ArcwiseError("give the data module test=sentences to test or predict on")
+        return {"": self.test}
+
+    def _shards(self, treebanks: Treebanks, limit: str) -> DataLoader[Any]:
         rank, ranks = self._rank()
-        count = sum(map(len, sentences)) // (WINDOW * ranks) + 1
+        count = sum(map(len, joined(treebanks))) // (WINDOW * ranks * max(len(treebanks), 1)) + 1
         if 0 < (share := getattr(self.trainer, limit, 1)) < 1:  # Lightning needs a whole batch
             count = max(count, math.ceil(1 / share))
-        return shard_loader(sentences, count, rank, ranks)
+        return shard_loader(treebanks or {"": []}, count, rank, ranks)

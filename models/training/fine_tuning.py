@@ -10,7 +10,14 @@ from ..neural.incremental import IncrementalNetwork
 from ..neural.network import Network
 from ..spec.config import Config
 
-ADJUSTABLE = ("dropout", "recurrent_dropout", "hiding", "word_dropout", "attribute_dropout")
+ADJUSTABLE = (
+    "transformer_dropout",
+    "dropout",
+    "recurrent_dropout",
+    "hiding",
+    "word_dropout",
+    "attribute_dropout",
+)
 
 
 def check_same_shape(config: Config, old: Config, name: str) -> None:

@@ -12,6 +12,6 @@ class Hardware:
     accelerator: str = "auto"
     devices: int | str = 1
     num_nodes: int = 1
-    precision: Any = "32-true"
+    precision: Any = "auto"
     threads: int | None = None
     workers: int = 0

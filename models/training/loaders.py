@@ -1,7 +1,8 @@
 """Drawing the batches of an epoch."""
 
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -15,12 +16,20 @@ from .unlabelled import UnlabelledBatches
 EXPLORED_AT_ONCE = 32_000  # words
 
 
+class Quota(NamedTuple):
+    """How much of one treebank an epoch has."""
+
+    sentences: int  # that it has
+    drawn: int  # of them; if these are more, some are read twice
+
+
 class LengthBuckets(DistributedSampler[Any]):
     """Batches of similar length, drawn anew each epoch from the seed alone. Every rank takes the
     same number: where they do not divide evenly, a few are seen twice.
 
     `lengths` has a row for the sentences and then one for each set of their variants. An epoch has
     each sentence once, as a variant with probability `share`. Indices count through all rows.
+    The sentences of several treebanks follow each other in a row, and are drawn by `quotas`.
 
     Being a `DistributedSampler` tells Lightning that these batches are shared out already.
     """
@@ -33,19 +42,31 @@ class LengthBuckets(DistributedSampler[Any]):
         rank: int = 0,
         ranks: int = 1,
         share: float = 0,
+        quotas: Sequence[Quota] = (),
     ) -> None:
-        self.lengths, self.share = np.atleast_2d(lengths), share
-        self.sizes = [len(group) for group in by_length(self.lengths[0].tolist(), words, words)]
+        self.lengths, self.share, self.quotas = np.atleast_2d(lengths), share, quotas
+        typical = self.lengths[0][self._drawn(np.random.default_rng(seed))]
+        self.sizes = [len(group) for group in by_length(typical.tolist(), words, words)]
         batches: Any = self.sizes
         super().__init__(batches, ranks, rank, seed=seed)
 
+    def _drawn(self, generator: np.random.Generator) -> np.ndarray:
+        """Return the numbers of an epoch's sentences."""
+        if len(self.quotas) < 2:
+            return np.arange(self.lengths.shape[1])
+        parts, first = [], 0
+        for sentences, drawn in self.quotas:
+            parts.append(first + np.resize(generator.permutation(sentences), drawn))
+            first += sentences
+        return np.concatenate(parts)
+
     def __iter__(self) -> Iterator[list[int]]:
         generator = np.random.default_rng([self.seed, self.epoch])
-        versions, count = self.lengths.shape
-        chosen = np.arange(count)
+        (versions, per_version), chosen = self.lengths.shape, self._drawn(generator)
+        count = len(chosen)
         if versions > 1:
             varied = generator.random(count) < self.share
-            chosen += count * varied * generator.integers(1, versions, count)
+            chosen += per_version * varied * generator.integers(1, versions, count)
         order = np.argsort(-self.lengths.ravel()[chosen] * generator.uniform(0.92, 1.08, count))
         batches = np.split(chosen[order], np.cumsum(self.sizes)[:-1])
         turns = np.resize(generator.permutation(len(batches)), self.total_size)
@@ -96,16 +117,20 @@ class MixingLoader(DataLoader[Any]):
 class Shard:
     """Some sentences to parse. Lightning would look inside a bare list for tensors."""
 
-    def __init__(self, sentences: Sequence[Sentence]) -> None:
-        self.sentences = sentences
+    def __init__(self, sentences: Sequence[Sentence], treebank: str = "") -> None:
+        self.sentences, self.treebank = sentences, treebank
 
 
 def shard_loader(
-    sentences: Sequence[Sentence], count: int, rank: int, ranks: int
+    treebanks: Mapping[str, Sequence[Sentence]], count: int, rank: int, ranks: int
 ) -> DataLoader[Any]:
-    """At least `count` runs of consecutive sentences for each rank. Some may be empty, so that all
-    ranks take as many steps and no sentence is parsed twice."""
-    size = max(-(-len(sentences) // (count * ranks)), 1)
-    shards: Any = [Shard(sentences[k * size : (k + 1) * size]) for k in range(count * ranks)]
+    """Cut each treebank into `count` runs of consecutive sentences for each rank.
+
+    Some may be empty, so that all ranks take as many steps and no sentence is parsed twice.
+    """
+    shards: Any = []
+    for name, sentences in treebanks.items():
+        size = max(math.ceil(len(sentences) / (count * ranks)), 1)
+        shards += [Shard(sentences[k * size : (k + 1) * size], name) for k in range(count * ranks)]
     sampler = DistributedSampler(shards, ranks, rank, shuffle=False)
     return DataLoader(shards, None, sampler=sampler, generator=torch.Generator())

@@ -1,6 +1,7 @@
 """The LightningModule."""
 
 import copy
+import statistics
 from typing import Any, Self
 
 import pytorch_lightning as pl
@@ -10,11 +11,14 @@ from torch import Tensor, nn
 from ...data.evaluation.scores import count_right
 from ...data.sentences.sentence import Sentence
 from ...parser.errors import ArcwiseError
+from ..encoders.description import EncoderDescription, with_encoder_folder
+from ..encoders.subwords import WordEncoder
 from ..neural.collation import TrainingBatch
 from ..neural.devices import check_bf16
 from ..neural.modules import Dropout, full_precision
 from ..neural.network import Network
 from ..neural.torch_guide import NeuralGuide, make_network
+from ..neural.transformer import LayerMix, TorchEncoder
 from ..onnx.onnx_guide import make_guide
 from ..parser import Parser
 from ..spec.blueprint import Blueprint
@@ -24,6 +28,7 @@ from .fine_tuning import inherit
 from .loaders import ExploringLoader, Shard
 from .schedule import Rate, planned_epochs, rate_factor
 
+MEASURED_SENTENCES = 200  # at most, for the means and deviations of a mix of layers
 FULL_DROPOUT = 40  # epochs; a shorter run overfits less, and so drops less
 
 
@@ -38,6 +43,10 @@ class ParserModule(pl.LightningModule):
         self.blueprint = blueprint = data if isinstance(data, Blueprint) else data.blueprint
         self.settings = blueprint.config.training
         self.save_hyperparameters(blueprint.config.flat())
+        self.unmeasured: list[Sentence] = []  # for a new mix of layers, which must see a sample
+        if isinstance(data, TreebankDataModule) and data.base:  # it may know a copy of its encoder
+            encoder = EncoderDescription.of(data.base.guides[0].blueprint)
+            blueprint = with_encoder_folder(blueprint, encoder and encoder.folder)
         self.networks: Any = nn.ModuleList(
             make_network(blueprint, k) for k in range(blueprint.passes)
         )
@@ -46,9 +55,8 @@ class ParserModule(pl.LightningModule):
                 network.members[0].load_state_dict(data.pretrained_weights, strict=False)
                 if data.base:
                     inherit(network, data.base.networks[step])
-        for name, parameter in self.named_parameters():
-            if _is_borrowed(name) and not self.settings.transformer_learning_rate:
-                parameter.requires_grad_(False)
+            if not data.base and blueprint.config.network.transformer_mix:
+                self.unmeasured = data.train[:: len(data.train) // MEASURED_SENTENCES + 1]
         self.explores = (
             self.settings.exploration > 0
             and blueprint.system.has_dynamic_oracle
@@ -65,6 +73,23 @@ class ParserModule(pl.LightningModule):
         for module in self.modules():
             if isinstance(module, Dropout):
                 module.strength = min(epochs / FULL_DROPOUT, 1) ** 0.5
+        self._measure_layers()
+
+    def _measure_layers(self) -> None:
+        """Tell each new mix of layers the mean and deviation of what it reads."""
+        sample, self.unmeasured = self.unmeasured, []
+        if mixes := [each for each in self.modules() if sample and isinstance(each, LayerMix)]:
+            transformer = self.networks[0].members[0].embedder.transformer
+            encoder = self._frozen(sample) or TorchEncoder(transformer)
+            encoded = torch.from_numpy(encoder([each.forms for each in sample])).float()
+            for mix in mixes:
+                mix.mean.copy_(encoded.mean(0))
+                mix.deviation.copy_(encoded.std(0, correction=0).clamp(min=0.01))
+
+    def _frozen(self, sentences: list[Sentence]) -> WordEncoder | None:
+        """Return the cache with these sentences' vectors, if the transformer is frozen."""
+        data = getattr(self.trainer, "datamodule", None)
+        return data.encode(sentences) if isinstance(data, TreebankDataModule) else None
 
     def _check_trainer(self) -> None:
         if self.trainer.precision == "16-true":
@@ -138,12 +163,13 @@ class ParserModule(pl.LightningModule):
     # Scoring and parsing.
 
     def on_validation_epoch_start(self) -> None:
-        self.counts = torch.zeros(3, dtype=torch.long)  # right by LAS, right by UAS, words
+        self.counts: dict[str, Tensor] = {}  # by treebank: right by LAS, right by UAS, words
 
     def validation_step(self, batch: Shard, batch_idx: int) -> None:
+        counts = self.counts.setdefault(batch.treebank, torch.zeros(3, dtype=torch.long))
         if gold := [sentence for sentence in batch.sentences if len(sentence)]:
-            parsed = self._parse(gold, retag=True, confidence=False)
-            self.counts += torch.tensor(count_right(gold, parsed))
+            parsed = self._parse(gold, retag=True, confidence=False, frozen=self._frozen(gold))
+            counts += torch.tensor(count_right(gold, parsed))
 
     def on_validation_epoch_end(self) -> None:
         self._log_scores("dev")
@@ -160,19 +186,40 @@ class ParserModule(pl.LightningModule):
     def predict_step(self, batch: Shard, batch_idx: int) -> list[Sentence]:
         return self._parse(list(batch.sentences), retag=False, confidence=True)
 
-    def _parse(self, sentences: list[Sentence], retag: bool, confidence: bool) -> list[Sentence]:
+    def _parse(
+        self,
+        sentences: list[Sentence],
+        retag: bool,
+        confidence: bool,
+        frozen: WordEncoder | None = None,
+    ) -> list[Sentence]:
         parsed = [sentence.copy() for sentence in sentences]
-        parser = Parser(self.blueprint, [make_guide(each, "fp32") for each in self.networks])
+        parser = Parser(
+            self.blueprint, [make_guide(each, "fp32", frozen) for each in self.networks]
+        )
         with full_precision(self.device):
             parser.annotate(parsed, keep_arcs=False, retag=retag, confidence=confidence)
         return parsed
 
     def _log_scores(self, part: str) -> None:
-        """Scores are exact across ranks: each parses its own shards, and counts are summed."""
-        counts = self.trainer.strategy.reduce(self.counts.to(self.device), reduce_op="sum")
-        las, uas, words = counts.tolist()
-        for name, right in (("LAS", las), ("UAS", uas)) if words else ():
-            self.log(f"{part}_{name}", 100 * right / words, prog_bar=True, sync_dist=True)
+        """Log the mean scores of the treebanks, and if there are several, the LAS of each.
+
+        Scores are exact across ranks: each parses its own shards, and counts are summed.
+        """
+        scores = {}
+        for treebank, own in self.counts.items():
+            counts = self.trainer.strategy.reduce(own.to(self.device), reduce_op="sum")
+            las, uas, words = counts.tolist()
+            if words:
+                scores[treebank] = {"LAS": 100 * las / words, "UAS": 100 * uas / words}
+        if not scores:
+            return
+        for name in ("LAS", "UAS"):
+            mean = statistics.fmean(each[name] for each in scores.values())
+            self.log(f"{part}_{name}", mean, prog_bar=True, sync_dist=True)
+        if len(scores) > 1:
+            for treebank, each in scores.items():
+                self.log(f"{part}_LAS_{treebank}", each["LAS"], sync_dist=True)
 
     def to_parser(self) -> Parser:
         """A parser with a copy of the present weights."""
@@ -188,6 +235,7 @@ class ParserModule(pl.LightningModule):
         checkpoint["pipeline"] = {k: torch.tensor(each) for k, each in self.blueprint.parts.items()}
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        self.unmeasured = []
         if "blueprint" not in checkpoint and self.blueprint.config.reads_with_bilstm:
             reorder_optimizer(checkpoint, [list(group) for group in self._trained()])
 

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pytorch_lightning as pl
 import torch
 from lightning_fabric.utilities.exceptions import MisconfigurationException
@@ -17,7 +18,8 @@ from ...data.formats.files import PathLike
 from ...parser.errors import ArcwiseError
 from ..parser import Parser
 from ..spec.blueprint import Blueprint, log
-from ..spec.config import Config
+from ..spec.config import Config, TrainingConfig
+from ..spec.model_file import prefixed, read_file, write_file
 from .checkpoint_callback import CheckpointCallback, identity_of
 from .checkpoints import SafeCheckpointIO
 from .data_module import TreebankDataModule
@@ -58,21 +60,34 @@ def _in_our_words() -> Iterator[None]:
         raise SystemExit(143) from None
 
 
+def _mixed_precision() -> Any:
+    """Choose bf16 on a GPU that has it, and otherwise float16, whose loss Lightning scales."""
+    return "bf16-mixed" if torch.cuda.is_bf16_supported(including_emulation=False) else "16-mixed"
+
+
 def _trainer(
-    hardware: Hardware, accumulate: int, keeper: CheckpointCallback, logger: Any, scratch: str
+    hardware: Hardware,
+    settings: TrainingConfig,
+    keeper: CheckpointCallback,
+    logger: Any,
+    scratch: str,
 ) -> pl.Trainer:
     accelerator = hardware.accelerator
     if accelerator == "auto":  # Lightning's own choice includes devices that were never tried
         accelerator = "cuda" if torch.cuda.is_available() else "cpu"
+    precision = hardware.precision
+    if precision == "auto":
+        mixed = settings.mixed_precision and accelerator in ("cuda", "gpu")
+        precision = _mixed_precision() if mixed and torch.cuda.is_available() else "32-true"
     try:
         slurm = [SLURMEnvironment(auto_requeue=False)] if under_slurm() else []
         trainer = pl.Trainer(
             accelerator=accelerator,
             devices=hardware.devices,
             num_nodes=hardware.num_nodes,
-            precision=hardware.precision,
+            precision=precision,
             max_epochs=1,  # planned once the number of devices is known
-            accumulate_grad_batches=accumulate,
+            accumulate_grad_batches=settings.accumulate,
             callbacks=[Signals(), *[Rates()] * bool(logger), keeper],
             plugins=[SafeCheckpointIO(), *slurm],
             logger=logger or False,
@@ -104,6 +119,15 @@ def _choose_scale(blueprint: Blueprint, ranks: int, checkpoint: dict[str, Any] |
         )
 
 
+def _replace_pipeline(model: Path, parts: dict[str, np.ndarray]) -> None:
+    """Put a tokenizer, multiword tokens and lemmas into a model file."""
+    header, arrays = read_file(model, "model")
+    networks = {name: each for name, each in arrays.items() if not name.startswith("pipeline.")}
+    write_file(
+        model, "model", {"blueprint": header["blueprint"]}, networks | prefixed("pipeline", parts)
+    )
+
+
 def _best(trainer: pl.Trainer, output: Path, scratch: str) -> Parser:
     """Rank 0's best model, on every rank. They need not share a disk."""
     if trainer.world_size > 1:
@@ -126,8 +150,10 @@ def train_neural(
             logger = make_logger(logger, f"{output or 'arcwise'}.logs")
         torch.manual_seed(config.seed)
         data = make_data()
+        if data.frozen:
+            data.frozen.progress = progress
         keeper = CheckpointCallback(Path(output or f"{scratch}/model"), identity_of(data), progress)
-        trainer = _trainer(hardware, config.training.accumulate, keeper, logger, scratch)
+        trainer = _trainer(hardware, config.training, keeper, logger, scratch)
         torch.set_num_threads(max(torch.get_num_threads() // trainer.num_devices, 1))
         checkpoint = None
         if resume and keeper.checkpoint.exists() and keeper.output.exists():
@@ -147,6 +173,5 @@ def train_neural(
                     trainer.strategy.root_device,
                 )
                 parts = fit_pipeline(data.whole, config, path, resume, device, scratch)
-                (parser := Parser.load(keeper.output)).blueprint.parts = parts
-                parser.save(keeper.output)
+                _replace_pipeline(keeper.output, parts)
         return _best(trainer, keeper.output, scratch)

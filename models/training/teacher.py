@@ -22,6 +22,7 @@ from ..decoding.derivations import Derived, Replay, by_sentence
 from ..decoding.guide import LateLabeller, ReadyGuide
 from ..decoding.lockstep import Lockstep
 from ..neural.collation import Collator, Example, Shares
+from ..neural.torch_guide import NeuralGuide
 from ..onnx.onnx_guide import make_guide
 from ..parser import Parser
 from ..spec.config import Config
@@ -62,7 +63,7 @@ class Teacher:
 
     def work_on(self, device: torch.device, bf16: bool) -> None:
         """On a CPU, a plain BiLSTM stays in the runtime, which is faster than torch."""
-        if device.type != "cpu" or "transformer" in self.blueprint.pretrained:
+        if device.type != "cpu" or isinstance(self.parser.guides[0], NeuralGuide):
             network = copy.deepcopy(self.parser.network, {id(self.blueprint): self.blueprint})
             guide = make_guide(network.to(device), "bf16" if bf16 else "fp32")
             self.parser = Parser(self.blueprint, [guide])
