@@ -2,12 +2,15 @@ import io
 import os
 import subprocess
 import sys
+import tempfile
 from types import SimpleNamespace
 
 import pytest
 
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ["HF_HUB_OFFLINE"] = "1"
+CACHE = tempfile.TemporaryDirectory(prefix="arcwise-cache-")  # so that the user's is left alone
+os.environ["ARCWISE_CACHE"] = CACHE.name
 
 from helpers import SAMPLE_TRAIN, TINY  # noqa: E402
 

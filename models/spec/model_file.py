@@ -13,7 +13,7 @@ import safetensors.numpy
 from ...data.formats.files import PathLike, atomic_writer
 from ...parser.errors import ArcwiseError
 
-FORMAT = 2
+FORMAT = 3
 MAX_HEADER = 64 << 20  # bytes
 
 

@@ -7,7 +7,7 @@ import transformers
 from helpers import is_tree, tiny, trees
 
 from arcwise.models import Parser, ParserModule, TreebankDataModule, train
-from arcwise.models.neural.inputs import windows_over
+from arcwise.models.encoders.subwords import windows_over
 from arcwise.parser import ArcwiseError
 
 pytestmark = pytest.mark.filterwarnings("ignore::arcwise.parser.ArcwiseWarning")
