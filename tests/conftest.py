@@ -12,7 +12,7 @@ os.environ["HF_HUB_OFFLINE"] = "1"
 CACHE = tempfile.TemporaryDirectory(prefix="arcwise-cache-")  # so that the user's is left alone
 os.environ["ARCWISE_CACHE"] = CACHE.name
 
-from helpers import SAMPLE_TRAIN, TINY  # noqa: E402
+from helpers import SAMPLE_TRAIN, TINY, save_encoder  # noqa: E402
 
 from arcwise.cli import main  # noqa: E402
 from arcwise.data import read_conllu  # noqa: E402
@@ -51,6 +51,12 @@ def model(tmp_path_factory, sample):
     path = tmp_path_factory.mktemp("model") / "sample.arcwise"
     train(sample, Config().updated({**TINY, "training.epochs": 25}), output=path)
     return path
+
+
+@pytest.fixture(scope="session")
+def tiny_encoder(tmp_path_factory, sample):
+    """The folder of a BERT with four layers of width 16, which reads 14 subwords at a time."""
+    return save_encoder(tmp_path_factory.mktemp("encoder"), sample)
 
 
 @pytest.fixture(scope="session")

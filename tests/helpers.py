@@ -31,6 +31,31 @@ def tiny(preset="default", **settings):
     return Config.preset(preset).updated({**TINY, **settings})
 
 
+BERT = {
+    **{"hidden_size": 16, "num_hidden_layers": 4, "num_attention_heads": 2},
+    **{"intermediate_size": 16, "max_position_embeddings": 16},
+}
+
+
+def save_encoder(folder, sentences, kind="bert", seed=0, **settings):
+    """Save a Hugging Face encoder with random weights, whose subwords fit these sentences."""
+    import tokenizers
+    import torch
+    import transformers
+
+    words = ["[PAD]", "[UNK]", "[CLS]", "[SEP]", "[MASK]", "##s", "##ed"]
+    forms = {form.lower() for each in sentences for form in each.forms}
+    words += sorted({form.removesuffix("s").removesuffix("ed") or form for form in forms})
+    pieces = tokenizers.BertWordPieceTokenizer({word: k for k, word in enumerate(words)})
+    backend = tokenizers.Tokenizer.from_str(pieces.to_str())
+    transformers.PreTrainedTokenizerFast(tokenizer_object=backend).save_pretrained(folder)
+    config = transformers.AutoConfig.for_model(kind, vocab_size=len(words), **(settings or BERT))
+    with torch.random.fork_rng([]):
+        torch.manual_seed(seed)
+        transformers.AutoModel.from_config(config).save_pretrained(folder)
+    return folder
+
+
 def quiet_trainer(**options):
     import pytorch_lightning as pl
 
