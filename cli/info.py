@@ -2,17 +2,16 @@
 
 import argparse
 import json
-from itertools import chain
 
 from ..models.spec.loading import model_path, read_model
 from ..models.spec.model_file import read_file
-from ..parser.pseudo_projective import plain
-from ..parser.storage import is_stored
+from ..models.spec.summary import has_tokenizer, output_labels, predicted_columns
 from . import options
+from .model_flags import MODEL_HELP
 
 
 def add_arguments(command: argparse.ArgumentParser) -> None:
-    command.add_argument("model", nargs="?", default="en", metavar="MODEL")
+    command.add_argument("model", nargs="?", default="en", metavar="MODEL", help=MODEL_HELP)
     command.add_argument("--json", action="store_true", help="print every setting too")
     command.add_argument("--rules", action="store_true", help="print a grammar model's rules")
 
@@ -25,7 +24,6 @@ def run(arguments: argparse.Namespace) -> None:
             json.loads(array.tobytes()) for name, array in arrays.items() if name.endswith(".rules")
         )
         return options.say("\n".join(" ".join(rule) for rules in stored for rule in rules))
-    labels = {*map(plain, blueprint.labels), *chain(*blueprint.restoring.get("labels", ()))}
     facts = {
         "format": read_file(model_path(arguments.model), "model")[0]["format"],
         "guide": config.guide,
@@ -34,9 +32,9 @@ def run(arguments: argparse.Namespace) -> None:
         "root": "single" if blueprint.single_root else "multi",
         "passes": blueprint.passes,
         "reads": [*blueprint.vocabulary.values, *blueprint.pretrained],
-        "predicts": ["head", "deprel", *blueprint.tags, *["lemma"] * ("lemmas" in blueprint.parts)],
-        "splitter": "its own" if blueprint.parts else "the English one",
-        "labels": sorted(label for label in labels if label and not is_stored(label)),
+        "predicts": predicted_columns(blueprint),
+        "splitter": "its own" if has_tokenizer(blueprint) else "the English one",
+        "labels": output_labels(blueprint),
         "parameters": sum(array.size for name, array in arrays.items() if name[0].isdigit()),
         **blueprint.training,
     }

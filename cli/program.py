@@ -18,7 +18,7 @@ from ..parser.plugins import Plugin, load_plugin
 
 COMMANDS = {
     "train": "train a model on a treebank",
-    "parse": "parse CoNLL-U, tokens or running text",
+    "parse": "parse running text, tables, pages, tokens or CoNLL-U",
     "eval": "score predicted trees against gold ones",
     "oracle": "report what a transition system can derive, and how",
     "compare": "train and score a grid of systems and guides",

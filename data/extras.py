@@ -7,6 +7,18 @@ from ..parser.errors import ArcwiseError
 
 
 def require(module: str, extra: str) -> Any:
+    """Import an optional dependency.
+
+    Args:
+        module: The module's full name, such as "pyarrow.parquet".
+        extra: The extra of arcwise that installs it.
+
+    Returns:
+        The module.
+
+    Raises:
+        ArcwiseError: If it is not installed. The message has the command that installs it.
+    """
     try:
         return importlib.import_module(module)
     except ImportError as error:

@@ -5,21 +5,24 @@ from numbers import Integral
 from typing import Any
 
 from ..data.features.attributes import canonical
+from ..data.formats.conll import Warn
 from ..data.formats.python_inputs import TAGGED
 from ..data.sentences.columns import Columns
 from ..data.sentences.sentence import Sentence
 from ..parser.errors import ArcwiseError, located
 from ..parser.system import TransitionSystem
+from ..parser.tree import ROOT
 from .decoding.batch import windows
 from .spec.blueprint import TAG_COLUMNS, Blueprint
 
 PROBABLE = ("neural", "maxent", "mcle", "mbl")  # the guides whose scores are log probabilities
 WIDEST = 1000  # of a beam
-SAMPLE = 500  # words
+SAMPLE = 500  # words whose tags are looked at
 ENGLISH = 0.35  # of a vocabulary's words that the bundled model must know
 
 
 def check_length(sentence: Sentence, system: TransitionSystem, max_words: int | None) -> None:
+    """Raise an `ArcwiseError` if a sentence is over `max_words`, or else the system's limit."""
     if len(sentence) > (limit := max_words or system.max_words):
         raise sentence.error(
             f"the sentence has {len(sentence):,} words, over the limit of {limit:,} for "
@@ -27,7 +30,35 @@ def check_length(sentence: Sentence, system: TransitionSystem, max_words: int | 
         )
 
 
+def check_sentence(
+    blueprint: Blueprint, sentence: Sentence, max_words: int | None, keep_arcs: bool
+) -> None:
+    """Raise an `ArcwiseError` if a sentence is too long, or its given arcs cannot be kept."""
+    check_length(sentence, blueprint.system, max_words)
+    if not keep_arcs:
+        return
+    if not blueprint.system.keeps_arcs:
+        raise ArcwiseError(f"{blueprint.system.name} cannot guarantee given arcs")
+    roots = [word for word, head in enumerate(sentence.tree(partial=True).heads) if head == ROOT]
+    if blueprint.single_root and len(roots) > 1:
+        raise sentence.error("a second root is given, but the model is single-root", roots[1])
+
+
+def once_of_each_kind(on_warning: Warn) -> Warn:
+    """Wrap `on_warning`, so that it is given only the first warning of each kind."""
+    told = set[str]()
+
+    def tell(message: str) -> None:
+        kind = message[-40:]  # the remedy, which does not depend on the file or the example
+        if kind not in told:
+            told.add(kind)
+            on_warning(message)
+
+    return tell
+
+
 def check_search(blueprint: Blueprint, beam: int, k_best: int | None) -> None:
+    """Raise an `ArcwiseError` if this model cannot search with these values."""
     for name, value in (("beam", beam), ("k_best", 1 if k_best is None else k_best)):
         if not isinstance(value, Integral) or not 1 <= int(value) <= WIDEST:
             raise ArcwiseError(f"{name} must be a whole number from 1 to {WIDEST}, not {value!r}")
@@ -38,14 +69,22 @@ def check_search(blueprint: Blueprint, beam: int, k_best: int | None) -> None:
 
 
 def tag_warning(blueprint: Blueprint, words: Columns) -> str | None:
-    """What is wrong, if a sample lacks tags that the model reads or has others."""
+    """Return a warning if a sample of the words lacks tags that the model reads, or has others."""
+    # A model that predicts a column does without it, and one that seldom saw it does not miss it.
+    read = {
+        name: column
+        for name, column in TAG_COLUMNS.items()
+        if name in blueprint.vocabulary.numbers
+        and name not in blueprint.tags
+        and blueprint.filled[name] >= 0.3
+    }
+    if not read:
+        return None
     count = len(words.lengths)
     spread = map(words.sentence, range(0, count, max(count // 40, 1)))
     sample = next(windows(spread, len, SAMPLE), [])
-    for name, column in TAG_COLUMNS.items():
-        known = blueprint.vocabulary.numbers.get(name)
-        if known is None or blueprint.filled[name] < 0.3:
-            continue
+    for name, column in read.items():
+        known = blueprint.vocabulary.numbers[name]
         cells = [cell for sentence in sample for cell in sentence.column(column)]
         if name != "feats" and "_" not in cells and known.keys() >= set(cells):
             continue
@@ -69,7 +108,7 @@ def tag_warning(blueprint: Blueprint, words: Columns) -> str | None:
 
 
 def pairs_warning(items: Sequence[Any]) -> str | None:
-    """What is wrong, if these sentences of two words all look like a word and its tag."""
+    """Return a warning if these sentences of two words all look like a word and its tag."""
     if all(
         isinstance(item, tuple) and len(item) == 2 and (item[1].isupper() or item[1] in ".,:")
         for item in items
@@ -78,14 +117,14 @@ def pairs_warning(items: Sequence[Any]) -> str | None:
     return None
 
 
-def splitter_warning(blueprint: Blueprint, english: Blueprint) -> str | None:
-    """What is wrong, if a model that borrows the English splitter knows few English words."""
+def tokenizer_warning(blueprint: Blueprint, english: Blueprint) -> str | None:
+    """Return a warning if a model that borrows the English tokenizer knows few English words."""
     values = blueprint.vocabulary.values
     known = values.get("lower") or values.get("form") or values.get("lemma") or []
     words = {word.lower() for word in known if word.isalpha()}
     if len(words.intersection(english.vocabulary.values["lower"])) >= ENGLISH * len(words):
         return None
     return (
-        "this model has no splitter of its own and borrows the English one, but its words do not "
+        "this model has no tokenizer of its own and borrows the English one, but its words do not "
         "look English; train it with --pipeline, or give it tokens or CoNLL-U"
     )

@@ -2,49 +2,62 @@
 
 import dataclasses
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager
 from functools import cached_property
 from itertools import groupby, islice
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, Self, Unpack, overload
 
 from ..data.formats.chunks import Chunk
 from ..data.formats.conll import Warn, warn
 from ..data.formats.files import PathLike
-from ..data.formats.passages import CHUNK, text_chunks
-from ..data.formats.python_inputs import as_sentence, as_text, is_tokenlist, numbered
-from ..data.sentences.columns import Columns, SentenceColumns
-from ..data.sentences.k_best import ranked
+from ..data.formats.passages import CHUNK
+from ..data.formats.python_inputs import as_sentence, document_chunks, is_tokenlist, numbered
+from ..data.sentences.columns import Columns
 from ..data.sentences.sentence import Sentence
-from ..data.text.spacing import Tokenizer, at_spaces, name_sentence, split_chunks
+from ..data.text.spacing import name_sentence
 from ..parser.errors import ArcwiseError
-from ..parser.tree import ROOT
-from .decoding.annotation import Annotated, annotate
+from .decoding.annotation import Annotated
 from .decoding.batch import windows
-from .decoding.beam import Beam
 from .decoding.guide import Guide
-from .input_checks import check_length, check_search, pairs_warning, splitter_warning, tag_warning
+from .input_checks import check_search, check_sentence, once_of_each_kind, pairs_warning
+from .parser_options import DocumentKeywords, LoadOptions, ParseKeywords, ParseOptions, Precision
 from .pipeline.lemmas import Lemmatiser
 from .spec.blueprint import Blueprint
-from .spec.loading import BUNDLED, read_model
+from .spec.config import Config
+from .spec.loading import read_model
 from .spec.model_file import Misfit, prefixed, under, write_file
+from .spec.summary import output_labels, predicted_columns
+from .stages import Check, Lemmatize, ParseState, Stage, TagAndParse, Tokenize, guides_at_work
 
 if TYPE_CHECKING:
+    from conllu import TokenList
+
+    from ..data.formats.tokenlist import ParsedTokenList
     from .neural.network import Network
 
-Precision = Literal["auto", "fp32", "bf16", "int8"]
 WINDOW = 50_000  # words read ahead and sorted by length
+Input = str | Sentence | Iterable[Sentence | Iterable[str]]
+Missing = Literal["error", "empty"]
 
 
 class Parser:
-    """A blueprint and one guide for each pass. Threads may share one."""
+    """A trained parser. Get one from `arcwise.load` or `arcwise.train`. Threads may share it.
+
+    Attributes:
+        blueprint: All about the model but its weights: settings, labels and vocabulary.
+        guides: The learned part, which scores transitions. There is one for each pass.
+
+    Example:
+        >>> parser = Parser.load("en")
+        >>> [sentence.heads for sentence in parser("Snow fell. The buses stopped.")]
+        [[2, 0, 2], [2, 3, 0, 3]]
+    """
 
     def __init__(self, blueprint: Blueprint, guides: Sequence[Guide]) -> None:
         self.blueprint, self.guides = blueprint, guides
-        self.keep_whole: tuple[str, ...] = ()
-        self._unused_constraints: dict[str, Any] = {}
-        self.lemmatiser = (
-            Lemmatiser(blueprint.parts["lemmas"]) if "lemmas" in blueprint.parts else None
-        )
+        lemmas = blueprint.parts.get("lemmas")
+        self.lemmatiser = None if lemmas is None else Lemmatiser(lemmas)
+        self._loaded_with = LoadOptions(precision="fp32")
 
     @classmethod
     def load(
@@ -56,40 +69,75 @@ class Parser:
         encoder: PathLike | None = None,
         constraints: bool = True,
         keep_whole: Iterable[str] = (),
+        batch_words: int | None = None,
     ) -> "Parser":
-        """Open a model file, or the bundled model `en`.
+        """Load a trained parser.
 
-        `device` is a torch device or `auto`. Precision `auto` is int8 for a BiLSTM on a CPU,
-        and otherwise fp32. Classical guides ignore both.
+        Args:
+            path: The name of a bundled model, such as "en"; a model file; a folder with one; or a
+                repository on the Hugging Face Hub, as "hf://owner/name".
+            device: A torch device, or "auto" for a GPU if there is one.
+            precision: "int8", "bf16" or "fp32". "auto" takes int8 wherever the model can run in
+                it. Classical guides ignore this and the device.
+            encoder: A folder with a local copy of the model's pretrained encoder.
+            constraints: Whether trees must obey what the model learned from its treebank, such
+                as that a verb has one subject.
+            keep_whole: Strings that the tokenizer never cuts, such as "C++".
+            batch_words: How many words are parsed at once. Lower it if a GPU runs out of memory.
+
+        Raises:
+            ArcwiseError: If the model is missing, damaged or from a newer release.
         """
-        stored, arrays = read_model(path)
-        blueprint = stored if constraints else dataclasses.replace(stored, constraints={})
-        folder = None if encoder is None else str(encoder)
-        if blueprint.config.guide == "neural":
-            from .onnx.onnx_guide import load_guide
-        else:
-            from .classical import load_guide
+        options = LoadOptions.checked(
+            device, precision, encoder, constraints, keep_whole, batch_words
+        )
+        blueprint, arrays = read_model(path)
         try:
-            guides = [
-                load_guide(blueprint, step, under(str(step), arrays), device, precision, folder)
-                for step in range(blueprint.passes)
-            ]
+            weights = [under(str(index), arrays) for index in range(blueprint.passes)]
+            parser = cls(blueprint, _load_guides(blueprint, weights, options))
         except (KeyError, Misfit) as error:
             cause = " ".join(str(error).split())[:200]
             raise ArcwiseError(f"{path}: its weights do not fit its header ({cause})") from None
-        parser = cls(blueprint, guides)
-        parser.keep_whole = tuple(keep_whole)
-        parser._unused_constraints = {} if constraints else stored.constraints
+        parser._loaded_with = options
         return parser
 
+    def to(self, device: Any) -> Self:
+        """Move the parser to a torch device, or to "auto", and return it.
+
+        Its networks are built anew, so read `network` again afterwards.
+
+        Raises:
+            ArcwiseError: If the device cannot be used. The parser then stays where it was.
+        """
+        options = self._loaded_with._replace(device=str(device))
+        weights = [guide.arrays() for guide in self.guides]
+        self.guides = _load_guides(self.blueprint, weights, options)
+        self._loaded_with = options
+        return self
+
     def save(self, path: PathLike) -> None:
-        """Write one file, atomically."""
+        """Write the model as one file, which appears only once it is complete."""
         arrays = prefixed("pipeline", self.blueprint.parts)
-        for step, guide in enumerate(self.guides):
-            arrays |= prefixed(str(step), guide.arrays())
-        constraints = self.blueprint.constraints or self._unused_constraints
-        blueprint = dataclasses.replace(self.blueprint, constraints=constraints)
-        write_file(path, "model", {"blueprint": blueprint.to_json()}, arrays)
+        for index, guide in enumerate(self.guides):
+            arrays |= prefixed(str(index), guide.arrays())
+        write_file(path, "model", {"blueprint": self.blueprint.to_json()}, arrays)
+
+    def __repr__(self) -> str:
+        size = sum(array.size for guide in self.guides for array in guide.arrays().values())
+        return (
+            f"<Parser: {self.config.system}, {self.config.guide} guide, {size:,} parameters, "
+            f"predicts {' '.join(predicted_columns(self.blueprint))}>"
+        )
+
+    @property
+    def config(self) -> Config:
+        """The settings that the model was trained with."""
+        return self.blueprint.config
+
+    @property
+    def labels(self) -> list[str]:
+        """The dependency relations that the model can give, in alphabetical order."""
+        return output_labels(self.blueprint)
 
     @property
     def network(self) -> "Network":
@@ -98,12 +146,44 @@ class Parser:
 
     @property
     def networks(self) -> list["Network"]:
-        """That of each pass."""
-        if self.blueprint.config.guide != "neural":
-            raise ArcwiseError(f"a {self.blueprint.config.guide} model has no network")
+        """The `nn.Module` of each pass of a neural model."""
+        if self.config.guide != "neural":
+            raise ArcwiseError(f"a {self.config.guide} model has no network")
         guides: Sequence[Any] = self.guides
         return [guide.network for guide in guides]
 
+    @overload
+    def __call__(
+        self, text: Input, *, k_best: None = None, **options: Unpack[ParseKeywords]
+    ) -> list[Sentence]: ...
+    @overload
+    def __call__(
+        self, text: Input, *, k_best: int, **options: Unpack[ParseKeywords]
+    ) -> list[list[Sentence]]: ...
+    def __call__(self, text: Input, **options: Any) -> list[Any]:
+        """Parse a text, and return a list of its sentences. It takes all that `parse` takes."""
+        return list(self.parse(text, **options))
+
+    @overload
+    def parse(  # pyright: ignore[reportOverlappingOverload]
+        self, sentences: Input, *, k_best: None = None, **options: Unpack[ParseKeywords]
+    ) -> Iterator[Sentence]: ...
+    @overload
+    def parse(  # pyright: ignore[reportOverlappingOverload]
+        self, sentences: Input, *, k_best: int, **options: Unpack[ParseKeywords]
+    ) -> Iterator[list[Sentence]]: ...
+    @overload
+    def parse(
+        self,
+        sentences: "TokenList | Iterable[TokenList]",
+        *,
+        k_best: None = None,
+        **options: Unpack[ParseKeywords],
+    ) -> Iterator["ParsedTokenList"]: ...
+    @overload
+    def parse(
+        self, sentences: Iterable[Any], *, k_best: int | None, **options: Unpack[ParseKeywords]
+    ) -> Iterator[Any]: ...
     def parse(
         self,
         sentences: str | Iterable[Any],
@@ -115,121 +195,153 @@ class Parser:
         on_warning: Warn = warn,
         beam: int = 1,
         k_best: int | None = None,
+        normalize: bool = False,
     ) -> Iterator[Any]:
-        """Parse lazily, in input order. The input is never changed.
+        """Parse lazily, in the order of the input, which is never changed.
 
-        Takes running text, or an iterable of word lists, `Sentence`s or `conllu.TokenList`s.
-        Yields a TokenList for a TokenList and otherwise a Sentence; either has `heads`,
-        `labels` and `confidences`. `keep_arcs` keeps the heads and labels that are filled in.
-        A model that tags fills in words that have no UPOS, or with `retag` all words; a pipeline
-        gives those their lemmas too.
+        Args:
+            sentences: One string of running text, or an iterable of word lists, `Sentence`s or
+                `conllu.TokenList`s.
+            keep_arcs: Whether to keep the heads and labels that are filled in.
+            retag: Whether a model that tags replaces all tags and lemmas. Otherwise it fills in
+                only the words that have no UPOS.
+            confidence: Whether to compute each arc's confidence, which takes a little time.
+            max_words: The limit on a sentence's length, in place of the system's own.
+            on_warning: Is given the first warning of each kind. By default it is issued as an
+                `ArcwiseWarning`.
+            beam: How many derivations are followed for each sentence. 1 is greedy.
+            k_best: If given, each result is a list of up to so many trees, best first, which
+                have a `rank` and a `score`.
+            normalize: Whether to put the results into Unicode's composed form, NFC.
 
-        `beam` derivations are followed for each sentence. With `k_best`, each result is a list of
-        up to so many trees, best first, which have a `rank` and a `score`.
+        Returns:
+            An iterator with a TokenList for each TokenList, and otherwise `Sentence`s. Both have
+            `heads`, `labels` and `confidences`.
+
+        Raises:
+            ArcwiseError: If an item is no sentence, or is too long. It names the item.
         """
         check_search(self.blueprint, beam, k_best)
-        options = _Options(keep_arcs, retag, confidence, max_words, _once(on_warning), beam, k_best)
+        options = ParseOptions(keep_arcs, retag, confidence, max_words, beam, k_best, normalize)
+        on_warning = once_of_each_kind(on_warning)
         if isinstance(sentences, str):
-            chunks = _chunks_of([(1, as_text(sentences, "the text"))])
-            return (each for _, own in self._parse_chunks(chunks, options) for each in own)
-        return self._parse_items(numbered(sentences, "sentences"), options)
+            by_chunk = self._parse_text(document_chunks(sentences), options, on_warning)
+            return (result for _, results in by_chunk for result in results)
+        return self._parse_sentences(numbered(sentences, "sentences"), options, on_warning)
 
+    @overload
+    def parse_documents(
+        self, texts: Iterable[Any], *, k_best: None = None, **options: Unpack[DocumentKeywords]
+    ) -> Iterator[list[Sentence]]: ...
+    @overload
+    def parse_documents(
+        self, texts: Iterable[Any], *, k_best: int, **options: Unpack[DocumentKeywords]
+    ) -> Iterator[list[list[Sentence]]]: ...
     def parse_documents(
         self,
-        texts: Iterable[str],
+        texts: Iterable[Any],
         *,
         confidence: bool = True,
         max_words: int | None = None,
         on_warning: Warn = warn,
         beam: int = 1,
         k_best: int | None = None,
+        normalize: bool = False,
+        missing: Missing = "error",
     ) -> Iterator[list[Any]]:
-        """A list of sentences for each string of running text, lazily and in order. Short texts
-        are parsed together."""
+        """Parse many texts lazily and in order. Short ones are parsed together, which is quicker.
+
+        The arguments that are not listed here are those of `parse`.
+
+        Args:
+            texts: Strings of running text, such as a column of a DataFrame.
+            missing: With "empty", None and NaN are texts without sentences.
+
+        Returns:
+            An iterator with a list of sentences for each text.
+
+        Raises:
+            ArcwiseError: If an item is not a string. It names the item.
+        """
         if isinstance(texts, str):
             raise ArcwiseError("expected an iterable of texts, found one string: pass it to parse")
         check_search(self.blueprint, beam, k_best)
-        options = _Options(False, False, confidence, max_words, _once(on_warning), beam, k_best)
-        checked = ((k, as_text(text, f"item {k}")) for k, text in numbered(texts, "texts"))
-        parts = self._parse_chunks(_chunks_of(checked), options)
-        documents = groupby(parts, lambda part: part[0].source)
-        return ([each for _, own in document for each in own] for _, document in documents)
+        options = ParseOptions(False, False, confidence, max_words, beam, k_best, normalize)
+        chunks = document_chunks(texts, missing)
+        by_chunk = self._parse_text(chunks, options, once_of_each_kind(on_warning))
+        documents = groupby(by_chunk, lambda pair: pair[0].source)
+        return ([each for _, results in own for each in results] for _, own in documents)
 
-    def split(self, chunks: Sequence[Chunk], on_warning: Warn = warn) -> list[list[Sentence]]:
-        """The sentences of chunks of plain text, not yet parsed."""
-        if chunks[0].format == "tokens":
-            return split_chunks(chunks, at_spaces)
-        if message := self._splitter_warning:
-            on_warning(message)
-        return split_chunks(chunks, self._splitter)
-
-    @cached_property
-    def _splitter_warning(self) -> str | None:
-        if self.blueprint.parts:
-            return None
-        return splitter_warning(self.blueprint, read_model(BUNDLED["en"])[0])
-
-    @cached_property
-    def _splitter(self) -> Tokenizer:
-        """A model without one of its own borrows the English one."""
-        from .pipeline.tokenizer import NeuralTokenizer
-
-        if parts := self.blueprint.parts:
-            return NeuralTokenizer(parts)
-        return NeuralTokenizer(read_model(BUNDLED["en"])[0].parts)
-
-    def _parse_chunks(
-        self, chunks: Iterable[Chunk], options: "_Options"
+    def _parse_text(
+        self, chunks: Iterable[Chunk], options: ParseOptions, on_warning: Warn
     ) -> Iterator[tuple[Chunk, list[Any]]]:
-        number = 0
-        for window in windows(chunks, lambda chunk: len(chunk.text) + 10, CHUNK):
-            by_chunk = self.split(window, options.on_warning)
-            for chunk, sentences in zip(window, by_chunk, strict=True):
-                number = number if chunk.offset else 0
-                for sentence in sentences:
-                    name_sentence(sentence, str(number := number + 1))
-            found = iter(self._parse_window([each for own in by_chunk for each in own], options))
-            for chunk, sentences in zip(window, by_chunk, strict=True):
-                own = islice(found, len(sentences))
-                yield chunk, [trees if options.k_best else trees[0] for trees in own]
+        """Yield each chunk of running text with the results for its sentences."""
+        count = 0  # of the sentences of the current text
 
-    def _parse_items(self, items: Iterable[tuple[int, Any]], options: "_Options") -> Iterator[Any]:
-        pairs = ((item, as_sentence(item, number).copy()) for number, item in items)
+        def name_sentences(chunk: Chunk, sentences: list[Sentence]) -> None:
+            nonlocal count
+            count = count if chunk.offset else 0
+            for sentence in sentences:
+                count += 1
+                name_sentence(sentence, str(count))
+
+        # An empty text must count for something, or endless ones would fill one window.
+        for window in windows(chunks, lambda chunk: len(chunk.text) + 10, CHUNK):
+            state = self.run(ParseState(options, on_warning, window, name_sentences))
+            results = (trees if options.k_best else trees[0] for trees in state.trees())
+            for chunk, size in zip(window, state.counts, strict=True):
+                yield chunk, list(islice(results, size))
+
+    def _parse_sentences(
+        self, inputs: Iterable[tuple[int, Any]], options: ParseOptions, on_warning: Warn
+    ) -> Iterator[Any]:
+        """Yield the result for each numbered word list, `Sentence` or TokenList."""
+        pairs = ((given, as_sentence(given, number).copy()) for number, given in inputs)
         for window in windows(pairs, lambda pair: len(pair[1]) + 1, WINDOW):
-            if message := pairs_warning([item for item, _ in window]):
-                options.on_warning(message)
-            found = self._parse_window([sentence for _, sentence in window], options)
-            for (item, _), trees in zip(window, found, strict=True):
-                if is_tokenlist(item):
+            originals = [given for given, _ in window]
+            if message := pairs_warning(originals):
+                on_warning(message)
+            state = ParseState(options, on_warning, sentences=[each for _, each in window])
+            # A sentence that was read from a file has a line, and follows its treebank's rules.
+            first = state.sentences[0]
+            state.split_by_user = first.line is None and not is_tokenlist(originals[0])
+            for given, trees in zip(originals, self.run(state).trees(), strict=True):
+                if is_tokenlist(given):
                     from ..data.formats.tokenlist import with_predictions
 
-                    trees = [with_predictions(item, tree) for tree in trees]
+                    trees = [with_predictions(given, tree) for tree in trees]
                 yield trees if options.k_best else trees[0]
 
-    def _parse_window(self, sentences: list[Sentence], options: "_Options") -> list[list[Sentence]]:
-        for sentence in sentences:
-            self.check(sentence, options.max_words, options.keep_arcs)
-        if message := tag_warning(self.blueprint, SentenceColumns(sentences)):
-            options.on_warning(message)
-        flags = options.keep_arcs, options.retag, options.confidence
-        return self.annotate(sentences, *flags, options.beam, options.k_best)
+    def run(self, state: ParseState) -> ParseState:
+        """Take some input through all stages, and return it. All parsing goes through here."""
+        for stage in (self._tokenize, self._check, *self._predicting_stages()):
+            stage(state)
+        return state
+
+    @cached_property
+    def _tokenize(self) -> Tokenize:
+        return Tokenize(self.blueprint, self._loaded_with.keep_whole)
+
+    @cached_property
+    def _check(self) -> Check:
+        return Check(self.blueprint, self._tokenize)
+
+    def _predicting_stages(self) -> list[Stage]:
+        return [TagAndParse(self.guides), Lemmatize(self.lemmatiser)]
+
+    # The stages one by one, for training and for tools that look inside a parse.
+
+    def split(self, chunks: Sequence[Chunk], on_warning: Warn = warn) -> list[list[Sentence]]:
+        """Return the sentences of each chunk of plain text, not yet parsed."""
+        return self._tokenize.split(chunks, on_warning)
 
     def check(self, sentence: Sentence, max_words: int | None, keep_arcs: bool) -> None:
-        """Raise the error, if any, that stops this sentence from being parsed."""
-        check_length(sentence, self.blueprint.system, max_words)
-        if keep_arcs:
-            if not self.blueprint.system.keeps_arcs:
-                raise ArcwiseError(f"{self.blueprint.system.name} cannot guarantee given arcs")
-            roots = [k for k, head in enumerate(sentence.tree(partial=True).heads) if head == ROOT]
-            if self.blueprint.single_root and len(roots) > 1:
-                raise sentence.error(
-                    "a second root is given, but the model is single-root", roots[1]
-                )
+        """Raise the `ArcwiseError`, if any, that stops this sentence from being parsed."""
+        check_sentence(self.blueprint, sentence, max_words, keep_arcs)
 
-    @contextmanager
-    def at_work(self) -> Iterator[list[Guide]]:
-        with ExitStack() as stack:
-            yield [stack.enter_context(guide.at_work()) for guide in self.guides]
+    def at_work(self) -> AbstractContextManager[list[Guide]]:
+        """Give the guides, ready to parse: dropout is off, and changed weights are followed."""
+        return guides_at_work(self.guides)
 
     def annotate(
         self,
@@ -240,18 +352,17 @@ class Parser:
         beam: int = 1,
         k_best: int | None = None,
     ) -> list[list[Sentence]]:
-        """Parse checked sentences in place. Returns the trees of each, of which it is the first."""
-        found = [[each, *(each.copy() for _ in range((k_best or 1) - 1))] for each in sentences]
-        if filled := [trees for trees in found if trees[0].cells]:
-            ranks = [SentenceColumns(own) for own in zip(*filled, strict=True)]
-            results = self.annotate_columns(
-                ranks, keep_arcs, retag, confidence, beam, scored=bool(k_best)
-            )
-            for words, result in zip(ranks, results, strict=True) if confidence else ():
-                words.put_confidences(result.confidences)
-            for k, trees in enumerate(filled) if k_best else ():
-                trees[:] = ranked(trees, [result.scores[k] for result in results])
-        return [trees if trees[0].cells else trees[:1] for trees in found]
+        """Parse sentences in place, without checks or warnings. The options are those of `parse`.
+
+        Returns:
+            The trees of each sentence, of which it is itself the first.
+        """
+        options = ParseOptions(keep_arcs, retag, confidence, None, beam, k_best)
+        state = ParseState(options, sentences=list(sentences))
+        state.make_copies()
+        for stage in self._predicting_stages():
+            stage(state)
+        return state.trees()
 
     def annotate_columns(
         self,
@@ -262,48 +373,35 @@ class Parser:
         beam: int = 1,
         scored: bool = False,
     ) -> list[Annotated]:
-        """The same for words by the column, with a copy of them for each tree that is wanted."""
-        search = None
-        if scored or beam > 1:
-            check_search(self.blueprint, beam, len(ranks))
-            search = Beam(max(beam, len(ranks)), len(ranks))
-        untagged = None
-        if self.lemmatiser and not retag:
-            untagged = [tag == "_" for tag in ranks[0].column("UPOS")]
-        with self.at_work() as guides:
-            results = annotate(guides, ranks, keep_arcs, retag, confidence, search)
-        if self.lemmatiser and (untagged is None or any(untagged)):
-            for words in ranks:
-                self.lemmatiser.fill(words, untagged)
-        return results
+        """Do as `annotate` does, for words that are held by the column.
+
+        Args:
+            ranks: A copy of the words for each tree that is wanted, best first.
+            scored: Whether each tree needs a score, which takes a beam.
+
+        Returns:
+            The confidences and scores for each copy.
+        """
+        k_best = len(ranks) if scored else None
+        options = ParseOptions(keep_arcs, retag, confidence, None, beam, k_best)
+        state = ParseState(options, copies=list(ranks))
+        for stage in self._predicting_stages():
+            stage(state)
+        return state.results
 
 
-class _Options(NamedTuple):
-    keep_arcs: bool
-    retag: bool
-    confidence: bool
-    max_words: int | None
-    on_warning: Warn
-    beam: int
-    k_best: int | None
-
-
-def _once(on_warning: Warn) -> Warn:
-    """Passes on the first warning of each kind, whatever its file and example."""
-    told = set[str]()
-
-    def tell(message: str) -> None:
-        if (kind := message[-40:]) not in told:
-            told.add(kind)
-            on_warning(message)
-
-    return tell
-
-
-def _chunks_of(texts: Iterable[tuple[int, str]]) -> Iterator[Chunk]:
-    """At least one for each numbered text."""
-    for number, text in texts:
-        if not text:
-            yield Chunk("", f"text {number}", 0, format="text")
-        blocks = (text[start : start + CHUNK] for start in range(0, len(text), CHUNK))
-        yield from text_chunks(blocks, f"text {number}")
+def _load_guides(blueprint: Blueprint, weights: Sequence[Any], options: LoadOptions) -> list[Guide]:
+    """Make the guide of each pass from its arrays."""
+    if blueprint.config.guide == "neural":
+        from .onnx.onnx_guide import load_guide
+    else:
+        from .classical import load_guide
+    if not options.constraints:  # only the guides lose them, so a saved copy still has them
+        blueprint = dataclasses.replace(blueprint, constraints={})
+    guides = [
+        load_guide(blueprint, index, arrays, options.device, options.precision, options.encoder)
+        for index, arrays in enumerate(weights)
+    ]
+    for guide in guides:
+        guide.batch_words = options.batch_words or guide.batch_words
+    return guides

@@ -14,7 +14,8 @@ FLOORS = [  # from the top; rooms on one floor do not import each other
     ["models.training"],
     ["models.corpus", "models.spacy_component", "models.tracing"],
     ["models.parser"],
-    ["models.input_checks", "models.pipeline"],
+    ["models.stages"],
+    ["models.input_checks", "models.input_fit", "models.parser_options", "models.pipeline"],
     ["models.onnx"],
     ["models.neural", "models.classical"],
     ["models.decoding"],
@@ -36,6 +37,7 @@ FILES = {
     ".".join(path.relative_to(PROJECT).with_suffix("").parts): path
     for folder in ("parser", "data", "models", "cli")
     for path in (PROJECT / folder).rglob("*.py")
+    if PROJECT / "cli/install" not in path.parents  # the package above all rooms, and its build
 }
 
 

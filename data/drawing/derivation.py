@@ -25,6 +25,8 @@ class Moment(NamedTuple):
 
 @dataclass
 class Derivation:
+    """The transitions that build a sentence's tree, with what is needed to draw each step."""
+
     sentence: Sentence
     system: TransitionSystem
     single_root: bool
@@ -33,10 +35,11 @@ class Derivation:
     scores: Sequence[Sequence[float]] = ()  # a guide's, before each transition
 
     def label(self, word: int) -> str:
-        """A lifted arc's label is written as in Nivre and Nilsson (2005): `obj↑xcomp`."""
+        """Write a word's label, a lifted arc's as in Nivre and Nilsson (2005): `obj↑xcomp`."""
         return visible(self.labels[word].replace(MARK, "↑").replace(STORED, "stored"))
 
     def moments(self) -> Iterator[Moment]:
+        """Yield the initial configuration, and the one after each transition."""
         c = self.system.start(len(self.sentence), self.single_root)
         for transition in (None, *self.transitions):
             word = transition.apply(c) if transition else NONE
@@ -46,6 +49,7 @@ class Derivation:
             )
 
     def to_text(self) -> str:
+        """Write a table with a line for each transition and the configuration that it gives."""
         moments, forms = list(self.moments()), ["ROOT", *map(visible, self.sentence.forms)]
         has_aside = any(moment.aside for moment in moments)
 

@@ -13,6 +13,8 @@ _DIRECTION_CONTROLS = ("LRE", "RLE", "LRO", "RLO", "PDF", "LRI", "RLI", "FSI", "
 
 
 class DrawnArc(NamedTuple):
+    """An arc, with the height at which it is drawn and whether it is non-projective."""
+
     head: int
     word: int
     label: str
@@ -21,7 +23,7 @@ class DrawnArc(NamedTuple):
 
 
 def visible(text: str) -> str:
-    """The text with control characters spelled out, so that none acts on a terminal or page."""
+    """Spell out a text's control characters, so that none acts on a terminal or a page."""
 
     def acts(char: str) -> bool:
         return (
@@ -34,18 +36,23 @@ def visible(text: str) -> str:
 
 
 def width(text: str) -> int:
-    """In terminal cells."""
+    """Measure a text in terminal cells."""
     return max(wcswidth(text), 0)
 
 
 def right_to_left(words: Sequence[str]) -> bool:
+    """Tell whether these words are mostly in a script that runs leftwards."""
     kinds = [unicodedata.bidirectional(char) for word in words for char in word]
     return kinds.count("R") + kinds.count("AL") > kinds.count("L")
 
 
 def arrange(tree: Tree, whole: Tree | None = None) -> list[DrawnArc]:
-    """The arcs, each one level above the shorter ones that it overlaps. If they are only
-    some of a tree's, the `whole` one says which are non-projective."""
+    """Put each arc one level above the shorter ones that it overlaps.
+
+    Args:
+        tree: The arcs to draw.
+        whole: If those are only some of a tree's, that tree. It says which are non-projective.
+    """
     heads, labels = tree
     crossing, height, arcs = set(nonprojective((whole or tree).heads)), [0] * len(heads), []
     for word in sorted(range(1, len(heads)), key=lambda word: abs(heads[word] - word)):
@@ -60,8 +67,13 @@ def arrange(tree: Tree, whole: Tree | None = None) -> list[DrawnArc]:
 
 
 def differences(sentence: Sentence, gold: Sentence | None) -> dict[int, tuple[int, str]]:
-    """The gold head and label of each word that has others. The head is NONE if gold has other
-    tokens or sentences there."""
+    """Return the gold head and label of each word that has others, by its ID.
+
+    The head is NONE where gold has other tokens or sentences.
+
+    Raises:
+        ArcwiseError: If the two sentences differ in length.
+    """
     if gold is None:
         return {}
     gold.tree(partial=True)
@@ -69,3 +81,13 @@ def differences(sentence: Sentence, gold: Sentence | None) -> dict[int, tuple[in
         raise sentence.error(f"{len(sentence)} words, but {len(gold)} at {gold.source}:{gold.line}")
     pairs = zip(*(zip(s.heads, s.labels, strict=True) for s in (sentence, gold)), strict=True)
     return {word: right for word, (found, right) in enumerate(pairs, 1) if found != right}
+
+
+def gold_arcs(sentence: Sentence, gold: Sentence | None) -> list[DrawnArc]:
+    """Arrange the arcs of the gold tree that the sentence does not have."""
+    if gold is None:
+        return []
+    wrong = differences(sentence, gold)
+    missed = [wrong.get(word, (NONE, "")) for word in range(1, len(sentence) + 1)]
+    some = Tree.of([head for head, _ in missed], [label for _, label in missed])
+    return arrange(some, gold.tree(partial=True))

@@ -21,28 +21,46 @@ def _page(title: str, body: str) -> str:
     )
 
 
-def _heading(sentence: Sentence) -> str:
+def _anchors(sentences: Iterable[Sentence]) -> list[str]:
+    """Name each sentence for links: by its `sent_id` or else its number, and never twice alike."""
+    anchors: dict[str, None] = {}
+    for number, sentence in enumerate(sentences, 1):
+        anchor = visible("_".join((sentence.comment("sent_id") or str(number)).split()))
+        while anchor in anchors:
+            anchor += f"-{number}"
+        anchors[anchor] = None
+    return list(anchors)
+
+
+def _heading(sentence: Sentence, anchor: str) -> str:
+    """Write a sentence's id, as an anchor for links, and its text."""
+    name = escape(visible(sentence.comment("sent_id") or anchor))
+    link = f'<a class="id" id="{escape(anchor)}">{name}</a>'
     text = sentence.comment("text") or " ".join(sentence.forms)
-    return f'<h2 dir="{"rtl" if right_to_left([text]) else "ltr"}">{escape(visible(text))}</h2>'
+    direction = "rtl" if right_to_left([text]) else "ltr"
+    return f'{link}<h2 dir="{direction}">{escape(visible(text))}</h2>'
 
 
 def trees_page(pairs: Sequence[tuple[Sentence, Sentence | None]]) -> str:
+    """Write a page that draws each sentence, with its gold tree or None."""
     legend = f'<span style="color:{CROSSING}">Dashed</span> arcs are non-projective.'
     if any(gold for _, gold in pairs):
         legend += (
             f' <span style="color:{WRONG}">Red</span> arcs differ from the gold ones, which are'
             f' <span style="color:{GOLD}">green</span>, below the words.'
         )
+    anchors = _anchors(sentence for sentence, _ in pairs)
     sections = (
-        f"<section>{_heading(sentence)}"
+        f"<section>{_heading(sentence, anchor)}"
         f'<div class="tree" dir="{"rtl" if right_to_left(sentence.forms) else "ltr"}">'
         f"{draw_svg(sentence, gold)}</div></section>"
-        for sentence, gold in pairs
+        for (sentence, gold), anchor in zip(pairs, anchors, strict=True)
     )
     return _page("Dependency trees", f"<p>{legend}</p>{''.join(sections)}")
 
 
-def _derivation_section(derivation: Derivation) -> str:
+def _derivation_section(derivation: Derivation, anchor: str) -> str:
+    """Write one derivation: its tree, and a table for each step that the script shows in turn."""
     sentence, system = derivation.sentence, derivation.system
     forms, moments = ["ROOT", *map(visible, sentence.forms)], list(derivation.moments())
     piles = {"Stack": "stack", "Set aside": "aside", "Buffer": "buffer"}
@@ -72,7 +90,8 @@ def _derivation_section(derivation: Derivation) -> str:
         steps.append(f'<table class="step" data-word="{moment.word}">{"".join(rows)}</table>')
     tree = Tree(heads, [derivation.label(node) for node in range(len(forms))])
     return (
-        f'<section class="derivation">{_heading(sentence)}<nav><button class="back">Back</button>'
+        f'<section class="derivation">{_heading(sentence, anchor)}'
+        f'<nav><button class="back">Back</button>'
         f'<button class="next">Next</button>'
         f'<input type="range" aria-label="Step" value="0" max="{len(steps) - 1}">'
         f'<output></output></nav><div class="tree">{draw_svg(sentence, tree=tree)}</div>'
@@ -80,10 +99,10 @@ def _derivation_section(derivation: Derivation) -> str:
     )
 
 
-def derivations_page(derivations: Iterable[Derivation]) -> str:
+def derivations_page(derivations: Sequence[Derivation]) -> str:
+    """Write a page that steps through derivations, with buttons and the arrow keys."""
     script = (ASSETS / "steps.js").read_text(encoding="utf-8")
     legend = "<p>Step with the buttons or the arrow keys. Greyed transitions are masked.</p>"
-    return _page(
-        "Derivations",
-        f"{legend}{''.join(map(_derivation_section, derivations))}<script>{script}</script>",
-    )
+    anchors = _anchors(each.sentence for each in derivations)
+    sections = "".join(map(_derivation_section, derivations, anchors))
+    return _page("Derivations", f"{legend}{sections}<script>{script}</script>")

@@ -4,11 +4,12 @@ from collections.abc import Sequence
 from html import escape
 from itertools import accumulate
 
-from ...parser.tree import NONE, Tree
+from ...parser.tree import Tree
 from ..sentences.sentence import Sentence
-from .layout import DrawnArc, arrange, differences, right_to_left, visible, width
+from .layout import DrawnArc, arrange, differences, gold_arcs, right_to_left, visible, width
 
 LEVEL, MARGIN, CELL = 26, 14, 9  # pixels: between arcs, around the picture, for a character
+SMALL_CELL, WORDS_HEIGHT = 7, 42  # pixels: for a character of a tag or label; of words and tags
 INK, CROSSING, WRONG, GOLD = "#333", "#1565c0", "#c62828", "#2e7d32"
 
 
@@ -21,7 +22,11 @@ def _text(x: float, y: float, text: str, size: int, colour: str, halo: bool = Fa
 def _arc(
     arc: DrawnArc, xs: Sequence[float], base: float, up: int, top: int, colour: str
 ) -> tuple[str, str]:
-    """The line and the label. `up` is -1 above the words and 1 below them."""
+    """Draw an arc's line, and its label.
+
+    `xs` has each word's middle. The arc leaves the height `base` upwards if `up` is -1, and
+    downwards if it is 1. One from ROOT reaches the level `top`.
+    """
     end, y = xs[arc.word], base + up * LEVEL * (arc.level or top)
     if arc.level:
         way = 1 if end > xs[arc.head] else -1
@@ -38,48 +43,43 @@ def _arc(
     return f'<g class="arc" {word}>{line}{tip}</g>', f'<g class="label" {word}>{label}</g>'
 
 
+def _column_widths(forms: list[str], tags: list[str], arcs: Sequence[DrawnArc]) -> list[int]:
+    """Return the width of each node's column. ROOT has none."""
+    widths = [0]
+    for form, tag in zip(forms, tags, strict=True):
+        widths.append(max(width(form) * CELL, width(tag) * SMALL_CELL, 30) + 20)
+    for arc in arcs:
+        if arc.head and abs(arc.head - arc.word) == 1:  # its label must fit between neighbours
+            for word in (arc.head, arc.word):
+                widths[word] = max(widths[word], width(arc.label) * SMALL_CELL + 30)
+    return widths
+
+
 def _picture(
     sentence: Sentence, gold: Sentence | None, tree: Tree | None
 ) -> tuple[str, float, float]:
-    arcs, wrong = arrange(tree or sentence.tree(partial=True)), differences(sentence, gold)
-    missed = [wrong.get(word, (NONE, "")) for word in range(1, len(sentence) + 1)]
-    some = Tree.of([head for head, _ in missed], [label for _, label in missed])
-    below = arrange(some, gold.tree(partial=True) if gold else None)
+    """Draw one sentence. Returns the elements, and their width and height."""
+    arcs, below = arrange(tree or sentence.tree(partial=True)), gold_arcs(sentence, gold)
+    wrong = differences(sentence, gold)
     forms, tags = ([visible(cell) for cell in cells] for cells in (sentence.forms, sentence.upos))
-    widths = [
-        0,
-        *(max(width(f) * CELL, width(t) * 7, 30) + 20 for f, t in zip(forms, tags, strict=True)),
-    ]
-    for arc in (*arcs, *below):  # room for the label between neighbours
-        for word in (arc.head, arc.word) if abs(arc.head - arc.word) == 1 and arc.head else ():
-            widths[word] = max(widths[word], width(arc.label) * 7 + 30)
+    widths = _column_widths(forms, tags, [*arcs, *below])
     total = sum(widths) + 2 * MARGIN
     xs = [MARGIN + end - size / 2 for end, size in zip(accumulate(widths), widths, strict=True)]
     if right_to_left(forms):
         xs = [total - x for x in xs]
 
     above, under = (max((arc.level + 1 for arc in each), default=0) for each in (arcs, below))
-    base = MARGIN + LEVEL * above
-    drawn = [
-        *(
-            _arc(
-                a,
-                xs,
-                base,
-                -1,
-                above,
-                WRONG if a.word in wrong else CROSSING if a.crossing else INK,
-            )
-            for a in arcs
-        ),
-        *(_arc(a, xs, base + 42, 1, under, GOLD) for a in below),
-    ]
-    parts = [line for line, _ in drawn] + [label for _, label in drawn]
+    base, drawn = MARGIN + LEVEL * above, []
+    for arc in arcs:
+        colour = WRONG if arc.word in wrong else CROSSING if arc.crossing else INK
+        drawn.append(_arc(arc, xs, base, -1, above, colour))
+    drawn += [_arc(arc, xs, base + WORDS_HEIGHT, 1, under, GOLD) for arc in below]
+    parts = [line for line, _ in drawn] + [label for _, label in drawn]  # labels lie on top
     for word, (form, tag) in enumerate(zip(forms, tags, strict=True), 1):
         isolated = f"\u2068{form}\u2069" if right_to_left([form]) else form
         parts.append(_text(xs[word], base + 18, isolated, 15, WRONG if word in wrong else "#000"))
         parts.append(_text(xs[word], base + 34, tag, 10, "#666") if tag != "_" else "")
-    return "".join(parts), total, base + 42 + LEVEL * under + MARGIN
+    return "".join(parts), total, base + WORDS_HEIGHT + LEVEL * under + MARGIN
 
 
 def _document(body: str, across: float, down: float) -> str:
@@ -91,11 +91,18 @@ def _document(body: str, across: float, down: float) -> str:
 
 
 def draw_svg(sentence: Sentence, gold: Sentence | None = None, tree: Tree | None = None) -> str:
-    """The sentence with its own arcs, or with those of `tree`."""
+    """Draw a sentence as an SVG document.
+
+    Args:
+        sentence: The words, and their arcs.
+        gold: A gold tree, whose differing arcs are drawn below the words.
+        tree: Arcs to draw in place of the sentence's own.
+    """
     return _document(*_picture(sentence, gold, tree))
 
 
 def draw_stacked_svg(pairs: Sequence[tuple[Sentence, Sentence | None]]) -> str:
+    """Draw sentences, each with its gold tree or None, one below another in one SVG document."""
     parts, across, down = [], 0.0, 0.0
     for sentence, gold in pairs:
         body, one_across, one_down = _picture(sentence, gold, None)

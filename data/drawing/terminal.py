@@ -1,30 +1,46 @@
 """A tree in box-drawing characters: one word a line, with the arcs to the left."""
 
 from ..sentences.sentence import Sentence
-from .layout import arrange, differences, right_to_left, visible, width
+from .layout import DrawnArc, arrange, differences, right_to_left, visible, width
 
 UP, DOWN, LEFT, RIGHT = 1, 2, 4, 8
 BOXES = " │││─╯╮┤─╰╭├─┴┬┼"  # indexed by the sides that a line leaves through
 
 
-def draw_text(sentence: Sentence, gold: Sentence | None = None, colour: bool = False) -> str:
-    arcs, wrong = arrange(sentence.tree(partial=True)), differences(sentence, gold)
+def _lines_through_cells(arcs: list[DrawnArc], words: int) -> list[bytearray]:
+    """For each word's row and each column, find the sides through which a line leaves the cell."""
     columns = 2 * max((arc.level for arc in arcs), default=0) + 2
-    sides = [bytearray(columns) for _ in range(len(sentence) + 1)]
-    ends = {(row, arc.level) for arc in arcs for row in (arc.head, arc.word)}
-    for arc in arcs:
+    sides = [bytearray(columns) for _ in range(words + 1)]
+    for arc in arcs:  # across, from the arc's column to its two words
         column = columns - 2 * arc.level if arc.level else 0
         for row in (arc.head, arc.word):
-            for k in range(column, columns):
-                sides[row][k] |= RIGHT | LEFT * (k > column)
-        for row in range(*sorted((arc.head, arc.word))) if arc.level else ():
-            sides[row][column] |= DOWN
-            sides[row + 1][column] |= UP
-    for arc in arcs:  # where an arc only passes a word's line, it runs over it
-        for row in range(min(arc.head, arc.word) + 1, max(arc.head, arc.word)) if arc.level else ():
-            if (row, arc.level) not in ends:
-                sides[row][columns - 2 * arc.level] = UP | DOWN
+            sides[row][column] |= RIGHT
+            for k in range(column + 1, columns):
+                sides[row][k] |= LEFT | RIGHT
+    ends = {(row, arc.level) for arc in arcs for row in (arc.head, arc.word)}
+    for arc in arcs:  # down, between those words
+        if not arc.level:
+            continue
+        column, (top, bottom) = columns - 2 * arc.level, sorted((arc.head, arc.word))
+        sides[top][column] |= DOWN
+        sides[bottom][column] |= UP
+        for row in range(top + 1, bottom):
+            if (row, arc.level) not in ends:  # it only passes this word's line, and runs over it
+                sides[row][column] = 0
+            sides[row][column] |= UP | DOWN
+    return sides
 
+
+def draw_text(sentence: Sentence, gold: Sentence | None = None, colour: bool = False) -> str:
+    """Draw a sentence for a terminal.
+
+    Args:
+        sentence: The words, and their arcs.
+        gold: A gold tree. Each word that differs from it is marked.
+        colour: Whether those words are red too.
+    """
+    arcs, wrong = arrange(sentence.tree(partial=True)), differences(sentence, gold)
+    sides = _lines_through_cells(arcs, len(sentence))
     forms, tags = ([visible(cell) for cell in cells] for cells in (sentence.forms, sentence.upos))
     tags = [tag.strip("_") for tag in tags]
     form_width, tag_width = (max(map(width, cells), default=0) for cells in (forms, tags))

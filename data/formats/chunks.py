@@ -1,5 +1,7 @@
-"""Cutting a file into chunks, which is cheap. They can then be read anywhere, other processes
-included."""
+"""Cutting a file into chunks of whole sentences, as text.
+
+That is cheap, and the chunks can then be read anywhere, other processes included.
+"""
 
 import re
 from collections.abc import Iterable, Iterator
@@ -13,6 +15,7 @@ CHUNK = 4_500_000  # characters: about 65,000 words of a fully annotated treeban
 MAX_SENTENCE = 20_000_000  # characters
 
 _BLANK_LINE = re.compile(r"\n[^\S\n]*\n")
+# A word line that the word 1 follows: a sentence ends there, though the blank line is missing.
 _RESTART = re.compile(r"\n[0-9]+\t[^\n]*\n(?=(?:#[^\n]*\n)*1(?:-[0-9]+)?\t)")
 _OPENING = re.compile(r'(?:\s*"?#.*\n)*+\s*')  # the comments before the first word
 
@@ -20,7 +23,7 @@ Format = Literal["conllu", "text", "lines", "tokens"]
 
 
 class Chunk(NamedTuple):
-    """Whole sentences of a file, as text."""
+    """Whole sentences of a file, or one row of a table, as text."""
 
     text: str
     source: str
@@ -29,23 +32,37 @@ class Chunk(NamedTuple):
     format: Format = "conllu"
     offset: int = 0  # of its first character, in plain text
     opens: bool = True  # whether running text starts a paragraph here
+    row: int = 0  # if it is a row of a table, its number from 1
+    document: str = ""  # and that row's id, if it has one
 
     @property
     def name(self) -> str:
-        """The source, as it can stand in a comment."""
+        """The file's name, as it can stand in a comment."""
         return " ".join(self.source.encode("utf-8", "replace").decode().split())
 
 
 def read_chunks(
     path: PathLike, encoding: str | None = None, size: int | None = None
 ) -> Iterator[Chunk]:
+    """Read a treebank file in chunks of about `size` characters."""
     return treebank_chunks(decoded_blocks(path, encoding), source_name(path), size or CHUNK)
 
 
 def treebank_chunks(blocks: Iterable[str], source: str, size: int) -> Iterator[Chunk]:
+    """Cut a treebank's text into chunks, each of which knows the file's columns.
+
+    Args:
+        blocks: The text, in pieces that may end anywhere.
+        source: The file's name.
+        size: The least number of characters in a chunk, but for the last.
+
+    Raises:
+        ArcwiseError: If the columns change within the file, or a sentence never ends.
+    """
     dialect = None
     for line, text in _cut(blocks, source, size):
-        for header in HEADER.finditer(text) if "global.columns" in text else ():
+        headers = HEADER.finditer(text) if "global.columns" in text else ()  # `in` is quicker
+        for header in headers:
             try:
                 opening = _OPENING.match(text)
                 if not dialect and opening and header.start() <= opening.end():
@@ -60,7 +77,8 @@ def treebank_chunks(blocks: Iterable[str], source: str, size: int) -> Iterator[C
 
 
 def _cut(blocks: Iterable[str], source: str, size: int) -> Iterator[tuple[int, str]]:
-    first, pieces, length = 1, [], 0
+    """Cut at the first sentence end after every `size` characters. Yields (first line, text)."""
+    first, pieces, length = 1, [], 0  # the first line of the coming chunk, its text, its length
     for line, block in whole_lines(blocks, source):
         start = max(size - length, 0)
         while start < len(block) and (

@@ -7,21 +7,25 @@ import gzip
 import io
 import lzma
 import os
+import re
 import secrets
 import select
 import stat
 import sys
+import warnings
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import chain
 from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
 
-from ...parser.errors import ArcwiseError, located
+from ...parser.errors import ArcwiseError, ArcwiseWarning, located
+from .foreign import foreign_format
 
 PathLike = str | os.PathLike[str]
+Progress = Callable[[float], None]  # is given a share, from 0 to 1
 STANDARD_STREAM = "-"
 MAX_LINE = 1_000_000  # characters
 BLOCK = 1 << 16  # bytes
@@ -31,7 +35,7 @@ _COMPRESSORS: dict[str, tuple[bytes, Any]] = {
     ".bz2": (b"BZh", bz2),
     ".xz": (b"\xfd7zXZ\x00", lzma),
 }
-_ARCHIVES = {b"PK\x03\x04": "a zip archive or a workbook", b"\x28\xb5\x2f\xfd": "a zstd file"}
+_WINDOWS_ONLY = re.compile(r"[\x80-\x9f]")  # where cp1252 differs from Latin-1
 _MARKS = (  # UTF-32 first: its little-endian mark begins with UTF-16's
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -41,7 +45,13 @@ _MARKS = (  # UTF-32 first: its little-endian mark begins with UTF-16's
 )
 
 
+def warn(message: str) -> None:
+    """Issue an `ArcwiseWarning`."""
+    warnings.warn(message, ArcwiseWarning, stacklevel=2)
+
+
 def source_name(path: PathLike) -> str:
+    """Return an input's name as messages show it."""
     return "<stdin>" if path == STANDARD_STREAM else os.fspath(path)
 
 
@@ -54,98 +64,154 @@ class _Source(io.RawIOBase):
 
     def __init__(self, rest: Any, start: bytes = b"") -> None:
         self.start, self.rest = start, rest
+        self.ended = False  # a terminal would wait for a second Ctrl-D if it were read again
 
     def readable(self) -> bool:
         return True
 
     def readinto(self, buffer: Any) -> int:
+        if self.ended:
+            return 0
         with contextlib.suppress(OSError, ValueError):  # not every stream can be watched
             while not self.start and not select.select([self.rest], [], [], 0.2)[0]:
                 pass
         data = self.start[: len(buffer)] or self.rest.read1(len(buffer))
-        self.start = self.start[len(data) :]
+        self.start, self.ended = self.start[len(data) :], not data
         buffer[: len(data)] = data
         return len(data)
 
 
-def _byte_blocks(path: PathLike) -> Iterator[bytes]:
-    name = source_name(path)
+def byte_blocks(path: PathLike, on_progress: Progress | None = None) -> Iterator[bytes]:
+    """Read a file in blocks, decompressed if its first bytes say that it is compressed.
+
+    Args:
+        path: A file, or `-` for standard input.
+        on_progress: Is told what share of the file has been read, if its size is known.
+
+    Raises:
+        ArcwiseError: If the file cannot be read, or its compressed data is damaged.
+    """
     try:
         with contextlib.ExitStack() as stack:
             piped = path == STANDARD_STREAM
-            stream = sys.stdin.buffer if piped else stack.enter_context(open(path, "rb"))
-            stream = io.BufferedReader(_Source(stream))
+            file = sys.stdin.buffer if piped else stack.enter_context(open(path, "rb"))
+            size = os.path.getsize(path) if not piped and os.path.isfile(path) else 0
+            stream = io.BufferedReader(_Source(file))
             block = stream.read(BLOCK)
-            for magic, module in _COMPRESSORS.values():
-                if block.startswith(magic) and (module is not bz2 or block[4:7] in b"1AY\x17rE"):
+            for signature, module in _COMPRESSORS.values():
+                # Text may start with "BZh" too, so bzip2's next marker is checked as well.
+                if block.startswith(signature) and (
+                    module is not bz2 or block[4:7] in b"1AY\x17rE"
+                ):
                     stream = module.open(io.BufferedReader(_Source(stream, block)))
                     block = stream.read(BLOCK)
                     break
-            kind = "a tar archive" if block[257:263] in (b"ustar\0", b"ustar ") else None
-            if kind := _ARCHIVES.get(block[:4], kind):
-                raise ArcwiseError(f"{name}: this is {kind}; unpack it, or save it as text")
             while block:
+                if on_progress and size:
+                    on_progress(file.tell() / size)
                 yield block
                 block = stream.read(BLOCK)
     except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
         cause = getattr(error, "strerror", None) or f"the compressed data is damaged ({error})"
-        raise ArcwiseError(f"{name}: {cause}") from None
+        raise ArcwiseError(f"{source_name(path)}: {cause}") from None
 
 
-def _decoder(start: bytes, encoding: str | None) -> codecs.IncrementalDecoder:
-    marked = next((name for mark, name in _MARKS if start.startswith(mark)), None)
-    if not marked and not encoding and len(head := start[:256]) >= 4:
+def _choose_encoding(start: bytes, given: str | None) -> str:
+    """Name a file's encoding: by its byte-order mark, else as given, else by its zero bytes."""
+    name = next((name for mark, name in _MARKS if start.startswith(mark)), given)
+    if not name and len(head := start[:256]) >= 4:
         # Without a mark, the zero bytes of digits and tabs still give a wide encoding away.
         even, odd = head[0::2].count(0), head[1::2].count(0)
-        if max(even, odd) > len(head) // 8:
-            if min(even, odd) > len(head) // 8:
-                marked = "utf-32-le" if head[0] else "utf-32-be"
-            else:
-                marked = "utf-16-le" if odd > even else "utf-16-be"
+        if min(even, odd) > len(head) // 8:
+            name = "utf-32-le" if head[0] else "utf-32-be"
+        elif max(even, odd) > len(head) // 8:
+            name = "utf-16-le" if odd > even else "utf-16-be"
     try:
-        "".encode(name := marked or encoding or "utf-8")
-        return codecs.getincrementaldecoder(name)()
+        "".encode(name or "utf-8")  # refuses codecs that are not for text, such as rot13
+        return codecs.lookup(name or "utf-8").name
     except (LookupError, UnicodeError):
-        raise ArcwiseError(f"unknown encoding {encoding!r}; try utf-8, cp1252 or latin-1") from None
+        raise ArcwiseError(f"unknown encoding {given!r}; try utf-8 or cp1252") from None
 
 
-def decoded_blocks(path: PathLike, encoding: str | None = None) -> Iterator[str]:
-    """A file's text in pieces, decompressed, with `\\n` for line ends and no opening mark."""
-    name, line, held, decoder = source_name(path), 1, "", None
-    blocks = _byte_blocks(path)
-    while True:
-        block = next(blocks, b"")
-        opening, decoder = decoder is None, decoder or _decoder(block, encoding)
+def _undecodable(error: UnicodeError, source: str, line: int) -> ArcwiseError:
+    """Explain a failure to decode the block that starts at this line."""
+    cause = "this is not text in the expected encoding"
+    remedy = "name the file's encoding with --encoding"
+    if isinstance(error, UnicodeDecodeError):
+        line += error.object[: error.start].count(b"\n")
+        cause = f"byte 0x{error.object[error.start]:02x} is not valid {error.encoding}"
+        if error.encoding == "utf-8":
+            remedy += " (from Windows in Western Europe or America, it is cp1252)"
+    return ArcwiseError(located(source, line, f"{cause}; {remedy}"))
+
+
+def decode_blocks(
+    blocks: Iterator[bytes], path: PathLike, encoding: str | None, as_it_is: bool = False
+) -> Iterator[str]:
+    """Decode a file's bytes, with `\\n` for every line end and no opening byte-order mark.
+
+    Args:
+        blocks: The bytes, from `byte_blocks`.
+        path: The file's name, for messages.
+        encoding: Its encoding. Unicode is recognised without one.
+        as_it_is: Whether to accept markup that is text but not prose, such as RTF.
+
+    Raises:
+        ArcwiseError: If the bytes are not text, or not in that encoding.
+    """
+    source, first = source_name(path), next(blocks, b"")
+    if (kind := foreign_format(first, ending_of(path))) and not (as_it_is and kind.is_text):
+        raise ArcwiseError(f"{source}: {kind}")
+    encoding = _choose_encoding(first, encoding)
+    decoder = codecs.getincrementaldecoder(encoding)()
+    may_be_windows = encoding.startswith("iso8859")
+    line, held = 1, ""  # `held` is a "\r" whose "\n" may open the next block
+    for number, block in enumerate(chain([first], blocks, [b""])):
         try:
-            text = held + decoder.decode(block, final=not block)
+            text, held = held + decoder.decode(block, final=not block), ""
         except UnicodeError as error:
-            cause = "this is not text in the expected encoding"
-            if isinstance(error, UnicodeDecodeError):
-                line += error.object[: error.start].count(b"\n")
-                cause = f"byte 0x{error.object[error.start]:02x} is not valid {error.encoding}"
-            remedy = "name the file's encoding with --encoding (cp1252 or latin-1, say)"
-            raise ArcwiseError(located(name, line, f"{cause}; {remedy}")) from None
-        held = ""
+            raise _undecodable(error, source, line) from None
         if "\r" in text:
-            if block and text.endswith("\r"):  # its "\n" may open the next block
+            if block and text.endswith("\r"):
                 held = "\r\r" if text.endswith("\r\r") else "\r"
                 text = text.removesuffix(held)
             text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-        if opening:
+        if number == 0:
             text = text.removeprefix("\ufeff")
         if "\0" in text:
             line += text.count("\n", 0, text.index("\0"))
             cause = "a zero byte: this is not text, or it needs --encoding"
-            raise ArcwiseError(located(name, line, cause))
+            raise ArcwiseError(located(source, line, cause))
+        if may_be_windows and (found := _WINDOWS_ONLY.search(text)):
+            may_be_windows = False  # one warning is enough
+            cause = (
+                f"byte 0x{ord(found[0]):02x} is a control character in {encoding}, but a quotation "
+                "mark, dash or letter on Windows; you probably want --encoding cp1252"
+            )
+            warn(located(source, line + text.count("\n", 0, found.start()), cause))
         if text:
             line += count_lines(text)
             yield text
-        if not block:
-            return
+
+
+def decoded_blocks(path: PathLike, encoding: str | None = None) -> Iterator[str]:
+    """Read a file's text in pieces, as `decode_blocks` gives them."""
+    return decode_blocks(byte_blocks(path), path, encoding)
 
 
 def whole_lines(blocks: Iterable[str], source: str) -> Iterator[tuple[int, str]]:
-    """The same text in pieces that are whole lines, each with the number of its first."""
+    """Cut a text again, into pieces that are whole lines.
+
+    Args:
+        blocks: The text, in pieces that may end anywhere.
+        source: The file's name, for messages.
+
+    Yields:
+        The number of a piece's first line, and the piece.
+
+    Raises:
+        ArcwiseError: If a line is longer than `MAX_LINE`.
+    """
     line, rest = 1, ""
     for block in chain(blocks, [""]):
         text = rest + block
@@ -162,31 +228,38 @@ def whole_lines(blocks: Iterable[str], source: str) -> Iterator[tuple[int, str]]
 
 
 def count_lines(text: str) -> int:
-    """The line ends. NumPy counts them several times as fast as `str.count`."""
+    """Count the line ends in a text, several times as fast as `str.count` does."""
     codes = np.frombuffer(text.encode("utf-8", "surrogatepass"), np.uint8)
     return int(np.count_nonzero(codes == ord("\n")))
 
 
 def text_blocks(path: PathLike, encoding: str | None = None) -> Iterator[str]:
-    """A file's text in pieces that are whole lines."""
+    """Read a file's text in pieces that are whole lines."""
     return (text for _, text in whole_lines(decoded_blocks(path, encoding), source_name(path)))
 
 
 def read_text(path: PathLike, encoding: str | None = None) -> str:
+    """Read a whole text file, however it was encoded or compressed."""
     return "".join(text_blocks(path, encoding))
 
 
 def _beside(target: Path) -> Path:
+    """Make up the name of a hidden temporary file in the same folder as `target`."""
     return target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.tmp")
 
 
 def plain_name(path: PathLike) -> Path:
-    """Without the ending of a compressor."""
+    """Return a name without the ending of a compressor: `a.txt` for `a.txt.gz`."""
     return Path(path).with_suffix("") if Path(path).suffix in _COMPRESSORS else Path(path)
 
 
+def ending_of(path: PathLike) -> str:
+    """Return the ending that tells a file's format, in lower case: ".csv" for `A.CSV.gz`."""
+    return plain_name(path).suffix.lower()
+
+
 def check_writable(path: PathLike) -> None:
-    """Fail now, and not after the work, if `path` cannot be written."""
+    """Raise an `ArcwiseError` now, and not after the work, if `path` cannot be written."""
     target = Path(os.path.realpath(path))
     if target.is_dir() or os.fspath(path).endswith(os.sep):
         raise ArcwiseError(f"{path}: this is a folder; name a file")
@@ -200,6 +273,7 @@ def check_writable(path: PathLike) -> None:
 
 
 def _is_special(path: PathLike) -> bool:
+    """Tell whether a path is a device, a pipe or anything else but an ordinary file."""
     return os.path.exists(path) and not os.path.isfile(path)
 
 
@@ -238,7 +312,7 @@ def atomic_writer(path: PathLike) -> Iterator[IO[bytes]]:
 
 @contextlib.contextmanager
 def output_writer(path: PathLike) -> Iterator[IO[bytes]]:
-    """`atomic_writer`, compressing if the name ends in .gz, .bz2 or .xz."""
+    """Open an `atomic_writer` that compresses if the name ends in .gz, .bz2 or .xz."""
     with atomic_writer(path) as stream:
         if compressor := _COMPRESSORS.get(Path(path).suffix):
             with compressor[1].open(stream, "wb") as compressed:
@@ -248,5 +322,6 @@ def output_writer(path: PathLike) -> Iterator[IO[bytes]]:
 
 
 def write_text(path: PathLike, text: str) -> None:
+    """Write a text as UTF-8, through an `output_writer`."""
     with output_writer(path) as stream:
         stream.write(text.encode("utf-8"))

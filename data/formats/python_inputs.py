@@ -6,15 +6,18 @@ import sys
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-from ...parser.errors import ArcwiseError
+from ...parser.errors import ArcwiseError, unknown
 from ..sentences.sentence import Sentence
 from ..sentences.word import Word
+from .chunks import Chunk
+from .passages import CHUNK, text_chunks
 
 _SURROGATE = re.compile(r"[\ud800-\udfff]")
 TAGGED = "for tagged words, use Sentence.from_words(forms, upos=tags)"
 
 
 def is_tokenlist(item: Any) -> bool:
+    """Tell whether this is a `conllu.TokenList`, without importing that package."""
     conllu = sys.modules.get("conllu")  # whoever holds a TokenList has imported it
     return conllu is not None and isinstance(item, conllu.TokenList)
 
@@ -24,7 +27,7 @@ def _described(item: Any) -> str:
 
 
 def _is_sequence(item: Any) -> bool:
-    """Whether looping over it gives what it seems to hold. A table gives its columns' names."""
+    """Tell whether a loop over this gives what it seems to hold. A DataFrame gives its header."""
     unfit = str | bytes | bytearray | Mapping | set | frozenset
     return (
         isinstance(item, Iterable) and not isinstance(item, unfit) and not hasattr(item, "columns")
@@ -32,7 +35,15 @@ def _is_sequence(item: Any) -> bool:
 
 
 def numbered(items: Any, wanted: str) -> Iterator[tuple[int, Any]]:
-    """Counted from 1. A single sentence stands for a list of one."""
+    """Number the items of a user's iterable from 1. A single sentence stands for a list of one.
+
+    Args:
+        items: What the user passed.
+        wanted: What they should be, for the message: "sentences" or "texts".
+
+    Raises:
+        ArcwiseError: If it is not such an iterable.
+    """
     if isinstance(items, Sentence) or is_tokenlist(items):
         items = [items]
     if not (_is_sequence(items) or isinstance(items, set | frozenset)):
@@ -42,7 +53,15 @@ def numbered(items: Any, wanted: str) -> Iterator[tuple[int, Any]]:
 
 
 def as_sentence(item: Any, number: int) -> Sentence:
-    """From a `Sentence`, which is not copied, a `conllu.TokenList` or a list of words."""
+    """Make a sentence of a `conllu.TokenList` or a list of words. A `Sentence` is not copied.
+
+    Args:
+        item: What the user passed.
+        number: Its place in the input, which messages name.
+
+    Raises:
+        ArcwiseError: If it is none of these, or has a word that no column can hold.
+    """
     if isinstance(item, Sentence):
         return item
     try:
@@ -59,6 +78,7 @@ def as_sentence(item: Any, number: int) -> Sentence:
 
 
 def _forms(item: Any) -> list[Any]:
+    """Return the words of a list, or explain the likely mistake if it is something else."""
     if isinstance(item, str):
         raise ArcwiseError(
             f"expected a sentence, found the string {item[:40]!a}: pass a list of word lists such "
@@ -76,10 +96,17 @@ def _forms(item: Any) -> list[Any]:
 
 
 def as_sentences(items: Any) -> Iterator[Sentence]:
+    """Apply `as_sentence` to each item of a user's iterable, lazily."""
     return (as_sentence(item, number) for number, item in numbered(items, "sentences"))
 
 
+def is_missing(item: Any) -> bool:
+    """Tell whether this is None, NaN, or one of pandas' marks for a missing value."""
+    return item is None or (not isinstance(item, str) and str(item) in ("nan", "<NA>", "NaT"))
+
+
 def as_text(item: Any, name: str) -> str:
+    """Return the item if it is a string that can be encoded, or raise an error under `name`."""
     if not isinstance(item, str):
         raise ArcwiseError(f"{name}: expected a string, found {_described(item)}")
     if not item.isascii() and (found := _SURROGATE.search(item)):
@@ -88,3 +115,39 @@ def as_text(item: Any, name: str) -> str:
             "probably decoded with the wrong encoding"
         )
     return item
+
+
+def document_chunks(texts: Any, missing: str = "error") -> Iterator[Chunk]:
+    """Cut a user's texts into chunks, lazily. Each text has a source of its own, and a chunk.
+
+    Args:
+        texts: One string, or an iterable of them.
+        missing: With "empty", None and NaN are empty texts.
+
+    Raises:
+        ArcwiseError: If an item is not a string.
+    """
+
+    def checked(number: int, item: Any) -> str:
+        if not is_missing(item):
+            return as_text(item, f"item {number}")
+        if missing == "empty":
+            return ""
+        raise ArcwiseError(
+            f"item {number}: expected a string, found {_described(item)}; "
+            'pass missing="empty" to take it for an empty text'
+        )
+
+    if missing not in ("error", "empty"):
+        raise ArcwiseError(unknown("value of missing", str(missing), ("error", "empty")))
+    if isinstance(texts, str):
+        return _chunks_of(1, as_text(texts, "the text"))
+    items = numbered(texts, "texts")
+    return (chunk for number, item in items for chunk in _chunks_of(number, checked(number, item)))
+
+
+def _chunks_of(number: int, text: str) -> Iterator[Chunk]:
+    if not text:
+        yield Chunk("", f"text {number}", 0, format="text")
+    blocks = (text[start : start + CHUNK] for start in range(0, len(text), CHUNK))
+    yield from text_chunks(blocks, f"text {number}")

@@ -24,15 +24,22 @@ class ParsedTokenList(conllu.TokenList):
 
 
 def _words(tokens: conllu.TokenList) -> list[Any]:
+    """Return the tokens that are words: not multiword tokens or empty nodes."""
     return [token for token in tokens if isinstance(token.get("id", 0), int)]
 
 
 def _cells(token: Any) -> list[str]:
+    """Write a token's ten columns as text."""
     values = (token.get(name.lower()) for name in NAMES)
     return ["_" if value in (None, "", {}, []) else serialize_field(value) for value in values]
 
 
 def from_tokenlist(tokens: conllu.TokenList) -> Sentence:
+    """Make a sentence of a TokenList, with its comments, multiword tokens and empty nodes.
+
+    Raises:
+        ArcwiseError: If a field cannot stand in a column.
+    """
     try:
         rows = [_cells(token) for token in tokens]
     except (conllu.exceptions.ParseException, AttributeError, TypeError, ValueError) as error:
@@ -56,7 +63,7 @@ def from_tokenlist(tokens: conllu.TokenList) -> Sentence:
 
 
 def with_predictions(tokens: conllu.TokenList, parsed: Sentence) -> ParsedTokenList:
-    """A copy of `tokens` that has the tree of `parsed`, and any tags that it gained."""
+    """Copy `tokens`, with the tree of `parsed` and any tags and lemmas that it gained."""
     result = ParsedTokenList(copy.deepcopy(list(tokens)), copy.deepcopy(tokens.metadata))
     result.heads, result.labels = parsed.heads, parsed.labels
     result.confidences, result.rank, result.score = parsed.confidences, parsed.rank, parsed.score

@@ -14,7 +14,18 @@ from .python_inputs import as_sentences
 
 
 def read_conllu(path: PathLike, encoding: str | None = None) -> Iterator[Sentence]:
-    """The sentences of a file in any of the CoNLL formats, lazily. `-` is standard input."""
+    """Read the sentences of a treebank file, lazily.
+
+    Args:
+        path: A file in CoNLL-U or any of its relatives, compressed or not. `-` is standard input.
+        encoding: The file's encoding, if it is not Unicode.
+
+    Yields:
+        Each sentence, with its comments, multiword tokens and empty nodes.
+
+    Raises:
+        ArcwiseError: If the file cannot be read or a line is malformed. It names the line.
+    """
     if not isinstance(path, str | os.PathLike):
         raise ArcwiseError(f"expected the path of a file, not {path!r:.60}")
     for chunk in read_chunks(path, encoding):
@@ -24,7 +35,16 @@ def read_conllu(path: PathLike, encoding: str | None = None) -> Iterator[Sentenc
 def read_treebank(
     paths: Iterable[PathLike], encoding: str | None = None, partial: bool = False
 ) -> list[Sentence]:
-    """All sentences of files that must each hold at least one, with their trees checked."""
+    """Read all sentences of annotated files, and check their trees.
+
+    Args:
+        paths: The files, each of which must hold a sentence.
+        encoding: Their encoding, if it is not Unicode.
+        partial: Whether a word may have `_` for its head.
+
+    Raises:
+        ArcwiseError: If a file is empty or malformed, or its heads do not form trees.
+    """
     sentences: list[Sentence] = []
     for path in paths:
         found = list(read_conllu(path, encoding))
@@ -37,7 +57,7 @@ def read_treebank(
 
 
 def gathered(given: Iterable[Any] | PathLike | None) -> list[Sentence]:
-    """The sentences that have words: of a file, of a list of files, or as given."""
+    """Return the sentences that have words: of a file, of a list of files, or as given."""
     if isinstance(given, str | os.PathLike):
         given = [given]
     if isinstance(given, list | tuple) and all(
@@ -48,7 +68,16 @@ def gathered(given: Iterable[Any] | PathLike | None) -> list[Sentence]:
 
 
 def write_conllu(sentences: Iterable[Any], path: PathLike) -> None:
-    """Write sentences as UTF-8, in their own columns. The file appears only once it is complete."""
+    """Write sentences as UTF-8, in the columns that they were read with.
+
+    Args:
+        sentences: `Sentence`s, `conllu.TokenList`s or lists of words.
+        path: The file, which appears only once it is complete. It is compressed if its name ends
+            in `.gz`, `.bz2` or `.xz`. `-` is standard output.
+
+    Raises:
+        ArcwiseError: If the file cannot be written, or the sentences differ in their columns.
+    """
     if not isinstance(path, str | os.PathLike):
         raise ArcwiseError(f"expected the path of a file, not {path!r:.60}")
     dialect: Dialect | None = None

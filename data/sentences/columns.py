@@ -10,30 +10,33 @@ from .sentence import FORM, PLACE, WIDTH, Sentence
 
 
 class Columns(ABC):
-    """Columns have their CoNLL-U names, and a cell for each word of each sentence in turn."""
+    """The words of several sentences in turn, by column. Columns have their CoNLL-U names."""
 
     lengths: np.ndarray  # by sentence; none is 0
 
     @abstractmethod
-    def sentence(self, number: int) -> Sentence: ...
+    def sentence(self, number: int) -> Sentence:
+        """Return one of the sentences, counting from 0."""
 
     @abstractmethod
-    def column(self, name: str) -> list[str]: ...
+    def column(self, name: str) -> list[str]:
+        """Return each word's cell in a column, such as "FORM", as a list."""
 
     @abstractmethod
     def spans(self, last: str) -> list[str]:
-        """Each word's cells from FORM to the column `last`, with tabs between them."""
+        """Return each word's cells from FORM to the column `last`, with tabs between them."""
 
     def mentions(self, name: str, text: str) -> bool:
-        """Whether any cell of the column has this text in it."""
+        """Tell whether any cell of a column has this text in it."""
         return any(text in cell for cell in self.column(name))
 
     @abstractmethod
-    def put(self, name: str, cells: list[str]) -> None: ...
+    def put(self, name: str, cells: list[str]) -> None:
+        """Replace a column, with one cell for each word."""
 
 
 class SentenceColumns(Columns):
-    """Those of `Sentence`s, which are changed in place."""
+    """The columns of `Sentence`s, which `put` changes in place."""
 
     def __init__(self, sentences: Sequence[Sentence]) -> None:
         self.sentences, self.counts = sentences, [len(each) for each in sentences]
@@ -52,6 +55,7 @@ class SentenceColumns(Columns):
         return list(map("\t".join, zip(*columns, strict=True)))
 
     def put_confidences(self, confidences: np.ndarray) -> None:
+        """Give each sentence its part of the confidences, which are one for each word."""
         values, start = confidences.tolist(), 0
         for sentence, count in zip(self.sentences, self.counts, strict=True):
             sentence.confidences = values[start : start + count]

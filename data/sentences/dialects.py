@@ -16,6 +16,8 @@ SAMPLE = 20_000  # characters
 
 @dataclass(frozen=True)
 class Dialect:
+    """The columns that a treebank file has, and how they map onto CoNLL-U's."""
+
     names: tuple[str, ...]
     declared: bool = False  # by a `global.columns` comment, as in CoNLL-U Plus
     open_ended: bool = False  # CoNLL-2009 has one more column for each predicate
@@ -23,15 +25,16 @@ class Dialect:
 
     @cached_property
     def places(self) -> list[int | None]:
-        """That of each of CoNLL-U's columns."""
+        """Where each of CoNLL-U's ten columns stands in this dialect, or None."""
         return [self.names.index(name) if name in self.names else None for name in NAMES]
 
     @property
     def header(self) -> str:
+        """The comment that declares these columns in CoNLL-U Plus."""
         return f"# global.columns = {' '.join(self.names)}"
 
     def read(self, row: Sequence[str]) -> list[str]:
-        """The ten columns of a row."""
+        """Return the ten CoNLL-U columns of a row in this dialect."""
         cells = ["_" if place is None else row[place] for place in self.places]
         for name, other in self.stand_ins:
             if cells[NAMES.index(name)] == "_":
@@ -39,7 +42,7 @@ class Dialect:
         return cells
 
     def write(self, cells: Sequence[str], row: Sequence[str]) -> list[str]:
-        """The row again, with those of the ten columns that have changed."""
+        """Return `row` again, with those of the ten `cells` that have changed since it was read."""
         row = [*row, *["_"] * (len(self.names) - len(row))]
         for place, old, new in zip(self.places, self.read(row), cells, strict=True):
             if place is not None and new != old:
@@ -47,12 +50,16 @@ class Dialect:
         return row
 
     def others(self, row: Sequence[str]) -> dict[str, str]:
-        """The cells that CoNLL-U has no column for."""
+        """Return the cells of a row that CoNLL-U has no column for, by name."""
         names = [*self.names, *(f"APRED{k}" for k in range(1, len(row) - len(self.names) + 1))]
         return {name: cell for name, cell in zip(names, row, strict=False) if name not in NAMES}
 
     def with_columns(self, *names: str) -> "Dialect":
-        """With any of these that it lacks, at the end."""
+        """Return this dialect with any of these columns that it lacks, at the end.
+
+        Raises:
+            ArcwiseError: If one is lacking, and the format cannot declare another column.
+        """
         if not (new := [name for name in names if name not in self.names]):
             return self
         if not self.declared:
@@ -73,7 +80,11 @@ CONLL_2009 = Dialect(
 
 
 def declared(listing: str) -> Dialect:
-    """From what follows `global.columns =`."""
+    """Make the dialect that a file declares after `global.columns =`.
+
+    Raises:
+        ArcwiseError: If FORM is missing, or a column stands twice.
+    """
     names = tuple(name.upper() if name.upper() in NAMES else name for name in listing.split())
     if "FORM" not in names:
         raise ArcwiseError("global.columns has no FORM")
@@ -83,7 +94,7 @@ def declared(listing: str) -> Dialect:
 
 
 def guessed(text: str) -> Dialect:
-    """What most of the first rows look like. A damaged one is then refused at its own line."""
+    """Choose the dialect that most of the first rows have, so a damaged one is refused alone."""
 
     def is_head(cell: str) -> bool:
         return cell.strip() == "_" or cell.strip().isdigit()

@@ -5,16 +5,25 @@ from collections.abc import Sequence
 
 from .sentence import Sentence
 
-# Stands for the number of a sentence of running text, which only who has all before it can tell.
+# A placeholder for the number of a sentence of running text. Chunks are parsed apart, so only the
+# process that writes the file can count the sentences before it.
 UNNUMBERED = "\0"
 AGAIN = "="  # after that mark: the same number as the last time
-_OWN = re.compile(r"#\s*(rank|score)\s*=")
-_ONCE = re.compile(r"#\s*(newdoc|newpar|global\.columns)\b")
-_NAME = re.compile(r"#\s*sent_id\s*=")
+_RANK_OR_SCORE = re.compile(r"#\s*(rank|score)\s*=")
+_FIRST_TREE_ONLY = re.compile(r"#\s*(newdoc|newpar|global\.columns)\b")
+_SENT_ID = re.compile(r"#\s*sent_id\s*=")
 
 
 def ranked(trees: Sequence[Sentence], scores: Sequence[float]) -> list[Sentence]:
-    """The distinct ones of these trees, which are in order. Each gets an id of its own."""
+    """Drop repeats among the trees of one sentence, and mark the others with rank and score.
+
+    Args:
+        trees: Copies of the sentence, with the best tree first. They are changed in place.
+        scores: The log probability of each.
+
+    Returns:
+        The distinct trees, each with a `sent_id` of its own.
+    """
     distinct: dict[tuple[object, ...], Sentence] = {}
     for tree, score in zip(trees, scores, strict=True):
         if distinct.setdefault((*tree.heads, *tree.labels), tree) is tree:
@@ -23,13 +32,14 @@ def ranked(trees: Sequence[Sentence], scores: Sequence[float]) -> list[Sentence]
 
 
 def _mark(tree: Sentence, rank: int, score: float) -> None:
+    """Add the comments `rank` and `score`, and from the second tree on, change the id."""
     comments, others = [], []
     for before, line in tree.extras:
         if before or line[0] != "#":
             others.append((before, line))
-        elif rank > 1 and _NAME.match(line):
+        elif rank > 1 and _SENT_ID.match(line):
             comments.append(f"{line.rstrip().replace(UNNUMBERED, UNNUMBERED + AGAIN)}-rank{rank}")
-        elif not _OWN.match(line) and not (rank > 1 and _ONCE.match(line)):
+        elif not _RANK_OR_SCORE.match(line) and not (rank > 1 and _FIRST_TREE_ONLY.match(line)):
             comments.append(line)
     comments += [f"# rank = {rank}", f"# score = {min(round(score, 4), 0) or 0.0:.4f}"]
     tree.extras = [*((0, line) for line in comments), *others]

@@ -1,6 +1,7 @@
 """A sentence that keeps its own lines, so that writing it changes only what was predicted."""
 
 import re
+import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any, overload
 
@@ -8,7 +9,7 @@ from ...parser.errors import ArcwiseError, located
 from ...parser.tree import NONE, ROOT, Tree, find_cycle
 from ...parser.tree import Word as Attributes
 from .dialects import HEADER, NAMES, STANDARD, Dialect
-from .word import Word
+from .word import TupleWord, Word
 
 if TYPE_CHECKING:
     import conllu
@@ -22,6 +23,7 @@ _UNWRITABLE = re.compile(r"[\t\n\r\0\ud800-\udfff]")
 
 
 def _cell(value: Any) -> str:
+    """Write a user's value as a cell, with `_` for a missing one."""
     if not isinstance(value, str):
         if value is None or str(value) in ("nan", "<NA>"):  # as pandas has a missing value
             return "_"
@@ -33,17 +35,27 @@ def _cell(value: Any) -> str:
 
 
 def with_entry(misc: str, key: str, value: str) -> str:
-    """A MISC cell in which `key` has this value."""
+    """Return a MISC cell in which `key` has this value, in place of any old one."""
     kept = [part for part in misc.split("|") if misc != "_" and not part.startswith(f"{key}=")]
     return "|".join([*kept, f"{key}={value}"])
 
 
 class Sentence:
-    """A sequence of `Word`s, kept as ten columns each, and the lines around them.
+    """A sequence of `Word`s, with the comments and multiword tokens around them.
 
-    `cells` holds the words' columns end to end. `extras` holds comments, multiword tokens and
-    empty nodes as written, each with the number of words before it. If the file had other
-    columns, `rows` has each word's own, and a line in `extras` has them after its ten.
+    Get one from a parser, from `read_conllu`, or from `Sentence.from_words`.
+
+    Attributes:
+        confidences: How sure the parser is of each word's arc, or None before parsing.
+        spans: Each word's start and end in running text, or None if it came from none.
+        source: The name of its file, for messages.
+        line: The number of its first line in that file.
+        cells: The words' ten CoNLL-U columns, end to end.
+        extras: Comments, multiword tokens and empty nodes as written, each with the number of
+            words before it.
+        dialect: The columns of its file.
+        rows: If those are not CoNLL-U's, each word's own cells. A line in `extras` then has its
+            own cells after its ten.
     """
 
     __slots__ = ("cells", "confidences", "dialect", "extras", "line", "rows", "source", "spans")
@@ -73,6 +85,25 @@ class Sentence:
         heads: Iterable[int] | None = None,
         labels: Iterable[str] | None = None,
     ) -> "Sentence":
+        """Make a sentence of words, and any columns that are known.
+
+        Args:
+            forms: The words.
+            lemmas: Their dictionary forms. In each column, None and NaN are empty cells.
+            upos: Their universal part-of-speech tags.
+            xpos: Their tags in a treebank's own tag set.
+            feats: Their features, such as "Case=Nom|Number=Sing".
+            heads: The ID of each word's head, counting from 1, with 0 for ROOT.
+            labels: The relation of each word to its head.
+
+        Raises:
+            ArcwiseError: If a word is empty, a value has a tab or line break, or the columns
+                differ in length.
+
+        Example:
+            >>> Sentence.from_words(["Dogs", "bark"], heads=[2, 0]).root
+            Word(2, 'bark')
+        """
         if not isinstance(forms, Iterable):
             raise ArcwiseError(f"expected a list of words, not {forms!r}")
         forms = list(forms)
@@ -113,14 +144,17 @@ class Sentence:
         return f"Sentence({' '.join(self.forms)!r})"
 
     def copy(self) -> "Sentence":
+        """Return a copy whose columns can be changed on their own. It has no confidences."""
         copy = Sentence(self.cells[:], self.extras, self.source, self.line)
         copy.spans, copy.dialect, copy.rows = self.spans, self.dialect, self.rows
         return copy
 
     def column(self, column: int) -> list[str]:
+        """Return each word's cell in a column. ID is column 0, and MISC column 9."""
         return self.cells[column::WIDTH]
 
     def set_column(self, column: int, values: Sequence[str]) -> None:
+        """Replace a column, with one value for each word."""
         self.cells[column::WIDTH] = values
 
     def clear_deps(self) -> None:
@@ -132,20 +166,39 @@ class Sentence:
             if line[0] == "#" or "." not in line.partition("\t")[0]
         ]
 
+    def normalize(self) -> None:
+        """Put all its text into Unicode's composed form, NFC. Offsets stay as they are."""
+        self.cells = [unicodedata.normalize("NFC", cell) for cell in self.cells]
+        self.extras = [(before, unicodedata.normalize("NFC", line)) for before, line in self.extras]
+
     @property
     def forms(self) -> list[str]:
+        """Each word as it is written."""
         return self.column(FORM)
 
     @property
+    def lemmas(self) -> list[str]:
+        """Each word's dictionary form."""
+        return self.column(LEMMA)
+
+    @property
+    def xpos(self) -> list[str]:
+        """Each word's tag in the treebank's own tag set."""
+        return self.column(XPOS)
+
+    @property
     def upos(self) -> list[str]:
+        """Each word's universal part-of-speech tag."""
         return self.column(UPOS)
 
     @property
     def feats(self) -> list[str]:
+        """Each word's morphological features."""
         return self.column(FEATS)
 
     @property
     def labels(self) -> list[str]:
+        """Each word's relation to its head: the column DEPREL."""
         return self.column(DEPREL)
 
     @property
@@ -157,8 +210,13 @@ class Sentence:
         ]
 
     @property
-    def words(self) -> list[Attributes]:
-        """Plain tuples of what a guide reads. The sentence itself has the `Word`s."""
+    def words(self) -> list[TupleWord]:
+        """Its `Word`s, each of which also unpacks as (form, lemma, upos, xpos, feats)."""
+        return [TupleWord.of(self, k, cells) for k, cells in enumerate(self.attributes, 1)]
+
+    @property
+    def attributes(self) -> list[Attributes]:
+        """What a guide reads of each word, as plain tuples. They are quicker to make than words."""
         return list(map(Attributes, *(self.column(k) for k in (FORM, LEMMA, UPOS, XPOS, FEATS))))
 
     @property
@@ -176,7 +234,7 @@ class Sentence:
 
     @property
     def rank(self) -> int | None:
-        """Among the k best trees, from 1."""
+        """Its place among the k best trees, from 1. None for an ordinary parse."""
         rank = self.comment("rank") or ""
         return int(rank) if rank.isascii() and rank.isdigit() else None
 
@@ -189,7 +247,7 @@ class Sentence:
             return None
 
     def spaced_tokens(self) -> list[tuple[str, bool]]:
-        """Each token, and whether a space follows it."""
+        """Return each token, and whether a space follows it."""
         misc = self.column(MISC)
         for _, line in self.extras:
             if line[0] != "#" and "-" in (row := line.split("\t"))[ID]:
@@ -197,12 +255,12 @@ class Sentence:
         return [(form, "SpaceAfter=No" not in misc[words[-1] - 1]) for form, words in self.tokens()]
 
     def to_dicts(self) -> list[dict[str, Any]]:
-        """A flat record for each word, for `json` or pandas. `head` is an ID, and 0 for ROOT."""
+        """Return a flat record for each word, for `json` or pandas. `head` is an ID, or 0."""
         heads = [None if head == NONE else head for head in self.heads]
         return [word.to_dict(head) for word, head in zip(self, heads, strict=True)]
 
     def tokens(self) -> list[tuple[str, range]]:
-        """The tokens as written, each with the numbers of the words that it holds."""
+        """Return the tokens as written, each with the IDs of the words that it holds."""
         multiword = {}
         for before, line in self.extras:
             if line[0] != "#" and "-" in (row := line.split("\t"))[ID]:
@@ -215,7 +273,7 @@ class Sentence:
         return tokens
 
     def comment(self, key: str) -> str | None:
-        """The value of the comment `# key = value`."""
+        """Return the value of the comment `# key = value`, or None if there is none."""
         for _, line in self.extras:
             name, equals, value = line[1:].partition("=")
             if line.startswith("#") and equals and name.strip() == key:
@@ -223,17 +281,24 @@ class Sentence:
         return None
 
     def error(self, cause: str, word: int = 1) -> ArcwiseError:
-        """An error at the line of one of the words."""
+        """Make an error that names the file and the line of the word with the ID `word`."""
         return ArcwiseError(located(self.source, self.line_of(word), cause))
 
     def line_of(self, word: int) -> int:
-        """In its file, or 0."""
+        """Return the line of its file on which the word with this ID stands, or 0."""
         if self.line is None or self.spans:  # all of a sentence of plain text is on one line
             return self.line or 0
         return self.line + word - 1 + sum(before < word for before, _ in self.extras)
 
     def tree(self, partial: bool = False) -> Tree:
-        """The annotated tree, checked. With `partial`, words may have `_` for a head."""
+        """Return the heads and labels as a checked tree.
+
+        Args:
+            partial: Whether a word may have `_` for its head.
+
+        Raises:
+            ArcwiseError: If a head is missing or out of range, or the heads form a cycle.
+        """
         tree = Tree.of(self.heads, self.labels)
         for word, written in enumerate(self.column(HEAD), 1):
             if written == "_":
@@ -246,10 +311,11 @@ class Sentence:
         return tree
 
     def to_conllu(self) -> str:
-        """The sentence's lines, in the columns of its file, and the blank line that ends it."""
+        """Return its lines, in the columns of its file, and the blank line that ends it."""
         return self._lines(self.dialect)
 
     def _lines(self, dialect: Dialect) -> str:
+        """Write the sentence in the columns of a dialect."""
         rows: Iterable[Sequence[str]] = zip(*(self.column(k) for k in range(WIDTH)), strict=True)
         extras = self.extras
         if self.rows:
@@ -262,6 +328,7 @@ class Sentence:
         return "\n".join(lines) + "\n\n" if lines else ""
 
     def to_tokenlist(self) -> "conllu.TokenList":
+        """Return the sentence as the `conllu` package holds it."""
         from conllu.parser import DEFAULT_FIELDS, parse_token_and_metadata
 
         # The package splits a column at two spaces, so they are hidden from it.
@@ -280,10 +347,12 @@ class Sentence:
 
 
 def _written(dialect: Dialect, cells: Sequence[str], row: Sequence[str]) -> Sequence[str]:
+    """Return a word's cells in a dialect. `row` is how its file had them."""
     return cells if dialect == STANDARD else dialect.write(cells, row)
 
 
 def _written_extra(dialect: Dialect, line: str) -> str:
+    """Return a comment, multiword token or empty node as a dialect writes it."""
     if line[0] == "#":
         return dialect.header if HEADER.match(line) else line
     cells = line.split("\t")

@@ -1,6 +1,7 @@
 """Running the cells that are not done: one by one, side by side, or on a Dask cluster."""
 
 import dataclasses
+import sys
 import tempfile
 from collections.abc import Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor, as_completed, wait
@@ -33,8 +34,9 @@ def run_cells(
     elif (jobs := min(jobs, len(tasks))) > 1:
         _side_by_side(_longest_first(tasks, max((hardware.threads or 1) // jobs, 1)), jobs)
     else:
-        for task in tasks:
-            log.info(task.cell.title)
+        for number, task in enumerate(tasks, 1):
+            count = f"cell {number} of {len(tasks)}: " if sys.stderr.isatty() else ""
+            log.info(f"{count}{task.cell.title}")
             run_cell(task.cell, task.home, hardware, progress)
 
 
@@ -49,10 +51,11 @@ def _longest_first(tasks: list[Task], threads: int) -> list[Task]:
 
 
 def _report(finished: Iterable[tuple[Task, list[str]]], count: int) -> None:
+    cell = "cell " if sys.stderr.isatty() else ""
     for number, (task, warned) in enumerate(finished, 1):
         for message in warned:
             warn(message)
-        log.info(f"{task.cell.title}: finished, {number} of {count}")
+        log.info(f"{task.cell.title}: finished, {cell}{number} of {count}")
 
 
 def _side_by_side(tasks: list[Task], jobs: int) -> None:

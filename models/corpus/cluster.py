@@ -17,7 +17,7 @@ from ...parser.plugins import LOADED, load_plugin
 from ..parser import Parser
 from ..spec.loading import model_path
 from ..spec.model_file import read_file
-from .chunks import Job, Options, Parsed, in_order, parse_job
+from .jobs import Job, Options, Parsed, in_order, parse_job
 
 distributed = require("distributed", "dask")
 CONNECT_SECONDS = 20

@@ -20,7 +20,7 @@ from typing import Any
 from ...parser.errors import ArcwiseError
 from ...parser.plugins import LOADED, Plugin, load_plugin
 from ..parser import Parser
-from .chunks import Job, Options, Parsed, in_order, parse_and_collect
+from .jobs import Job, Options, Parsed, in_order, parse_and_collect
 
 
 class Workers:

@@ -1,6 +1,8 @@
 """Finding a model's file, and reading it as today's format."""
 
+import dataclasses
 import os
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -12,18 +14,96 @@ from .blueprint import Blueprint
 from .migration import renamed, with_marked_lifts
 from .model_file import read_file, under
 
-BUNDLED = {path.stem: path for path in sorted(Path(__file__).parent.parent.glob("*.arcwise"))}
+BUNDLED = dict(sorted((path.stem, path) for path in Path(__file__).parents[1].glob("*.arcwise")))
+HUB_PREFIX = "hf://"
+USUAL_NAME = "model.arcwise"  # in a folder or a repository
 
 
 def model_path(model: PathLike) -> PathLike:
-    """A bundled model's name stands for its file, unless a file has that name."""
+    """Find the file of a model, and download it if it is on the Hugging Face Hub.
+
+    Args:
+        model: A file, a bundled model's name, a folder, or `hf://OWNER/NAME[@REVISION][/FILE]`.
+            A file with a bundled model's name comes before that model.
+
+    Raises:
+        ArcwiseError: If there is no such model, or a folder or repository has several.
+    """
     if not isinstance(model, str | os.PathLike):
         raise ArcwiseError(f"expected the path of a model, not {model!r:.60}")
-    named = isinstance(model, str) and model in BUNDLED and not Path(model).is_file()
-    return BUNDLED[str(model)] if named else model
+    if isinstance(model, str) and model in BUNDLED and not os.path.isfile(model):
+        return BUNDLED[model]
+    if isinstance(model, str) and model.startswith(HUB_PREFIX):
+        return _download(model)
+    if os.path.isdir(model):
+        return Path(model, _only_model(model, os.listdir(model)))
+    if not os.path.exists(model):
+        raise ArcwiseError(
+            f"{model}: No such file or directory; a model is a file, a folder, "
+            f"{HUB_PREFIX}OWNER/NAME, or one of the bundled {', '.join(BUNDLED)}"
+        )
+    return model
+
+
+def _only_model(place: PathLike, names: Sequence[str]) -> str:
+    """Pick the model among the files of a folder or repository."""
+    models = sorted(name for name in names if name.endswith(".arcwise"))
+    if USUAL_NAME in models:
+        return USUAL_NAME
+    if not models:
+        raise ArcwiseError(f"{place}: there is no model here: no file's name ends in .arcwise")
+    if len(models) > 1:
+        raise ArcwiseError(f"{place}: add one of these models to the path: {', '.join(models)}")
+    return models[0]
+
+
+def _download(address: str) -> str:
+    """Fetch a model from the Hugging Face Hub into that library's cache, and return its path."""
+    import huggingface_hub
+    from huggingface_hub.errors import EntryNotFoundError, LocalEntryNotFoundError
+
+    owner, _, rest = address.removeprefix(HUB_PREFIX).partition("/")
+    versioned, _, file = rest.partition("/")
+    name, _, revision = versioned.partition("@")
+    if not owner or not name:
+        raise ArcwiseError(f"{address}: expected {HUB_PREFIX}OWNER/NAME")
+    repository, revision = f"{owner}/{name}", revision or None
+
+    def fetch(file: str) -> str:
+        return huggingface_hub.hf_hub_download(repository, file, revision=revision)
+
+    try:
+        try:
+            return fetch(file or USUAL_NAME)
+        except EntryNotFoundError as error:
+            if file:
+                raise
+            if isinstance(error, LocalEntryNotFoundError):  # offline: see what the cache has
+                cached = huggingface_hub.snapshot_download(
+                    repository, revision=revision, local_files_only=True
+                )
+                return str(model_path(cached))
+        files = huggingface_hub.list_repo_files(repository, revision=revision)
+        return fetch(_only_model(address, files))
+    except ArcwiseError:
+        raise
+    except Exception as error:  # the library raises its HTTP client's errors too
+        cause = " ".join(str(error).split())[:300]
+        raise ArcwiseError(f"{address}: cannot download this model: {cause}") from None
 
 
 def read_model(path: PathLike) -> tuple[Blueprint, dict[str, np.ndarray]]:
+    """Read a model of any released format.
+
+    Args:
+        path: Anything that `model_path` takes.
+
+    Returns:
+        Its blueprint, and all its arrays under today's names.
+
+    Raises:
+        ArcwiseError: If the model is missing or damaged, or needs an unknown transition system.
+    """
     header, arrays = read_file(model_path(path), "model")
     try:
         if (system := header["blueprint"]["config"]["system"]) != "auto":
@@ -36,9 +116,9 @@ def read_model(path: PathLike) -> tuple[Blueprint, dict[str, np.ndarray]]:
         ) from None
     except (ArcwiseError, KeyError, TypeError, AttributeError) as error:
         raise ArcwiseError(f"{path}: cannot use this model: {error}") from None
+    config = blueprint.config
     if header["format"] == 1:
-        blueprint.config = with_marked_lifts(blueprint.config)
-    if header["format"] == 1 and blueprint.config.reads_with_bilstm:
-        arrays = {renamed(name): array for name, array in arrays.items()}
-    blueprint.parts = under("pipeline", arrays)
-    return blueprint, arrays
+        config = with_marked_lifts(config)
+        if config.reads_with_bilstm:
+            arrays = {renamed(name): array for name, array in arrays.items()}
+    return dataclasses.replace(blueprint, config=config, parts=under("pipeline", arrays)), arrays

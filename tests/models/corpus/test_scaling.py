@@ -25,7 +25,7 @@ def test_a_cluster_survives_a_lost_worker_and_skips_finished_parts(
     from concurrent.futures import ThreadPoolExecutor
 
     monkeypatch.setattr("arcwise.data.formats.chunks.CHUNK", 200_000)
-    monkeypatch.setattr("arcwise.models.corpus.chunks.SMALL", 1)
+    monkeypatch.setattr("arcwise.models.corpus.jobs.SMALL", 1)
     (address, workers), out = cluster, tmp_path / "out"
     expected, parts = cli("parse", corpus, "-m", model, "--threads", 1).out, tmp_path / "out.parts"
     (tail := tmp_path / "tail.conllu").write_text("broken\n")

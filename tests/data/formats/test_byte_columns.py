@@ -5,9 +5,9 @@ import random
 import pytest
 from helpers import CLEAN, SAMPLE_TEST, real
 
+from arcwise.data.formats.byte_columns import ByteColumns
 from arcwise.data.formats.chunks import Chunk, read_chunks
 from arcwise.data.formats.conll import scan
-from arcwise.data.formats.table import Table
 from arcwise.data.sentences.columns import SentenceColumns
 from arcwise.data.sentences.dialects import NAMES
 from arcwise.data.sentences.sentence import Sentence
@@ -33,7 +33,7 @@ DAMAGE = [
 
 def agrees(chunk):
     """Whether the chunk is a table. If so, it must be just what `scan` gives."""
-    if not (table := Table.of(chunk)):
+    if not (table := ByteColumns.of(chunk)):
         return False
     sentences = list(scan(chunk, pytest.fail))
     assert all(isinstance(each, Sentence) and len(each) for each in sentences)
@@ -63,7 +63,7 @@ def test_damaged_text_is_read_alike_or_left_to_scan():
 
 @pytest.mark.parametrize("text", ["\n", "\n\n", "# only\n\n", "1", "1-2" + "\t_" * 9])
 def test_text_without_words_is_no_table(text):
-    assert Table.of(Chunk(text, "file", 1)) is None
+    assert ByteColumns.of(Chunk(text, "file", 1)) is None
 
 
 def test_real_files():

@@ -1,7 +1,8 @@
 """A chunk of CoNLL-U that stays bytes, with an index of its cells.
 
-Only text that `scan` would take exactly as it stands becomes a table. Whatever needs a tolerance or
-a message is left to `scan`, so no rule of reading is here. A property test holds the two together.
+Parsing a clean treebank this way makes no Python object for the cells that it does not read. Only
+text that `scan` would take exactly as it stands is held like this. Whatever needs a tolerance or a
+message is left to `scan`, so no rule of reading is here. A property test holds the two together.
 """
 
 import numpy as np
@@ -17,9 +18,11 @@ TAB, NEWLINE, SPACE, HASH, ZERO = b"\t\n #0"
 MAX_DIGITS = 5  # of a word's ID
 
 
-class Table(Columns):
+class ByteColumns(Columns):
+    """The columns of a clean chunk. A *stop* is the tab or line end after a cell."""
+
     def __init__(self, chunk: Chunk) -> None:
-        """Use `Table.of`, which checks what is assumed here."""
+        """Index a chunk. Use `ByteColumns.of`, which checks what is assumed here."""
         self.chunk, self.names = chunk, chunk.dialect.names
         ending = "" if chunk.text.endswith("\n\n") else "\n" if chunk.text[-1:] == "\n" else "\n\n"
         self.data = (chunk.text + ending).encode("utf-8", "surrogatepass")
@@ -38,6 +41,7 @@ class Table(Columns):
         self.blank_lines = np.flatnonzero(self.openings == NEWLINE)
         self.rows = np.flatnonzero((self.openings != NEWLINE) & (self.openings != HASH))
 
+        # By row, which is a line that is neither blank nor a comment.
         self.ids = self._numbers(
             self.line_starts[self.rows], self.stops[self.first_stops[self.rows]]
         )
@@ -46,15 +50,15 @@ class Table(Columns):
         self.lengths = np.diff(np.searchsorted(self.word_lines, self.blank_lines), prepend=0)
 
     @classmethod
-    def of(cls, chunk: Chunk) -> "Table | None":
-        """The chunk as a table, if it is clean and has CoNLL-U's columns before any others."""
+    def of(cls, chunk: Chunk) -> "ByteColumns | None":
+        """Index a chunk, or return None unless it is clean and starts with CoNLL-U's columns."""
         if chunk.dialect.names[: len(NAMES)] != NAMES:
             return None
         table = cls(chunk)
         return table if table._has_clean_cells() and table._has_clean_ids() else None
 
     def _numbers(self, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
-        """The whole number in each of these cells, or 0."""
+        """Read the whole number in each of these cells, or 0 where there is none."""
         sizes, numbers = ends - starts, np.zeros(len(starts), int)
         plain = (sizes <= MAX_DIGITS) & (self.codes[starts] != ZERO)
         for place in range(MAX_DIGITS):
@@ -65,7 +69,7 @@ class Table(Columns):
         return numbers * plain
 
     def _has_clean_cells(self) -> bool:
-        """Rows are whole, and no cell is empty, padded or quoted."""
+        """Tell whether all rows are whole, and no cell is empty, padded or quoted."""
         if (self.widths[self.rows] != len(self.names)).any() or (self.stop_codes < TAB).any():
             return False
         before = self.codes[self.stops - 1]
@@ -76,7 +80,7 @@ class Table(Columns):
         return not (padded or (self.openings[spaced] != HASH).any() or b'\t""""' in self.data)
 
     def _has_clean_ids(self) -> bool:
-        """Words count from 1, and ranges and empty nodes stand where they should."""
+        """Tell whether words count from 1, and ranges and empty nodes stand where they should."""
         if not self.lengths.all():
             return False
         firsts = self.lengths.cumsum() - self.lengths
@@ -97,20 +101,22 @@ class Table(Columns):
         return bool((self.lengths[list(covered)] >= list(covered.values())).all())
 
     def _bounds(self, name: str) -> tuple[np.ndarray, np.ndarray]:
-        """Where each word's cell starts, and where the tab or line end after it is."""
+        """Return where each word's cell in a column starts, and where its stop is."""
         place = self.names.index(name)
         return self._stops(place - 1) + 1, self._stops(place)
 
     def _stops(self, place: int) -> np.ndarray:
+        """Return the stop of each word's cell in the column at this place."""
         return self.stops[place:].take(self.word_stops)
 
     def _cut(self, starts: np.ndarray, ends: np.ndarray) -> list[str]:
+        """Return the text from each start to its stop, decoding all of them in one call."""
         cut = self.codes[_inside(starts, ends + 1, len(self.codes))]
         cut[(ends + 1 - starts).cumsum() - 1] = NEWLINE
         return str(cut[:-1].data, "utf-8", "surrogatepass").split("\n")
 
     def sentence(self, number: int) -> Sentence:
-        """As it was read."""
+        """Return one sentence as it was read, without the columns that were put since."""
         first = int(self.blank_lines[number - 1]) + 1 if number else 0
         data = self.data[self.line_starts[first] : self.line_ends[self.blank_lines[number]]]
         text = data.decode("utf-8", "surrogatepass")
@@ -132,7 +138,7 @@ class Table(Columns):
         self.changed[name] = cells
 
     def to_bytes(self) -> bytes:
-        """The text, with the columns that were put."""
+        """Return the chunk as UTF-8, with the columns that were put in place of the old ones."""
         names = sorted(self.changed, key=self.names.index)
         cells = [""] * (len(names) * len(self.word_lines))
         for k, name in enumerate(names):
@@ -144,6 +150,7 @@ class Table(Columns):
         )
         new[new_ends] = self.codes[ends]  # each cell brings its own tab or line end
 
+        # Each new cell moves all that follows it by the difference in length.
         sizes = np.diff(new_ends, prepend=-1)
         growth = (sizes - (ends + 1 - starts)).cumsum()
         out = np.empty(len(self.codes) + growth[-1], np.uint8)
@@ -154,7 +161,7 @@ class Table(Columns):
 
 
 def _inside(starts: np.ndarray, ends: np.ndarray, size: int) -> np.ndarray:
-    """A mask of `size` bytes that is true within these spans, which are in order."""
+    """Make a mask of `size` bytes that is true within these spans, which are in order."""
     edges = np.concatenate([[0], np.stack([starts, ends], 1).ravel(), [size]])
     inside = np.zeros(len(edges) - 1, bool)
     inside[1::2] = True
