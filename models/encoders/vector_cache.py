@@ -11,10 +11,10 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
+import filelock
 import numpy as np
 from tqdm import tqdm
 
-from ...data.extras import require
 from ...parser.errors import ArcwiseError
 from ..decoding.batch import windows
 from .subwords import Forms, WordEncoder
@@ -85,7 +85,6 @@ class VectorCache(WordEncoder):
         self, sentences: Sequence[Forms], encoder: WordEncoder, report: Callable[[int], Any]
     ) -> None:
         """Take the chunks that no other process is at, and then wait for the others."""
-        filelock = require("filelock", "transformers")
         chunks = list(windows(sentences, len, CHUNK_WORDS))
         for timeout in (0, -1):
             for number, chunk in enumerate(chunks):

@@ -92,7 +92,8 @@ def int8_encoder(
     try:
         if (encoder := _opened(folder, description)) and (not receipt or receipt.exists()):
             return encoder
-        filelock = require("filelock", "transformers")
+        import filelock  # it is slow to import, and most runs end above
+
         home.mkdir(parents=True, exist_ok=True)
         with filelock.FileLock(home / "conversion.lock"):
             failed = (folder / FAILURE).exists()

@@ -6,8 +6,10 @@ from helpers import SAMPLE_TEST, SAMPLE_TRAIN, TINY_FLAGS, tiny
 from arcwise.data import Evaluation, read_conllu, write_conllu
 from arcwise.data.sentences.sentence import DEPREL, HEAD
 from arcwise.models import Parser, ParserModule, TreebankDataModule, train
+from arcwise.models.neural.collation import Collator
 from arcwise.models.neural.torch_guide import NeuralGuide
 from arcwise.models.training.checkpoint_callback import CheckpointCallback
+from arcwise.models.training.teacher import Teacher
 from arcwise.parser import ArcwiseError
 
 PURE = {"distillation.gold": 0}
@@ -96,3 +98,37 @@ def test_what_cannot_be_taught(cli, tmp_path, model):
     }.items():
         assert message in cli(*common, *flags, status=2).err
     assert "lacks it" in cli(*common, "--teacher", model, "--unlabelled", text).err
+
+
+def test_the_gold_answer_gets_its_weight_only_in_the_treebank(sample, model):
+    teacher = Teacher(model)
+    collator = Collator(TreebankDataModule(sample, config=tiny(), teacher=model).blueprint)
+    for labelled, weight in ((True, 0.2), (False, 0)):
+        (example,) = teacher.teach(collator, sample[:1], [0], labelled)
+        assert np.allclose(example.taught[0].probabilities[1:, -1], weight)
+        assert np.allclose(example.passes[0].correct.sum(1), 1, atol=1e-5)
+
+
+def test_a_teacher_reads_once_for_all_epochs_and_students(
+    sample, model, unlabelled, tmp_path, monkeypatch
+):
+    monkeypatch.setenv("ARCWISE_CACHE", str(tmp_path))
+    read, words = Teacher._read, []
+
+    def counted(self, collator, sentences, *rest):
+        words.append(sum(map(len, sentences)))
+        return read(self, collator, sentences, *rest)
+
+    monkeypatch.setattr(Teacher, "_read", counted)
+    options = {"teacher": model, "unlabelled": unlabelled}
+    first = train(sample, tiny(), **options).guides[0].arrays()
+    assert words == [sum(map(len, sample)), sum(map(len, read_conllu(unlabelled)))]
+    train(sample, tiny("fast", pseudo_projective="auto", **{"distillation.repeats": 2}), **options)
+    assert len(words) == 2
+
+    # What comes from the disk teaches the same, and a damaged file is made again.
+    kept = [path for path in tmp_path.glob("teachers/*/*") if not path.suffix]
+    kept[0].write_bytes(kept[0].read_bytes()[:-9])
+    again = train(sample, tiny(), **options).guides[0].arrays()
+    assert len(words) == 3
+    assert all(np.array_equal(first[name], again[name]) for name in first)
