@@ -36,7 +36,9 @@ def progress_bar(size: int | None, wanted: bool) -> Iterator[Callable[[float, in
         bar.update(position - bar.n)
 
     with (
-        tqdm(total=size, bar_format=layout, delay=DELAY, leave=False, miniters=0) as bar,
+        tqdm(
+            total=size, bar_format=layout, delay=DELAY, leave=False, miniters=0, mininterval=0
+        ) as bar,
         logging_redirect_tqdm([log]),
     ):
         yield show

@@ -9,7 +9,7 @@ from itertools import chain, islice
 from typing import NamedTuple
 
 from ...parser.errors import ArcwiseError, located
-from .files import whole_lines
+from .files import BLOCK, whole_lines
 from .rows import MAX_CELL, ReadOptions, Row, choose_columns, matching_columns
 
 DELIMITERS = ",;\t|"
@@ -82,7 +82,7 @@ def _header_with(delimiter: str, start: str, text_column: str) -> Header | None:
     place = max(candidates or range(len(rows)), key=lambda place: _width(rows[place]))
 
     body = rows[place + 1 :]
-    if len(body) > 1:
+    if len(body) > 1 and len(start) >= BLOCK // 4:  # a character takes up to four bytes
         body.pop()  # the sample may end in the middle of it
     is_regular = bool(body) and all(len(cells) == len(rows[place]) for cells in body)
     return Header(rows[place], delimiter, ends[place], bool(candidates), is_regular)

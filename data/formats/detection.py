@@ -95,15 +95,15 @@ def _detect(path: PathLike, start: str, options: ReadOptions) -> str:
     """Choose the format of a text file, by its name and by how it starts."""
     ending = ending_of(path)
     named = FORMAT_OF_ENDING.get(ending)
+    if named in ("html", "markdown"):
+        return named
     if has_treebank_name(path) or _opens_as_treebank(start):
         return "conllu"
     if _HTML_START.match(start):
         return "html"
     if kind := foreign.BY_ENDING.get(ending):
         raise ArcwiseError(f"{source_name(path)}: by its name, {kind}")
-    if named in ("html", "markdown", "jsonl"):
-        return named
-    if first_record(start) or holds_trees(start):
+    if named == "jsonl" or first_record(start) or holds_trees(start):
         return "jsonl"
 
     header = find_header(start, options.text_column)
