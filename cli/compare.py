@@ -29,6 +29,7 @@ NIVRE_2008 = (
 
 
 def _size(text: str) -> int | float:
+    """Read a value of `--sizes`: a number of sentences, or a share such as 25%."""
     if not re.fullmatch(r"\d+(\.\d+)?%", text):
         return options.positive(text)
     if not 0 < (percent := float(text[:-1])) <= 100:
@@ -37,6 +38,7 @@ def _size(text: str) -> int | float:
 
 
 def add_arguments(command: argparse.ArgumentParser) -> None:
+    """Add the command's flags."""
     add = command.add_argument
     add(
         "treebanks",
@@ -75,6 +77,7 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
 
 
 def _config(arguments: argparse.Namespace, system: str, guide: str) -> Config:
+    """Make the settings of one parser, from its system and guide as the user wrote them."""
     name, *assignments = guide.split(",")
     if name in preset_names():
         base = {"preset": name, "config": None}
@@ -97,8 +100,11 @@ def _config(arguments: argparse.Namespace, system: str, guide: str) -> Config:
 
 
 def _jobs(arguments: argparse.Namespace, configs: list[Config]) -> int:
-    """By default one for each core, unless they would share a GPU, or a system was registered by
-    the program that called us, so that no other process could find it."""
+    """Choose how many cells run at once.
+
+    By default that is one for each core. It is one if they would share a GPU, or if a system was
+    registered by the program that called us, since no other process could find it.
+    """
     if arguments.jobs:
         return arguments.jobs
     for config in configs:
@@ -114,6 +120,7 @@ def _jobs(arguments: argparse.Namespace, configs: list[Config]) -> int:
 
 
 def run(arguments: argparse.Namespace) -> None:
+    """Plan the grid, run its cells, and write the report."""
     for module in ("scipy", "matplotlib"):
         require(module, "baselines")
     systems = dict.fromkeys([*NIVRE_2008 * arguments.nivre2008, *arguments.systems] or [""])

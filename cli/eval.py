@@ -8,6 +8,7 @@ from . import options
 
 
 def add_arguments(command: argparse.ArgumentParser) -> None:
+    """Add the command's flags."""
     command.add_argument("gold", metavar="GOLD")
     command.add_argument("predicted", metavar="PREDICTED")
     command.add_argument("--scheme", choices=SCHEMES, default="conll18")
@@ -19,6 +20,7 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
+    """Score the predicted file against the gold one, and print the scores."""
     gold, predicted = (
         read_treebank([path], arguments.encoding) for path in (arguments.gold, arguments.predicted)
     )

@@ -2,7 +2,10 @@
 
 import argparse
 import json
+from typing import Any
 
+from ..models.encoders.description import EncoderDescription
+from ..models.spec.blueprint import Blueprint
 from ..models.spec.loading import model_path, read_model
 from ..models.spec.model_file import read_file
 from ..models.spec.summary import has_tokenizer, output_labels, predicted_columns
@@ -11,12 +14,27 @@ from .model_flags import MODEL_HELP
 
 
 def add_arguments(command: argparse.ArgumentParser) -> None:
+    """Add the command's flags."""
     command.add_argument("model", nargs="?", default="en", metavar="MODEL", help=MODEL_HELP)
     command.add_argument("--json", action="store_true", help="print every setting too")
     command.add_argument("--rules", action="store_true", help="print a grammar model's rules")
 
 
+def _pretrained_facts(blueprint: Blueprint) -> dict[str, Any]:
+    """Describe the model's pretrained encoder, if it has one."""
+    if not (encoder := EncoderDescription.of(blueprint)):
+        return {}
+    facts = {
+        "encoder_name": encoder.name or blueprint.config.network.transformer,
+        "encoder_revision": encoder.revision,
+        "encoder_layers": encoder.config.get("num_hidden_layers"),
+        "encoder_weights": "in this file" if encoder.embedded else "fetched by name, or --encoder",
+    }
+    return {name: value for name, value in facts.items() if value}
+
+
 def run(arguments: argparse.Namespace) -> None:
+    """Print what a model reads and predicts, and how it was trained."""
     blueprint, arrays = read_model(arguments.model)
     config = blueprint.config
     if arguments.rules:
@@ -28,6 +46,7 @@ def run(arguments: argparse.Namespace) -> None:
         "format": read_file(model_path(arguments.model), "model")[0]["format"],
         "guide": config.guide,
         **({"encoder": config.network.encoder} if config.guide == "neural" else {}),
+        **_pretrained_facts(blueprint),
         "system": config.system,
         "root": "single" if blueprint.single_root else "multi",
         "passes": blueprint.passes,

@@ -30,11 +30,15 @@ log = logging.getLogger("arcwise")
 
 
 class Arguments(argparse.ArgumentParser):
+    """An argument parser whose errors are one line."""
+
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"{self.prog}: error: {message} (see {self.prog} --help)\n")
 
 
 class Version(argparse.Action):
+    """The flag `--version`. It looks the version up only when it is asked, which saves time."""
+
     def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
         from importlib.metadata import version
 
@@ -43,7 +47,7 @@ class Version(argparse.Action):
 
 
 def _bound_threads(argv: Sequence[str]) -> None:
-    """Numerical libraries size their pools on import, so this comes before any of them."""
+    """Apply `--threads`. Numerical libraries size their pools on import, so this comes first."""
     early = Arguments(prog="arcwise", add_help=False, allow_abbrev=False)
     early.add_argument("--threads")
     threads = early.parse_known_args(argv)[0].threads
@@ -81,7 +85,14 @@ def _terminate(*_: Any) -> NoReturn:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run a command line and return its exit status: 2 for bad input or usage."""
+    """Run a command line.
+
+    Args:
+        argv: Its words after the program's name. By default, those of this process.
+
+    Returns:
+        The exit status: 0, or 2 for bad input or usage.
+    """
     argv = sys.argv[1:] if argv is None else list(argv)
     _bound_threads(argv)
     with contextlib.ExitStack() as cleanup:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from functools import cached_property
 from itertools import groupby, islice
-from typing import TYPE_CHECKING, Any, Literal, Self, Unpack, overload
+from typing import TYPE_CHECKING, Any, Literal, Self, Unpack, cast, overload
 
 from ..data.formats.chunks import Chunk
 from ..data.formats.conll import Warn, warn
@@ -149,8 +149,7 @@ class Parser:
         """The `nn.Module` of each pass of a neural model."""
         if self.config.guide != "neural":
             raise ArcwiseError(f"a {self.config.guide} model has no network")
-        guides: Sequence[Any] = self.guides
-        return [guide.network for guide in guides]
+        return [cast(Any, guide).network for guide in self.guides]
 
     @overload
     def __call__(

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 from spacy.language import Language
-from spacy.tokenizer import Tokenizer
 from spacy.tokens import Doc, Span, Token
 from spacy.util import minibatch
 
 from ..data.sentences.sentence import Sentence
+from ..parser.errors import ArcwiseError
 
 
 def _text(token: Token) -> str:
@@ -103,11 +103,11 @@ class ArcwiseComponent:
                 else:
                     last_word = token.i
         if doc.vocab.get_noun_chunks is noun_chunks:
-            doc.noun_chunks_iterator = noun_chunks
+            doc.noun_chunks_iterator = noun_chunks  # type: ignore[attr-defined]
         if len(doc):
             offsets = (heads - np.arange(len(doc))).astype(np.uint64)
             hashes = np.array([doc.vocab.strings.add(label) for label in labels], np.uint64)
-            doc.from_array(["HEAD", "DEP"], np.stack([offsets, hashes], 1))
+            doc.from_array(["HEAD", "DEP"], np.stack([offsets, hashes], 1))  # type: ignore[arg-type]
 
     @staticmethod
     def _sentence(tokens: list[Token]) -> Sentence:
@@ -187,9 +187,11 @@ def make_component(
     # spaCy's own rules for English and German look for other labels than these.
     if nlp.lang in ("en", "de") or nlp.vocab.get_noun_chunks is None:
         nlp.vocab.get_noun_chunks = noun_chunks  # type: ignore[attr-defined]
-    if keep_whole and isinstance(nlp.tokenizer, Tokenizer):  # here the tokens are spaCy's
-        for string in keep_whole:
-            nlp.tokenizer.add_special_case(string, [{"ORTH": string}])
+    tokenizer: Any = nlp.tokenizer  # here the tokens are spaCy's, so it is spaCy that is told
+    if keep_whole and not hasattr(tokenizer, "add_special_case"):
+        raise ArcwiseError("this pipeline's tokenizer cannot be told to keep strings whole")
+    for string in keep_whole:
+        tokenizer.add_special_case(string, [{"ORTH": string}])
     return ArcwiseComponent(
         model,
         device,

@@ -18,7 +18,11 @@ from .parser import Parser
 
 
 def trace(parser: Parser, sentence: Sentence) -> Derivation:
-    """The model's own derivation, with its scores."""
+    """Parse a sentence, and return the transitions that the model took, with their scores.
+
+    Raises:
+        ArcwiseError: If the model parses in several passes.
+    """
     blueprint, transitions, scores = parser.blueprint, [], []
     if blueprint.passes > 1:
         raise ArcwiseError("only a model with one pass can be stepped through")
@@ -43,6 +47,7 @@ class Agreement(NamedTuple):
 
 
 def transition_accuracy(parser: Parser, gold: Sequence[Sentence]) -> Agreement:
+    """Measure how often a parser's guides agree with the static oracle on annotated sentences."""
     blueprint, counts = parser.blueprint, np.zeros(3, int)
     graphs = [blueprint.graphs(sentence) for sentence in gold]
     with parser.at_work() as guides:
@@ -53,7 +58,7 @@ def transition_accuracy(parser: Parser, gold: Sequence[Sentence]) -> Agreement:
 
 
 def _agreements(guide: Guide, replay: Replay) -> tuple[int, int, int]:
-    """The right transitions, those with a right label too, and all."""
+    """Count the right transitions, those with a right label too, and all transitions."""
     scorer, (heads, labels) = guide.scorer(replay.batch, replay.given), replay.gold
     builds = np.array(
         [isinstance(each, ArcTransition) for each in guide.blueprint.system.transitions]

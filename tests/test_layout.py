@@ -18,6 +18,7 @@ FLOORS = [  # from the top; rooms on one floor do not import each other
     ["models.input_checks", "models.input_fit", "models.parser_options", "models.pipeline"],
     ["models.onnx"],
     ["models.neural", "models.classical"],
+    ["models.encoders"],
     ["models.decoding"],
     ["models.spec"],
     ["data.__init__"],

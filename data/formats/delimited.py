@@ -9,7 +9,7 @@ from itertools import chain, islice
 from typing import NamedTuple
 
 from ...parser.errors import ArcwiseError, located
-from .files import BLOCK, whole_lines
+from .files import BLOCK, warn, whole_lines
 from .rows import MAX_CELL, ReadOptions, Row, choose_columns, matching_columns
 
 DELIMITERS = ",;\t|"
@@ -139,6 +139,7 @@ def delimited_rows(
     """
     names = [name.strip().strip('"') for name in header.names]
     text_place, id_place = choose_columns(names, options, source)
+    warned = False
     for line, cells in _records(_Lines(blocks, source), header, source, options):
         # Programs write the empty cell of a table with one column as "", which is no empty row.
         if (not _width(cells) and cells != [""]) or cells == header.names:
@@ -150,6 +151,10 @@ def delimited_rows(
             )
             options.on_bad_row(ArcwiseError(located(source, line, cause)))
             continue
+        if len(cells) <= text_place and not warned:
+            warned = True
+            cause = "the row ends before the text column; is a line break outside quotation marks?"
+            warn(located(source, line, cause))
         cells += [""] * (len(names) - len(cells))
         yield Row(line, cells[text_place], None if id_place is None else cells[id_place])
 

@@ -23,6 +23,8 @@ from .cells import Cell, run_cell
 
 
 class Task(NamedTuple):
+    """All that another process needs to run a cell."""
+
     cell: Cell
     home: Path
     hardware: Hardware
@@ -30,7 +32,15 @@ class Task(NamedTuple):
 
 
 def run_apart(task: Task, started: Callable[[Any], None] = lambda process: None) -> list[str]:
-    """Returns the cell's warnings."""
+    """Run a cell in a new process, and return its warnings.
+
+    Args:
+        task: The cell.
+        started: Is given the process, so that the caller can end it.
+
+    Raises:
+        ArcwiseError: If the cell fails, or its process dies.
+    """
     threads = str(task.hardware.threads or 1)
     environment = {**os.environ, "OMP_NUM_THREADS": threads, "MKL_NUM_THREADS": threads}
     command = [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()"]
@@ -53,6 +63,8 @@ def run_apart(task: Task, started: Callable[[Any], None] = lambda process: None)
 
 
 def serve() -> None:
+    """Be that process: read a task from standard input, run it, and answer in JSON."""
+
     def follow_parent() -> None:
         os.read(0, 1)
         os._exit(1)

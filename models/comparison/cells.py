@@ -23,12 +23,14 @@ BESIDE_THE_POINT = {"comparison", "corpus", "drawing"}  # no result depends on t
 
 
 class Cell(NamedTuple):
+    """One place in the grid: a treebank, the settings to train with, and a title for the log."""
+
     treebank: Treebank
     config: Config
     title: str
 
     def home(self, folder: Path) -> Path:
-        """Its name changes with the data, the settings, the files that they name, and the code."""
+        """Name the cell's folder, by a digest of its data, settings, their files and the code."""
         config = self.config
         digest = hashlib.sha256(json.dumps([self.treebank.digest(), config.to_json()]).encode())
         for name in (config.features, config.grammar.rules):
@@ -44,7 +46,7 @@ class Cell(NamedTuple):
 
 @cache
 def code_digest() -> str:
-    """Of all the code of arcwise that trains and parses, and its feature models."""
+    """Compute a checksum of the code of arcwise that trains and parses, and its feature models."""
     digest = hashlib.sha256()
     for package in ("parser", "data", "models"):
         folder = Path(sys.modules[f"arcwise.{package}"].__path__[0])
@@ -57,7 +59,7 @@ def code_digest() -> str:
 
 
 def _system_code(config: Config) -> bytes:
-    """The files in which the system and its transitions are written."""
+    """Return the source files of a transition system and its transitions, which may be a user's."""
     system, sources = config.make_system(), {plugin.path: plugin.source for plugin in LOADED}
     kinds = [kind for each in (system, *system.transitions) for kind in type(each).__mro__]
     paths = {getattr(inspect.getmodule(kind), "__file__", None) or "" for kind in kinds}
@@ -66,10 +68,15 @@ def _system_code(config: Config) -> bytes:
 
 
 def is_done(home: Path) -> bool:
+    """Tell whether the cell with this folder has its results."""
     return (home / RECORD).exists() and (home / PARSED).exists()
 
 
 def run_cell(cell: Cell, home: Path, hardware: Hardware, progress: bool) -> None:
+    """Train, parse the test file, and leave the model, trees and timings in `home`.
+
+    Training goes on from a checkpoint, if an interrupted run left one there.
+    """
     home.mkdir(parents=True, exist_ok=True)
     treebank, model = cell.treebank, home / MODEL
     history = Path(f"{model}.log.csv")

@@ -17,18 +17,23 @@ Row = dict[str, Any]
 
 
 def counts_of(result: Result) -> Counts:
+    """Count the right words of each sentence, for each of a result's seeds."""
     right, words = zip(*(run.evaluation.counts() for run in result.runs), strict=True)
     return Counts(np.array(right, int), np.array(words[0], int))
 
 
 def _spread(counts: Counts) -> Row:
+    """Return the mean LAS, its deviation over seeds, and its interval."""
     scores = counts.by_seed().tolist()
     deviation = stdev(scores) if len(scores) > 1 else None
     return {"LAS": fmean(scores), "LAS_sd": deviation, "LAS_interval": bootstrap(counts)}
 
 
 def p_values(one: Result, other: Result) -> Row:
-    """The papers' two tests compare single models, so they are left out for several seeds."""
+    """Test two results against each other.
+
+    The papers' two tests compare single models, so they are None if there are several seeds.
+    """
     found = {"p": seeded_t(counts_of(one), counts_of(other)), "mcnemar_p": None, "t_test_p": None}
     if len(one.runs) == len(other.runs) == 1:
         a, b = one.runs[0].evaluation, other.runs[0].evaluation
@@ -38,7 +43,7 @@ def p_values(one: Result, other: Result) -> Row:
 
 
 def summary(results: Sequence[Result]) -> Iterator[Row]:
-    """For each parser on one treebank, the means over its seeds, and tests against the best."""
+    """Yield each parser's means over its seeds on one treebank, and tests against the best."""
     best = max(results, key=lambda result: result.mean("LAS"))
     for result in results:
         figures = [name for name, value in result.runs[0].row.items() if isinstance(value, float)]
@@ -58,20 +63,21 @@ def summary(results: Sequence[Result]) -> Iterator[Row]:
 
 
 def pairs(results: Sequence[Result]) -> Iterator[Row]:
+    """Yield the tests between every two parsers on one treebank."""
     for one, other in combinations(results, 2):
         parsers = [list(each.entry.names.values()) for each in (one, other)]
         yield {"parsers": parsers, **p_values(one, other)}
 
 
 def _names(results: Sequence[Result]) -> Row:
-    """Of one parser on several treebanks, for which `auto` may have chosen several systems."""
+    """Name one parser on several treebanks, for which `auto` may have chosen several systems."""
     systems = {result.entry.names["system"] for result in results}
     system = systems.pop() if len(systems) == 1 else "auto"
     return {"system": system, "guide": results[0].entry.contender.guide}
 
 
 def across(by_parser: Sequence[Sequence[Result]]) -> Iterator[Row]:
-    """The mean of the treebanks' scores, and the score and test over all their words."""
+    """Yield each parser's mean over the treebanks, and a score and test on all their words."""
     pooled = [Counts.pooled([*map(counts_of, results)]) for results in by_parser]
     best = max(pooled, key=lambda counts: counts.by_seed().mean())
     for results, counts in zip(by_parser, pooled, strict=True):
@@ -85,7 +91,7 @@ def across(by_parser: Sequence[Sequence[Result]]) -> Iterator[Row]:
 
 
 def _reference(contender: Contender, everyone: Sequence[Contender]) -> int:
-    """What a parser is measured against: the nearest strictly projective one, or else the first."""
+    """Find the parser to measure a gain against: the nearest projective one, or else the first."""
 
     def nearness(k: int) -> tuple[bool, ...]:
         other, system = everyone[k].config, contender.config.system
@@ -98,7 +104,7 @@ def _reference(contender: Contender, everyone: Sequence[Contender]) -> int:
 
 
 def gains(by_parser: Sequence[Sequence[Result]]) -> Iterator[Row]:
-    """Gains in LAS beside the treebanks' shares of non-projective arcs, as in Nivre (2008)."""
+    """Yield gains in LAS beside the treebanks' shares of non-projective arcs (Nivre 2008)."""
     everyone = [results[0].entry.contender for results in by_parser]
     crossing = [result.entry.treebank.crossing() for result in by_parser[0]]
     for contender, results in zip(everyone, by_parser, strict=True):
@@ -116,7 +122,7 @@ def gains(by_parser: Sequence[Sequence[Result]]) -> Iterator[Row]:
 
 
 def errors(result: Result) -> Row:
-    """Counts are means over the seeds."""
+    """Count a parser's errors by tag, and its commonest confusions, as means over its seeds."""
     by_tag = [run.evaluation.errors_by_tag() for run in result.runs]
     confused = sum((run.evaluation.confusions() for run in result.runs), Counter())
     return {
@@ -133,7 +139,7 @@ def errors(result: Result) -> Row:
 
 
 def curve(results: Sequence[Result]) -> Row:
-    """Of one parser on one treebank, smallest size first."""
+    """Make the learning curve of one parser on one treebank, from results that grow in size."""
     scores = [[run.row["LAS"] for run in result.runs] for result in results]
     return {
         **results[0].entry.names,
@@ -145,8 +151,11 @@ def curve(results: Sequence[Result]) -> Row:
 
 
 def overtakings(curves: Sequence[Row]) -> Iterator[Row]:
-    """For each network and each other parser of one treebank: the words from which the network
-    stays ahead. That is 0 if it always is, and None if it is not at the end."""
+    """Find from how many training words each network stays ahead of each other parser.
+
+    That is 0 if it is always ahead, and None if it is not ahead at the largest size. Between two
+    sizes it is interpolated on a logarithmic scale.
+    """
     for network, other in product(curves, curves):
         if network["neural"] and not other["neural"]:
             leads, sizes = np.subtract(network["LAS"], other["LAS"]), network["words"]

@@ -27,7 +27,12 @@ class Contender(NamedTuple):
 
 
 def contenders(named: Iterable[tuple[str, str, Config]], seeds: int) -> list[Contender]:
-    """Those that differ only in their seed are one."""
+    """Make the parsers of a comparison. Those that differ only in their seed become one.
+
+    Args:
+        named: Each parser's system and guide as the user wrote them, and its settings.
+        seeds: How many seeds each is trained with, if it draws random numbers.
+    """
     found: list[Contender] = []
     for system, guide, config in named:
         own = [(config.seed + k) % 2**32 for k in range(seeds if config.guide in RANDOM else 1)]
@@ -50,11 +55,12 @@ class Entry(NamedTuple):
     contender: Contender
     config: Config  # with its system settled
     words: int  # to train on
-    whole: bool
+    whole: bool  # whether those are all of the training set
     cells: dict[int, list[tuple[Path, Cell]]]  # by seed, each fold's home and cell
 
     @property
     def names(self) -> dict[str, str]:
+        """The treebank, system and guide, as the tables show them."""
         system, guide = self.contender.system or self.config.system, self.contender.guide
         return {"treebank": self.treebank.name, "system": system, "guide": guide}
 
@@ -66,6 +72,15 @@ def plan(
     sizes: Sequence[int | float],
     folder: Path,
 ) -> list[Entry]:
+    """Lay out the grid: an entry for each treebank, parser and size.
+
+    Args:
+        treebanks: What to train and test on.
+        parsers: What to compare.
+        folds: The number of folds, or None to use the test file.
+        sizes: Smaller training sets, as numbers of sentences or as shares.
+        folder: Where the cells keep their files.
+    """
     entries = []
     for treebank in treebanks:
         whole = treebank.folds(folds)
@@ -73,16 +88,17 @@ def plan(
         by_words = {round(fmean(sum(map(len, each.train)) for each in cut)): cut for cut in cuts}
         for contender in parsers:
             config = contender.config.for_treebank(treebank.train)
-            for words, parts in sorted(by_words.items()):
-                entry = Entry(treebank, contender, config, words, parts is whole, {})
+            for words, cut in sorted(by_words.items()):
+                entry = Entry(treebank, contender, config, words, cut is whole, {})
                 for seed in contender.seeds:
-                    cells = _cells(entry, seed, parts)
+                    cells = _cells(entry, seed, cut)
                     entry.cells[seed] = [(cell.home(folder), cell) for cell in cells]
                 entries.append(entry)
     return entries
 
 
 def _cells(entry: Entry, seed: int, folds: Sequence[Treebank]) -> Iterable[Cell]:
+    """Yield the cell for each fold of one entry and seed."""
     title = ", ".join(entry.names.values())
     title += f", seed {seed}" * (len(entry.contender.seeds) > 1)
     title += f", {entry.words:,} words" * (not entry.whole)
@@ -99,18 +115,23 @@ class Run(NamedTuple):
 
 
 class Result(NamedTuple):
+    """An entry's results, with a run for each seed."""
+
     entry: Entry
     runs: list[Run]
 
     def mean(self, figure: str) -> float:
+        """Average a figure, such as "LAS", over the seeds."""
         return fmean(run.row[figure] for run in self.runs)
 
 
 def read_result(entry: Entry, scheme: str) -> Result:
+    """Score the trees that an entry's finished cells left on disk."""
     return Result(entry, [_run(entry, seed, scheme) for seed in entry.cells])
 
 
 def _run(entry: Entry, seed: int, scheme: str) -> Run:
+    """Score one seed's trees, those of all folds together."""
     homes, gold = [home for home, _ in entry.cells[seed]], entry.treebank.test
     evaluation = Evaluation(gold, read_treebank([home / PARSED for home in homes]), scheme)
     scores, records = evaluation.to_json(), [json.loads((h / RECORD).read_text()) for h in homes]

@@ -27,19 +27,22 @@ class Figure(NamedTuple):
 
 
 class Table(NamedTuple):
+    """A table of a report, with a legend that stands below it."""
+
     title: str
     header: Sequence[str]
     rows: Sequence[Sequence[str | Figure]]
     legend: str = ""
 
     def markdown(self) -> str:
+        """Write the table as Markdown, under a heading."""
         rules = ["---:" if isinstance(cell, Figure) else "---" for cell in self.rows[0]]
         lines = [map(_markdown, self.header), rules, *(map(_markdown, row) for row in self.rows)]
         body = "".join(f"| {' | '.join(cells)} |\n" for cells in lines)
         return f"## {_markdown(self.title)}\n\n{body}" + f"\n{self.legend}\n" * bool(self.legend)
 
     def latex(self) -> str:
-        """Needs the package booktabs."""
+        """Write the table as LaTeX, for the package booktabs."""
         columns = "".join("r" if isinstance(cell, Figure) else "l" for cell in self.rows[0])
         header, *rows = (" & ".join(map(_latex, row)) + r" \\" for row in (self.header, *self.rows))
         caption = _latex(f"{self.title}. {self.legend}")

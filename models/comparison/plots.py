@@ -45,6 +45,7 @@ def _gain(axes: Any, row: Row, style: Row) -> None:
 
 
 def _plot(rows: Sequence[Row], draw: Draw, path: Path) -> None:
+    """Draw each row with `draw`, in one panel for each treebank, and save the figure as PNG."""
     if not rows:
         return path.unlink(missing_ok=True)  # it would be of an earlier comparison
     panels = [(name, list(own)) for name, own in groupby(rows, lambda row: row.get("treebank"))]
@@ -62,6 +63,7 @@ def _plot(rows: Sequence[Row], draw: Draw, path: Path) -> None:
 
 
 def write_plots(report: Row, folder: Path) -> None:
+    """Write the plots that a report has data for into a folder."""
     plain_text = {"text.parse_math": False}  # names are text
     with require("matplotlib", "baselines").rc_context(plain_text):
         _plot(report["summary"], _speed, folder / "speed.png")

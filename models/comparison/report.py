@@ -33,7 +33,7 @@ PACKAGES = (
 
 
 def _grouped(results: Iterable[Result], key: Callable[[Entry], object]) -> list[list[Result]]:
-    """By identity, since two treebanks may have one name."""
+    """Group results by the identity of a key, since two treebanks may have one name."""
     groups: dict[int, list[Result]] = {}
     for result in results:
         groups.setdefault(id(key(result.entry)), []).append(result)
@@ -41,6 +41,12 @@ def _grouped(results: Iterable[Result], key: Callable[[Entry], object]) -> list[
 
 
 def make_report(results: Sequence[Result], scheme: str) -> Row:
+    """Work out all of a comparison's findings, as the data of `results.json`.
+
+    Args:
+        results: One for each entry of the grid.
+        scheme: The name of the scoring scheme that they were scored by.
+    """
     whole = [result for result in results if result.entry.whole]
     by_treebank = _grouped(whole, lambda entry: entry.treebank)
     by_parser = _grouped(whole, lambda entry: entry.contender)
@@ -91,7 +97,7 @@ def _write_tables(tables: Sequence[Table], stem: Path) -> str:
 
 
 def write_report(report: Row, folder: Path) -> str:
-    """Returns the results as Markdown."""
+    """Write a report's JSON, CSV and tables into a folder, and return its results as Markdown."""
     _write_json(folder / "results.json", report)
     write_text(folder / "results.csv", _csv(report["results"]))
     _write_tables(list(error_tables(report)), folder / "errors")
@@ -106,7 +112,7 @@ def _version(package: str) -> str | None:
 
 
 def write_record(entries: Sequence[Entry], options: Row, folder: Path) -> None:
-    """What it takes to repeat the comparison."""
+    """Write `record.json`: the options, settings, versions and checksums of a comparison."""
     paths = [path for entry in entries for path in entry.treebank.files]
     for config in (entry.config for entry in entries):
         paths += map(Path, (config.features, config.grammar.rules, config.network.vectors))

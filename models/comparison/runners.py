@@ -22,7 +22,15 @@ from .cells import MODEL, PARSED, RECORD, Cell, is_done, run_cell
 def run_cells(
     cells: Mapping[Path, Cell], hardware: Hardware, jobs: int, scheduler: str | None, progress: bool
 ) -> None:
-    """`hardware.threads` are shared among the `jobs` that run at once."""
+    """Run the cells that are not done yet.
+
+    Args:
+        cells: Each cell, by its folder.
+        hardware: What to train on. Its threads are shared among the cells that run at once.
+        jobs: How many cells run at once on this machine.
+        scheduler: The address of a Dask cluster to run them on instead.
+        progress: Whether cells that run one by one show their epochs.
+    """
     tasks = []
     for home, cell in cells.items():
         if is_done(home):
@@ -41,6 +49,8 @@ def run_cells(
 
 
 def _longest_first(tasks: list[Task], threads: int) -> list[Task]:
+    """Order tasks so that no long one starts last, and give each so many threads."""
+
     def length(task: Task) -> tuple[bool, int]:
         return task.cell.config.guide == "neural", sum(map(len, task.cell.treebank.train))
 
@@ -74,7 +84,10 @@ def _side_by_side(tasks: list[Task], jobs: int) -> None:
 
 
 def _on_worker(task: Task, files: dict[str, bytes]) -> tuple[dict[str, bytes], list[str]] | str:
-    """`files` are those that the settings name. Returns the cell's own, or what went wrong."""
+    """Run a cell on a Dask worker, given the files that its settings name.
+
+    Returns the cell's own files and its warnings, or else the message of what went wrong.
+    """
     with tempfile.TemporaryDirectory() as scratch:
         for key, content in files.items():
             (Path(scratch) / key).write_bytes(content)

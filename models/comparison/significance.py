@@ -11,23 +11,24 @@ RESAMPLES = 2000
 
 
 class Counts(NamedTuple):
-    """One parser's results."""
+    """How many words one parser got right in each sentence."""
 
     right: np.ndarray  # (seeds, sentences): the words that are right
     words: np.ndarray  # (sentences,)
 
     @classmethod
     def pooled(cls, parts: Sequence["Counts"]) -> "Counts":
+        """Join one parser's counts on several treebanks."""
         right, words = zip(*parts, strict=True)
         return cls(np.concatenate(right, 1), np.concatenate(words))
 
     def by_seed(self) -> np.ndarray:
+        """Return each seed's score, in percent."""
         return 100 * self.right.sum(1) / max(self.words.sum(), 1)
 
 
 def bootstrap(counts: Counts) -> tuple[float, float]:
-    """A 95% interval of the mean score. Both sentences and seeds are drawn again (Sellam et al.
-    2022)."""
+    """Find a 95% interval of the score, resampling sentences and seeds (Sellam et al. 2022)."""
     generator, (seeds, sentences), scores = np.random.default_rng(0), counts.right.shape, []
     for _ in range(RESAMPLES):
         times = np.bincount(generator.integers(sentences or 1, size=sentences), minlength=sentences)
@@ -38,9 +39,11 @@ def bootstrap(counts: Counts) -> tuple[float, float]:
 
 
 def seeded_t(one: Counts, other: Counts) -> float:
-    """A t-test of the difference between two mean scores, whose variance has a part from the choice
-    of sentences and one from the seeds of each parser. The degrees of freedom are Satterthwaite's,
-    so few seeds that disagree give a large p."""
+    """Return the p-value of a t-test of the difference between two mean scores.
+
+    The variance has a part from the choice of sentences, and one from the seeds of each parser.
+    The degrees of freedom are Satterthwaite's, so few seeds that disagree give a large p.
+    """
     words, gaps = one.words, 100 * (one.right.mean(0) - other.right.mean(0))
     if len(words) < 2 or not (difference := gaps.sum() / words.sum()):
         return 1.0
@@ -57,7 +60,7 @@ def seeded_t(one: Counts, other: Counts) -> float:
 
 
 def mcnemar(one: Sequence[bool], other: Sequence[bool]) -> float:
-    """The exact test, on the words that only one of the two gets right."""
+    """Return the p-value of McNemar's exact test, given which words each parser got right."""
     wins, losses = (int(np.sum(np.greater(a, b))) for a, b in ((one, other), (other, one)))
     if not wins + losses:
         return 1.0
@@ -65,6 +68,7 @@ def mcnemar(one: Sequence[bool], other: Sequence[bool]) -> float:
 
 
 def paired_t(one: Sequence[float], other: Sequence[float]) -> float:
+    """Return the p-value of the paired t-test, given each parser's score on each sentence."""
     differences = np.subtract(one, other)
     if len(differences) < 2 or not differences.any():
         return 1.0

@@ -33,6 +33,7 @@ def _spread(mean: float, deviation: float | None) -> str:
 
 
 def _las(row: Row, seeded: bool) -> list[Figure]:
+    """Write a row's LAS with its marks of significance, and its interval."""
     marks = "‡" * (row["p"] < ALPHA)
     if not seeded:
         marks = "*" * (row["mcnemar_p"] < ALPHA) + "†" * (row["t_test_p"] < ALPHA)
@@ -49,6 +50,7 @@ def _parser(row: Row) -> str:
 
 
 def result_tables(report: Row) -> Iterator[Table]:
+    """Yield the tables of `results.md`. Those that the report has no data for are left out."""
     rows = report["summary"]
     seeded = any(len(row["seeds"]) > 1 for row in rows)
     yield Table(
@@ -121,6 +123,7 @@ def _curves(treebank: str, rows: Sequence[Row]) -> Table:
 
 
 def error_tables(report: Row) -> Iterator[Table]:
+    """Yield each parser's errors by tag, and its commonest confusions of labels."""
     for row in report["errors"]:
         name, body = f"{row['treebank']}, {_parser(row)}", []
         for tag, counts in sorted(row["tags"].items(), key=lambda item: -item[1]["either"]):

@@ -15,6 +15,8 @@ from ...parser.tree import nonprojective
 
 
 class Treebank(NamedTuple):
+    """The sentences to train on, to choose an epoch by and to test on, and their files."""
+
     name: str
     train: list[Sentence]
     dev: list[Sentence]
@@ -23,8 +25,16 @@ class Treebank(NamedTuple):
 
     @classmethod
     def read(cls, spec: str, encoding: str | None = None, folds: bool = False) -> "Treebank":
-        """From `TRAIN,TEST` or `TRAIN,DEV,TEST`, a UD folder, or the prefix of its files. With
-        `folds`, the training file is the test file too, and will do by itself."""
+        """Read a treebank that the command line names.
+
+        Args:
+            spec: `TRAIN,TEST` or `TRAIN,DEV,TEST`, a UD folder, or the prefix of its files.
+            encoding: That of the files, if it is not Unicode.
+            folds: Whether it is for cross-validation, which needs only the training file.
+
+        Raises:
+            ArcwiseError: If a file is missing or malformed.
+        """
         path = Path(spec)
         if path.is_file():
             parts = [[path], [], []]
@@ -43,18 +53,22 @@ class Treebank(NamedTuple):
         return cls(name, train, dev, test, tuple(chain(*parts)))
 
     def digest(self) -> str:
+        """Compute a checksum of all its sentences."""
         digest = hashlib.sha256()
         for part in (self.train, self.dev, self.test):
             digest.update("".join(each.to_conllu() for each in part).encode() + b"\0")
         return digest.hexdigest()
 
     def crossing(self) -> float:
-        """The percentage of the test file's arcs that are non-projective."""
+        """Compute the percentage of the test file's arcs that are non-projective."""
         count = sum(len(nonprojective(each.tree().heads)) for each in self.test)
         return 100 * count / sum(map(len, self.test))
 
     def folds(self, count: int | None) -> list["Treebank"]:
-        """Each tests on one run of the training file, so that a text is mostly on one side."""
+        """Split the training file for cross-validation, or with None return this treebank.
+
+        Each fold tests on consecutive sentences, so that a text is mostly on one side.
+        """
         if not count:
             return [self]
         size = len(self.train)
@@ -67,7 +81,7 @@ class Treebank(NamedTuple):
         ]
 
     def cut(self, size: int | float) -> "Treebank":
-        """With so many training sentences, or that share. A larger cut holds every smaller one."""
+        """Keep so many training sentences, or that share. A larger cut holds every smaller one."""
         count = size if isinstance(size, int) else max(round(size * len(self.train)), 1)
         order = random.Random(0).sample(range(len(self.train)), len(self.train))
         return self._replace(train=[self.train[k] for k in sorted(order[:count])])

@@ -24,6 +24,7 @@ CONNECT_SECONDS = 20
 
 
 def connect(address: str) -> Any:
+    """Return a client of the Dask scheduler at this address, or raise an `ArcwiseError`."""
     try:
         return distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
@@ -38,7 +39,7 @@ class ModelPlugin(distributed.WorkerPlugin):
         self.plugins = list(LOADED)
 
     def setup(self, worker: Any) -> None:
-        """A failure is kept for the first job to report, since nobody hears a worker that joins."""
+        """Load the model. Nobody hears a worker that joins, so a failure waits for a job."""
         self.parser: Parser | str
         with tempfile.TemporaryDirectory(dir=worker.local_directory) as folder:
             try:
@@ -53,6 +54,7 @@ class ModelPlugin(distributed.WorkerPlugin):
 
 
 def _work(plugin: str, job: Job, options: Options) -> Parsed | ArcwiseError:
+    """Parse a job on a worker, with the parser that the plugin of this name has loaded."""
     if isinstance(parser := distributed.get_worker().plugins[plugin].parser, str):
         return ArcwiseError(parser)
     try:
@@ -84,7 +86,15 @@ class _Part:
 
 
 class Cluster:
-    """Keeps each finished part in `parts`, named by a digest of its text, model and options."""
+    """Parses jobs on a Dask cluster, and keeps each result on disk so that a run can be resumed.
+
+    Args:
+        address: That of the scheduler.
+        model: The model, which is sent to every worker.
+        load_options: The keyword arguments of `Parser.load`.
+        options: How to parse.
+        parts: The folder for the results. Each is named by a digest of its text, model and options.
+    """
 
     def __init__(
         self,
@@ -117,15 +127,18 @@ class Cluster:
         return _Part(path, self.client.submit(_work, self.name, job, self.options, pure=False))
 
     def parse(self, jobs: Iterable[Job]) -> Iterator[Parsed]:
+        """Yield the result of each job, in order."""
         return in_order(self._submit, jobs, lambda: 2 * sum(self.client.nthreads().values()) + 1)
 
     def remove_parts(self) -> None:
+        """Delete this run's results from disk, and their folder if nothing else is in it."""
         for path in self.files:
             path.unlink(missing_ok=True)
         if not any(self.parts.iterdir()):
             self.parts.rmdir()
 
     def close(self) -> None:
+        """Take the model off the workers, and disconnect."""
         if self.client.status == "running":
             with contextlib.suppress(Exception):  # a worker that never got it says so
                 self.client.unregister_worker_plugin(self.name)

@@ -163,10 +163,7 @@ def _namer(job: Job, options: Options) -> Callable[[Chunk, list[Sentence]], None
         prefix = f"{file_number}-" if options.several_inputs else ""
         opens_document = chunk.row or (options.several_inputs and not chunk.offset)
         for number, sentence in enumerate(sentences, 1):
-            if chunk.row:
-                name = f"{chunk.row}-{number}"
-            else:
-                name = UNNUMBERED if chunk.format == "text" else str(sentence.line_of(1))
+            name = UNNUMBERED if chunk.format == "text" else str(sentence.line_of(1))
             document = _document_name(chunk, options) if opens_document and number == 1 else None
             name_sentence(sentence, prefix + name, document)
 

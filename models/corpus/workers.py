@@ -24,12 +24,20 @@ from .jobs import Job, Options, Parsed, in_order, parse_and_collect
 
 
 class Workers:
+    """Processes that parse jobs.
+
+    Args:
+        load: Loads the parser: once on Linux, where the processes are forked, and else in each.
+        options: How to parse.
+        count: How many processes to start.
+    """
+
     def __init__(self, load: Callable[[], Parser], options: Options, count: int) -> None:
         parser, forks = load(), sys.platform == "linux"  # a bad model fails here
         context: Any = multiprocessing.get_context("fork" if forks else "spawn")
         gc.freeze()  # or every collection would walk through all that was imported
         self.processes, self.idle = [], SimpleQueue[Any]()
-        self.couriers = ThreadPoolExecutor(count)
+        self.threads = ThreadPoolExecutor(count)
         try:
             self._start(context, (lambda: parser) if forks else load, options, count)
         except BaseException:
@@ -49,13 +57,15 @@ class Workers:
                 self.idle.put(ours)
 
     def parse(self, jobs: Iterable[Job]) -> Iterator[Parsed]:
+        """Yield the result of each job, in order."""
         return in_order(
-            lambda job: self.couriers.submit(self._ask, job),
+            lambda job: self.threads.submit(self._ask, job),
             jobs,
             lambda: len(self.processes) + 1,
         )
 
     def _ask(self, job: Job) -> Parsed:
+        """Send a job to an idle process, and wait for its result. Each job has a thread."""
         pipe = self.idle.get()
         try:
             pipe.send(job)
@@ -69,9 +79,10 @@ class Workers:
         return answer
 
     def close(self) -> None:
+        """End the processes, whatever they are doing."""
         for process in self.processes:
             process.kill()
-        self.couriers.shutdown(cancel_futures=True)
+        self.threads.shutdown(cancel_futures=True)
         for process in self.processes:
             process.join()
 
@@ -93,6 +104,8 @@ def _stops_held() -> Iterator[None]:
 
 
 def _serve(pipe: Any, load: Callable[[], Parser], options: Options, plugins: list[Plugin]) -> None:
+    """Be a worker: answer each job that comes through the pipe, until the parent goes."""
+
     def follow_parent() -> None:
         if parent := multiprocessing.parent_process():
             parent.join()

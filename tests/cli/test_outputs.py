@@ -21,7 +21,7 @@ TABLE = 'id,text\nk1,"It rained. We left."\nk2,\n"=cmd()",Dogs bark.\n'
 def test_ids_reach_conllu_and_json(cli):
     out = cli("parse", stdin=TABLE).out
     assert re.findall(r"newdoc id = (.*)", out) == ["k1", "=cmd()"]
-    assert re.findall(r"sent_id = (.*)", out) == ["1-1", "1-2", "3-1"]
+    assert re.findall(r"sent_id = (.*)", out) == ["1", "2", "3"]
     lines = cli("parse", "--output-format", "jsonl", stdin="n,text\n5,Go.\n6,Stop.\n").out
     records = [json.loads(line) for line in lines.splitlines()]
     assert [(each["document"], each["words"][0]["start"]) for each in records] == [

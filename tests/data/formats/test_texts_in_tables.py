@@ -10,7 +10,7 @@ from helpers import CLEAN, conll
 
 from arcwise.data.formats.detection import opened
 from arcwise.data.formats.rows import MAX_CELL, ReadOptions
-from arcwise.parser import ArcwiseError
+from arcwise.parser import ArcwiseError, ArcwiseWarning
 
 ROWS = [("k1", 'It rained; we said "no", and left.'), ("k2", ""), ("k3", "Café shut.\nWe slept.")]
 
@@ -45,7 +45,6 @@ SAVED = {
     "title.csv": "Survey of May,,\nText,,\n,,\n" + table(),
     "separator line.csv": "sep=;\n" + table(";"),
     "empty rows.csv": "\n" + table().replace("\nk2", "\n\n,,\nk2") + ",,\n",
-    "short row.csv": table().replace("4,\n", "4\n"),
     "padded.csv": table(header=("ID", " Mark", " TEXT")).replace(",4,", ", 4, "),
     "packed.csv.gz": gzip.compress(table().encode()),
     "records.jsonl": RECORDS,
@@ -72,6 +71,11 @@ def test_quotation_marks_in_plain_tsv_are_text(read):
     texts = ['"Go," she said.', '"Open', "plain", 'closed"', '"Never closed']
     data = "id\ttext\n" + "".join(f"r\t{text}\n" for text in texts)
     assert [text for _, text in read(data, "in.tsv")] == texts
+
+
+def test_a_row_that_ends_early_is_empty_and_warns(read):
+    with pytest.warns(ArcwiseWarning, match="in.csv:3: the row ends before the text column"):
+        assert read(table().replace("4,\n", "4\n")) == ROWS
 
 
 def test_one_column(read):
