@@ -1,5 +1,8 @@
-"""Making a treebank's text as untidy as what people bring: wrapped lines, headings and lists,
-other quote marks, web addresses and odd spacing. The words are the treebank's own."""
+"""Text noise, which makes a treebank's text as untidy as what people bring.
+
+It wraps lines, and adds headings, lists, other quote marks, web addresses, initials, emoji and odd
+spacing. The words are the treebank's own. Each bare fraction here is the chance of one such change.
+"""
 
 import random
 import string
@@ -11,23 +14,38 @@ QUOTES = ['""', '""', "“”", "“”", "„“", "„”", "«»", "»«", "�
 BULLETS = "-----***••••·–—+>▪◦"
 STOPS, CLOSERS, OPENERS = tuple(".!?。！？…"), tuple(".,;:!?)]"), tuple("([")
 DOMAINS = ("com", "org", "net", "edu", "gov", "io", "info", "co.uk", "de", "eu")
+EMOJI = ["😀", "😂", "🙏", "🎉", "🔥", "👍🏽", "❤️", "✅", "🇧🇷", "👩‍💻", "★", "→", "✓"]
 
 
 class TextNoise:
+    """Draws noisy copies of paragraphs.
+
+    Args:
+        paragraphs: A treebank's.
+        generator: The source of all randomness.
+    """
+
     def __init__(self, paragraphs: Sequence[Paragraph], generator: random.Random) -> None:
         self.paragraphs, self.random = paragraphs, generator
         self.sentences = [sentence for paragraph in paragraphs for sentence in paragraph]
         forms = [token.form for sentence in self.sentences for token in sentence]
         self.names = [form.lower() for form in forms if form.isascii() and form.isalpha()]
-        # Whether the script has spaces.
         gaps = [token.gap for sentence in self.sentences for token in sentence]
-        self.space = " " if 2 * gaps.count(" ") > len(gaps) else ""
+        self.script_has_spaces = 2 * gaps.count(" ") > len(gaps)
 
     def chance(self, probability: float) -> bool:
+        """Draw whether something with this probability happens."""
         return self.random.random() < probability
 
     def passages(self, share: float) -> list[list[Token]]:
-        """Each paragraph once, and that `share` of them untidy."""
+        """Draw one epoch's passages, which hold each sentence once.
+
+        Args:
+            share: The share of the passages that are noisy.
+
+        Returns:
+            The tokens of each passage.
+        """
         passages = []
         for paragraph in self.paragraphs:
             if len(paragraph) > 2 and self.chance(0.5):  # other sentences then meet
@@ -42,6 +60,7 @@ class TextNoise:
         return passages
 
     def _untidy(self, paragraph: Paragraph) -> list[Token]:
+        """Lay sentences out as one passage, with headings, lists and line ends between them."""
         sentences = [self._reworded(list(sentence)) for sentence in paragraph]
         if self.chance(0.5):
             self._quote(sentences)
@@ -62,7 +81,7 @@ class TextNoise:
         return self._wrapped(tokens, self.random.randint(28, 110)) if wraps else tokens
 
     def _reworded(self, sentence: list[Token]) -> list[Token]:
-        """With other marks and spaces, and now and then an address."""
+        """Change a sentence's marks and spaces, and now and then a word."""
         quotes, apostrophe = self.random.choice(QUOTES[:8]), self.random.choice("'’")
         loose, tight = self.chance(0.06), self.chance(0.5)
         for k, token in enumerate(sentence):
@@ -84,7 +103,26 @@ class TextNoise:
             k = self.random.choice(spots)
             *others, last = self._special()
             sentence[k : k + 1] = [*others, sentence[k]._replace(form=last.form, multiword=False)]
+        elif spots and self.chance(0.1):
+            self._add_letter(sentence, spots)
+        elif spots and self.chance(0.05):
+            self._add_emoji(sentence, self.random.choice(spots))
         return sentence
+
+    def _add_letter(self, sentence: list[Token], spots: list[int]) -> None:
+        """Put initials before a name, or else a capital in place of the last word: "plan B."."""
+        if names := [k for k in spots if sentence[k].form.istitle() and len(sentence[k].form) > 1]:
+            k = self.random.choice(names)
+            sentence[k:k] = [Token(f"{letter}.") for letter in self._letters(1, 2)]
+        elif (k := spots[-1]) == len(sentence) - 2 and sentence[-1].form == ".":
+            sentence[k] = sentence[k]._replace(form=self._letters(1, 1), multiword=False)
+
+    def _add_emoji(self, sentence: list[Token], place: int) -> None:
+        """Put one or two emoji before a word, with or without spaces around them."""
+        before, after = (self.random.choice(["", " "]) for _ in range(2))
+        *others, last = self.random.choices(EMOJI, k=self.random.randint(1, 2))
+        sentence[place - 1] = sentence[place - 1]._replace(gap=before)
+        sentence[place:place] = [*(Token(each, "") for each in others), Token(last, after)]
 
     def _name(self) -> str:
         if self.names and self.chance(0.8):
@@ -97,7 +135,7 @@ class TextNoise:
         )
 
     def _special(self) -> list[Token]:
-        """What is written alike in most languages, and has punctuation inside."""
+        """Make up an address, date, acronym or smiley, which most languages write alike."""
         pick, name, letters = self.random.choice, self._name, self._letters
         host = f"{name()}{pick(['', '', '-' + name(), '.' + name()])}.{pick(DOMAINS)}"
         path = "".join(f"/{name()}" for _ in range(self.random.randint(0, 3)))
@@ -133,7 +171,7 @@ class TextNoise:
         last[-1:] = [Token(last[-1].form, ""), last[-1]._replace(form=closing)]
 
     def _line(self, marker: list[Token], stop: bool) -> list[Token]:
-        """A heading or an item: a whole sentence, or a few of its words."""
+        """Make a heading or list item: a whole sentence if it has a `stop`, or a few words."""
         tokens = list(self.random.choice(self.sentences))
         if not stop:
             start = self.random.choice([0, self.random.randrange(len(tokens))])
@@ -149,6 +187,7 @@ class TextNoise:
         return [*marker, *tokens[:-1], tokens[-1]._replace(gap="\n", last=True)]
 
     def _list(self) -> list[Token]:
+        """Make a bulleted or numbered list, perhaps under a heading."""
         bullet, stop = self.random.choice(BULLETS), self.chance(0.4)
         pattern = self.random.choice(["", "", "", "{}.", "{}.", "{})", "({})"])
         names = self.random.choice([range(1, 9), range(1, 9), range(7, 15), "abcdefgh"])
@@ -159,7 +198,9 @@ class TextNoise:
         return tokens
 
     def _wrapped(self, tokens: list[Token], width: int) -> list[Token]:
-        column, spot, since = 0, None, 0  # the last place to break at, and the columns after it
+        """Wrap a passage's lines at `width` columns, in place."""
+        column = 0
+        spot, since = None, 0  # the last token that a line may end with, and the columns after it
         for k, token in enumerate(tokens):
             column, since = column + len(token.form), since + len(token.form)
             if column > width and spot is not None:
@@ -169,6 +210,6 @@ class TextNoise:
             column, since = column + len(token.gap), since + len(token.gap)
             if token.gap == "\n":
                 column, spot = 0, None
-            elif token.gap or not self.space:
+            elif token.gap or not self.script_has_spaces:
                 spot, since = k, 0
         return tokens

@@ -9,11 +9,13 @@ from ...parser.errors import ArcwiseError, located
 from ..sentences.sentence import Sentence
 from .characters import Characters
 
-TOKEN_END, SENTENCE_END, MULTIWORD = range(3)  # the splitter's decisions, for each character
-UNKNOWN = -1
+TOKEN_END, SENTENCE_END, MULTIWORD = range(3)  # the tokenizer's decisions, for each character
+UNKNOWN = -1  # a decision that is not learned from
 
 
 class Token(NamedTuple):
+    """A token of the text, with the right decisions at its end."""
+
     form: str
     gap: str = " "  # what follows it
     multiword: bool = False
@@ -21,22 +23,27 @@ class Token(NamedTuple):
     whole: bool = True  # false if treebanks differ on whether it is one token
 
 
-Paragraph = list[list[Token]]
+Paragraph = list[list[Token]]  # the tokens of each sentence
 
 
 def check_has_text(sentences: Sequence[Sentence]) -> None:
+    """Check that a treebank says how its tokens are spaced.
+
+    Raises:
+        ArcwiseError: If no sentence has a `# text` comment or `SpaceAfter=No`.
+    """
     for sentence in sentences:
         if sentence.comment("text") or not all(spaced for _, spaced in sentence.spaced_tokens()):
             return
     cause = (
         "no sentence has a '# text' comment or SpaceAfter=No, so there is no running text to learn "
-        "splitting from; add either, or train with --tagger and parse with --input-format tokens"
+        "tokenizing from; add either, or train with --tagger and parse with --input-format tokens"
     )
     raise ArcwiseError(located(sentences[0].source, 0, cause))
 
 
 def tokens_of(sentence: Sentence) -> list[Token]:
-    """Spaces are those of `# text` where that has these tokens, and otherwise those of MISC."""
+    """List a sentence's tokens, spaced as in `# text` if that matches, and else as MISC says."""
     forms, spaced = map(list, zip(*sentence.spaced_tokens(), strict=True))
     rest, found = sentence.comment("text") or "", []
     for form in forms:
@@ -54,7 +61,7 @@ def tokens_of(sentence: Sentence) -> list[Token]:
 
 
 def paragraphs_of(sentences: Sequence[Sentence], most: int = 40) -> list[Paragraph]:
-    """By `newpar` and `newdoc`, and of `most` sentences where those are rare."""
+    """Group sentences by `newpar` and `newdoc`, into paragraphs of at most `most` sentences."""
     paragraphs: list[Paragraph] = []
     for sentence in sentences:
         opens = any(
@@ -67,11 +74,17 @@ def paragraphs_of(sentences: Sequence[Sentence], most: int = 40) -> list[Paragra
 
 
 def text_of(tokens: Sequence[Token]) -> str:
+    """Write tokens out, each with its gap."""
     return "".join([token.form + token.gap for token in tokens])
 
 
 def labelled(passages: Sequence[Sequence[Token]]) -> tuple[Characters, np.ndarray]:
-    """The characters, and the right decisions for each: (characters, 3), of 1, 0 or UNKNOWN."""
+    """Write passages of tokens out as text, and label each character.
+
+    Returns:
+        The characters, and the right decisions for them: (characters, 3), of 1, 0 or UNKNOWN. The
+        columns are TOKEN_END, SENTENCE_END and MULTIWORD.
+    """
     characters = Characters([text_of(tokens) for tokens in passages])
     tokens = [token for each in passages for token in each]
     sizes = np.array([len(token.form) for token in tokens])

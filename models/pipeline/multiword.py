@@ -8,18 +8,28 @@ from itertools import accumulate, pairwise
 
 import numpy as np
 
-from ...data.features.attributes import canonical
 from ...data.sentences.sentence import Sentence
-from .rewriter import Example, Rewriter, lowered, packed, unpacked
+from .packing import packed, unpacked
+from .rewriter import Rewrite, Rewriter, lowered, plain_spelling
 
-PLAIN = 8  # words for each multiword token
+PLAIN_WORDS = 8  # training examples that stay whole, for each multiword token
+CACHED = 1 << 14  # tokens
 
 
 def _key(text: str) -> str:
-    return lowered(canonical(text)).replace("’", "'")
+    return lowered(plain_spelling(text))
 
 
-def fit_expander(sentences: Sequence[Sentence]) -> np.ndarray:
+def fit_expander(sentences: Sequence[Sentence], base: np.ndarray | None = None) -> np.ndarray:
+    """Learn how a treebank's multiword tokens fall into words.
+
+    Args:
+        sentences: The treebank.
+        base: The array of a model that is being fine-tuned, which is added to.
+
+    Returns:
+        The array that `Expander` reads.
+    """
     seen = defaultdict[str, Counter[str]](Counter)
     for sentence in sentences:
         for token, words in sentence.tokens():
@@ -29,23 +39,37 @@ def fit_expander(sentences: Sequence[Sentence]) -> np.ndarray:
     # Some plain words too, so that a token which only looks fused can be left whole.
     words = sorted({_key(form) for sentence in sentences for form in sentence.forms})
     plain = [word for word in words if word not in dictionary]
-    plain = random.Random(0).sample(plain, min(PLAIN * len(dictionary), len(plain)))
-    examples = [*map(Example, dictionary, dictionary.values()), *map(Example, plain, plain)]
-    rewriter = Rewriter.fit(examples)
-    return packed([dictionary, rewriter])
+    plain = random.Random(0).sample(plain, min(PLAIN_WORDS * len(dictionary), len(plain)))
+    examples = [*map(Rewrite, dictionary, dictionary.values()), *map(Rewrite, plain, plain)]
+    old_dictionary, old_rewriter = ({}, None) if base is None else Expander(base).learned
+    return packed([old_dictionary | dictionary, Rewriter.fit(examples, old_rewriter)])
 
 
 class Expander:
+    """Finds the words of multiword tokens.
+
+    Args:
+        array: What `fit_expander` gave. It is read when it is first needed.
+    """
+
     def __init__(self, array: np.ndarray) -> None:
-        self.array = array
+        self.array, self.cache = array, dict[str, list[str]]()
 
     @cached_property
     def learned(self) -> tuple[dict[str, str], Rewriter]:
+        """The words of each token that training saw, with tabs between them, and the rewriter."""
         dictionary, rewriter = unpacked(self.array)
         return dictionary, Rewriter(*rewriter)
 
     def __call__(self, token: str) -> list[str]:
-        """Just the token, if nothing fits it."""
+        """Give a token's words, or the token alone if no expansion fits it."""
+        if len(self.cache) > CACHED:
+            self.cache.clear()
+        if not (words := self.cache.get(token)):
+            words = self.cache[token] = self._words(token)
+        return list(words)
+
+    def _words(self, token: str) -> list[str]:
         (dictionary, rewriter), key = self.learned, _key(token)
         words = (dictionary.get(key) or rewriter(key)).split("\t")
         if not all(words) or token.split() != [token]:

@@ -1,25 +1,41 @@
 """Rewriting words that training never saw, by edits at their two ends.
 
 A log-linear model ranks what the edits would give, by the edit, its surroundings, the word's tags,
-and whether the result is a known word (after Müller et al. 2015).
+and whether the result is a known word (after Müller et al. 2015). The lemmatizer and the expander
+of multiword tokens each have one.
 """
 
-import json
 import random
-import zlib
+import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from difflib import SequenceMatcher
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import numpy as np
+from ...data.features.attributes import canonical
+from .log_linear import Candidate, fit_weights, score
 
 MAX_LENGTH = 40  # characters; a longer word stays as it is
-LEAST = (8, 3, 1)  # words that must show an edit, by the letters that it removes
-ROUNDS, RATE, PENALTY, NEGLIGIBLE = 60, 0.3, 0.15, 0.03
+MIN_WORDS_FOR_END = (8, 3, 1)  # words that must show an edit that removes 0, 1, or more letters
+MIN_WORDS_FOR_START = 3
+MIN_ENDS_FOR_LOOSE = 4  # old ends that must share a first letter and a new end
+# Predicted tags are often wrong for new words, so training hides them at these rates.
+HIDDEN_UPOS, HIDDEN_FEATS = 0.1, 0.3
+# Fine-tuning keeps a rewriter that is right for this share of the new words. A worse one is of
+# another language, or of other conventions.
+GOOD_ENOUGH = 0.75
+
+APOSTROPHES = "’‘ʼ´`′＇"
+_PLAIN_SPELLING = str.maketrans(
+    dict.fromkeys(APOSTROPHES, "'")
+    | {ligature: unicodedata.normalize("NFKC", ligature) for ligature in "ﬀﬁﬂﬃﬄﬅﬆ"}
+    | {"\u00ad": ""}  # a soft hyphen
+)
 
 
-class Example(NamedTuple):
+class Rewrite(NamedTuple):
+    """A training example: a word with its tags, and what it becomes."""
+
     word: str
     result: str
     upos: str = ""
@@ -27,6 +43,8 @@ class Example(NamedTuple):
 
 
 class Edit(NamedTuple):
+    """A change to both ends of a word, around a stem that stays."""
+
     old_start: str
     new_start: str
     stem: str
@@ -35,141 +53,174 @@ class Edit(NamedTuple):
 
     @classmethod
     def between(cls, word: str, result: str) -> "Edit":
+        """Find the edit that keeps the longest stem."""
         a, b, size = SequenceMatcher(None, word, result, autojunk=False).find_longest_match()
         return cls(word[:a], result[:b], word[a : a + size], word[a + size :], result[b + size :])
 
     @property
     def result(self) -> str:
+        """The word that the edit gives."""
         return self.new_start + self.stem + self.new_end
 
 
-def _main_part(result: str) -> str:
-    """Tabs part the words of a multiword token."""
+def _main_word(result: str) -> str:
+    """Give the longest of a multiword token's words, which tabs part, or else the one word."""
     return max(result.split("\t"), key=len) if "\t" in result else result
 
 
 class Rewriter(NamedTuple):
-    starts: list[list[str]]  # pairs of an old start and a new one
-    ends: dict[str, list[str]]  # the new ends for an old one
-    loose_ends: dict[str, list[str]]  # and for any old end that begins with this letter
-    known: dict[str, int]  # results, with the number of words that have them
+    """The edits that training saw, and the model that ranks them.
+
+    Attributes:
+        starts: Pairs of an old start and a new one.
+        ends: The new ends for each old one.
+        loose_ends: The new ends for any old end that begins with a given letter.
+        known: The results in training, each with the number of words that have it.
+        weights: Those of the log-linear model.
+    """
+
+    starts: list[list[str]]
+    ends: dict[str, list[str]]
+    loose_ends: dict[str, list[str]]
+    known: dict[str, int]
     weights: dict[str, float]
 
     def __call__(self, word: str, upos: str = "", feats: str = "") -> str:
-        edits = list(self._edits(word)) if len(word) <= MAX_LENGTH else []
+        """Rewrite a word in lower case by the best edit, or leave it as it is if none fits."""
+        edits = list(self._edits(word))
         if len(edits) < 2:
             return edits[0].result if edits else word
-
-        def score(edit: Edit) -> float:
-            return sum([self.weights.get(f, 0) for f in self._features(edit, upos, feats)])
-
-        return max(edits, key=score).result
+        best = max(edits, key=lambda edit: score(self.weights, self._features(edit, upos, feats)))
+        return best.result
 
     def _edits(self, word: str) -> Iterator[Edit]:
-        for old, new in self.starts:
-            for cut in range(len(word), len(old), -1) if word.startswith(old) else ():
-                stem, end = word[len(old) : cut], word[cut:]
-                exact = self.ends.get(end, ())
-                yield from (Edit(old, new, stem, end, each) for each in exact)
-                for each in self.loose_ends.get(end[:1], ()):
-                    if each not in exact and (not each or new + stem + each in self.known):
-                        yield Edit(old, new, stem, end, each)
+        """Yield the edits that fit a word."""
+        if len(word) > MAX_LENGTH:
+            return
+        for old_start, new_start in self.starts:
+            if not word.startswith(old_start):
+                continue
+            for cut in range(len(word), len(old_start), -1):
+                stem, old_end = word[len(old_start) : cut], word[cut:]
+                exact = self.ends.get(old_end, ())
+                for new_end in exact:
+                    yield Edit(old_start, new_start, stem, old_end, new_end)
+                for new_end in self.loose_ends.get(old_end[:1], ()):
+                    plausible = not new_end or new_start + stem + new_end in self.known
+                    if plausible and new_end not in exact:
+                        yield Edit(old_start, new_start, stem, old_end, new_end)
 
     def _features(self, edit: Edit, upos: str, feats: str, own: str | None = None) -> list[str]:
-        """In training, a word does not count towards knowing its `own` result."""
+        """Name an edit's features. Their first letters tell them apart, and are in model files.
+
+        In training, `own` is the word's right result, which is not known through this word.
+        """
         old_start, new_start, stem, old_end, new_end = edit
-        result, rule, size = edit.result, f"{old_end}>{new_end}", len(old_end) - len(new_end)
-        main = _main_part(result)
-        known = min(self.known.get(main, 0) - (main == own), 3)
+        end_rule, start_rule = f"{old_end}>{new_end}", f"{old_start}>{new_start}"
+        removed = len(old_end) - len(new_end)
+        result = edit.result
+        main = _main_word(result)
+        times_known = min(self.known.get(main, 0) - (main == own), 3)
         features = [
-            f"a{rule}",
-            f"b{stem[-1:]} {rule}",
-            f"c{stem[-2:]} {rule}",
-            f"d{stem[-3:]} {rule}",
+            # The change of ending, after up to three letters of the stem.
+            f"a{end_rule}",
+            f"b{stem[-1:]} {end_rule}",
+            f"c{stem[-2:]} {end_rule}",
+            f"d{stem[-3:]} {end_rule}",
+            # The same by the old ending's first letters alone, which long chains of suffixes share.
             f"e{old_end[:1]}>{new_end}",
             f"f{stem[-1:]} {old_end[:2]}>{new_end}",
             f"g{old_end[:3]}>{new_end}",
             f"h{old_end[:4]}>{new_end}",
-            f"i{known} {min(len(main), 7)}",
-            f"j{known > 0} {min(size, 6)}",
-            f"k{old_start}>{new_start}",
-            f"l{old_start}>{new_start} {stem[:2]}",
+            # Whether the result is a known word. A short one may be so by chance.
+            f"i{times_known} {min(len(main), 7)}",
+            f"j{times_known > 0} {min(removed, 6)}",
+            # The change of start.
+            f"k{start_rule}",
+            f"l{start_rule} {stem[:2]}",
         ]
-        if upos:
-            features += [f"m{upos} {rule}", f"n{upos} {known}", f"o{upos} {min(len(result), 12)}"]
-            features += [f"p{upos} {result[-k:]}" for k in (1, 2, 3, 4)]
-        if feats:
-            features += [f"q{feats} {rule}", f"r{upos} {feats} {size}"]
-            features.append(f"s{feats} {old_start}>{new_start}")
+        if upos:  # what results of this part of speech look like
+            features += [
+                f"m{upos} {end_rule}",
+                f"n{upos} {times_known}",
+                f"o{upos} {min(len(result), 12)}",
+                *[f"p{upos} {result[-size:]}" for size in (1, 2, 3, 4)],
+            ]
+        if feats:  # which changes go with this inflection
+            features += [
+                f"q{feats} {end_rule}",
+                f"r{upos} {feats} {removed}",
+                f"s{feats} {start_rule}",
+            ]
         return features
 
     @classmethod
-    def fit(cls, examples: Sequence[Example]) -> "Rewriter":
+    def fit(cls, examples: Sequence[Rewrite], base: "Rewriter | None" = None) -> "Rewriter":
+        """Collect the regular edits, and learn to rank them.
+
+        Args:
+            examples: Each distinct one once.
+            base: The rewriter of a model that is being fine-tuned. It is kept, and only told of
+                the new results, unless it knows fewer words or does badly on these.
+        """
         pairs = dict.fromkeys(each[:2] for each in examples if len(each.word) <= MAX_LENGTH)
-        # What keeps little of a word is irregular, and left to a dictionary.
+        known = Counter(_main_word(result) for _, result in pairs)
+        if base and len(base.known) > len(known):
+            right = sum(base(word, *tags) == result for word, result, *tags in examples)
+            if right >= GOOD_ENOUGH * len(examples):
+                return base._replace(known=dict(known) | base.known)
+
+        # An edit that keeps less than half of a word is irregular, and left to a dictionary.
+        edits = [Edit.between(word, result) for word, result in pairs]
         edits = [
             edit
-            for pair in pairs
-            if 2 * len((edit := Edit.between(*pair)).stem) >= min(map(len, pair))
+            for edit, pair in zip(edits, pairs, strict=True)
+            if 2 * len(edit.stem) >= min(map(len, pair))
         ]
-        starts = Counter(edit[:2] for edit in edits if len(edit.stem) > 2 and edit.old_start)
-        common = [["", ""], *(list(pair) for pair, count in starts.items() if count >= 3)]
-        ends, loose_ends = defaultdict(list), defaultdict(list)
-        for (old, new), count in Counter(edit[3:] for edit in edits).items():
-            if count >= LEAST[min(len(old), 2)] or old == new:
-                ends[old].append(new)
-        by_letter = defaultdict[tuple[str, str], set[str]](set)
-        for edit in edits:
-            by_letter[edit.old_end[:1], edit.new_end].add(edit.old_end)
-        for (letter, new), olds in by_letter.items():
-            if len(olds) >= 4:
-                loose_ends[letter].append(new)
-        known = Counter(_main_part(result) for _, result in pairs)
-        rewriter = cls(common, dict(ends), dict(loose_ends), dict(known), {})
-        return rewriter._replace(weights=rewriter._learn(examples))
+        rewriter = cls(_starts(edits), _ends(edits), _loose_ends(edits), dict(known), {})
+        return rewriter._replace(weights=fit_weights(rewriter._candidates(examples)))
 
-    def _learn(self, examples: Sequence[Example]) -> dict[str, float]:
-        """Maximum likelihood with an L2 penalty, by AdaGrad on all examples at once."""
-        numbers, generator = dict[str, int](), random.Random(0)
-        features, edit_of, example_of, right = [], [], [], []
+    def _candidates(self, examples: Sequence[Rewrite]) -> Iterator[list[Candidate]]:
+        """Yield the edits of each example that offers a choice, and has a right one."""
+        generator = random.Random(0)
         for word, result, upos, feats in examples:
-            edits = list(self._edits(word)) if len(word) <= MAX_LENGTH else []
+            edits = list(self._edits(word))
             if len(edits) > 1 and any(edit.result == result for edit in edits):
-                # Predicted tags are often wrong for new words, so none may be relied on.
-                doubt, number = generator.random(), example_of[-1] + 1 if example_of else 0
-                for edit in edits:
-                    names = self._features(
-                        edit, upos * (doubt > 0.1), feats * (doubt > 0.3), _main_part(result)
-                    )
-                    features += [numbers.setdefault(name, len(numbers)) for name in names]
-                    edit_of += [len(right)] * len(names)
-                    example_of.append(number)
-                    right.append(edit.result == result)
-        if not right:
-            return {}
-        features, edit_of, example_of, right = map(np.array, (features, edit_of, example_of, right))
-        weights, squares = np.zeros(len(numbers)), np.full(len(numbers), 1e-2)
-        for _ in range(ROUNDS):
-            odds = np.exp(np.bincount(edit_of, weights[features]).clip(-50, 50))
-            errors = odds / np.bincount(example_of, odds)[example_of]
-            errors -= odds * right / np.bincount(example_of, odds * right)[example_of]
-            gradient = np.bincount(features, errors[edit_of]) + PENALTY * weights
-            squares += gradient**2
-            weights -= RATE * gradient / np.sqrt(squares)
-        pairs = zip(numbers, weights.round(2).tolist(), strict=True)
-        return {name: weight for name, weight in pairs if abs(weight) >= NEGLIGIBLE}
+                draw, own = generator.random(), _main_word(result)
+                tags = upos if draw > HIDDEN_UPOS else "", feats if draw > HIDDEN_FEATS else ""
+                yield [Candidate(self._features(e, *tags, own), e.result == result) for e in edits]
 
 
-def packed(value: Any) -> np.ndarray:
-    """As compressed JSON, for a model file."""
-    text = json.dumps(value, ensure_ascii=False, separators=(",", ":"))
-    return np.frombuffer(zlib.compress(text.encode()), np.uint8)
+def _starts(edits: Sequence[Edit]) -> list[list[str]]:
+    counts = Counter((e.old_start, e.new_start) for e in edits if len(e.stem) > 2 and e.old_start)
+    return [["", ""], *(list(pair) for pair, n in counts.items() if n >= MIN_WORDS_FOR_START)]
 
 
-def unpacked(array: np.ndarray) -> Any:
-    return json.loads(zlib.decompress(array.tobytes()))
+def _ends(edits: Sequence[Edit]) -> dict[str, list[str]]:
+    ends = defaultdict(list)
+    for (old, new), count in Counter((edit.old_end, edit.new_end) for edit in edits).items():
+        if count >= MIN_WORDS_FOR_END[min(len(old), 2)] or old == new:
+            ends[old].append(new)
+    return dict(ends)
+
+
+def _loose_ends(edits: Sequence[Edit]) -> dict[str, list[str]]:
+    old_ends, loose_ends = defaultdict[tuple[str, str], set[str]](set), defaultdict(list)
+    for edit in edits:
+        old_ends[edit.old_end[:1], edit.new_end].add(edit.old_end)
+    for (letter, new), olds in old_ends.items():
+        if len(olds) >= MIN_ENDS_FOR_LOOSE:
+            loose_ends[letter].append(new)
+    return dict(loose_ends)
 
 
 def lowered(word: str) -> str:
-    """Letter for letter: Python makes two characters of İ."""
+    """Put a word in lower case letter for letter, where Python would make two characters of İ."""
     return word.replace("İ", "i").lower()
+
+
+def plain_spelling(word: str) -> str:
+    """Spell a word in NFC, with one shape of apostrophe, and no ligatures or soft hyphens."""
+    if word.isascii() and "`" not in word:
+        return word
+    return canonical(word).translate(_PLAIN_SPELLING) or word

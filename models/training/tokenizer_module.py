@@ -1,8 +1,10 @@
-"""Training the splitter under Lightning."""
+"""Training the tokenizer's network under Lightning."""
 
 import random
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -13,93 +15,175 @@ from torch import Tensor
 
 from ...data.augmentation.text_noise import TextNoise
 from ...data.sentences.sentence import Sentence
-from ...data.text.characters import HASHED, NO_GAP, Alphabet, frequent_keys, pair_verdicts
+from ...data.text.characters import NO_GAP, Characters
 from ...data.text.gold_text import TOKEN_END, labelled, paragraphs_of
+from ...data.text.orthography import Orthography
 from ..neural.tensors import Padding, indices, to_numpy
 from ..neural.tokenizer_network import Stretches, TokenizerNetwork
+from ..pipeline.atom_alphabet import AtomAlphabet
+from ..pipeline.character_alphabet import CharacterAlphabet, CutText
+from ..pipeline.tokenizer import Alphabet, load_alphabet, load_rules
 from ..spec.blueprint import log
 from ..spec.config import Config
-from ..spec.model_file import prefixed, stored
+from ..spec.model_file import prefixed, stored, under
 
 FOLDS = 10
-STRETCH = 160  # characters
 WARM_UP = 0.03  # of the run
-FORGETTING = np.array([0.15, 0.3, 0.6, 1])  # by hashed column, as a share of the setting
 JOINED = 0.002  # a treebank with a smaller share of spaces inside its tokens never joins any
+JOINED_TOKENS = 50  # how many it takes to change that in fine-tuning
+NOISY_COUNT = 5  # times `min_count`: how often noise must show a feature that the treebank lacks
+
+# Text is read by atom, which is quicker, except where reading by character is more accurate: if a
+# larger share of tokens end inside an atom, or if the treebank is small and its words are long.
+CUT_ATOMS = 0.002
+LARGE_TEXT = 500_000  # characters
+SHORT_ATOMS = 3.5  # characters on average, as syllables are
+
+# Fine-tuning takes steps in proportion to its text, so that a little cannot undo what was learned.
+FULL_RATE_CHARACTERS = 400_000
+LEAST_RATE = 0.03  # as a share of the setting
+
+# Adam's epsilon. With the usual one, the embedding of a rare word drifts even while all its
+# decisions are right, and comes to serve as a name by which its sentence is memorised.
+EPSILON, CAUTIOUS_EPSILON = 1e-8, 1e-5
+
+Stretch = tuple[np.ndarray, np.ndarray]  # rows (steps, columns) and decisions (steps, 3)
 
 
 class Texts:
-    """A treebank's text, made untidy anew for each epoch.
+    """A treebank's text in batches, with new noise for each epoch.
 
     Each tenth is shown the verdicts on pairs of atoms from the other nine, so that the network
     learns how far they hold for new text.
+
+    Args:
+        sentences: The treebank.
+        config: Its `splitter` settings and its seed are read.
+        orthography: What is known of the language's spelling.
+        base: The arrays of a pipeline that is being fine-tuned. Its alphabet is kept.
     """
 
-    def __init__(self, sentences: Sequence[Sentence], config: Config) -> None:
-        self.settings, self.seed, self.epoch = config.splitter, config.seed, 0
+    def __init__(
+        self,
+        sentences: Sequence[Sentence],
+        config: Config,
+        orthography: Orthography,
+        base: Mapping[str, np.ndarray] | None = None,
+    ) -> None:
+        self.settings, self.seed, self.epoch, self.base = config.splitter, config.seed, 0, base
         paragraphs = paragraphs_of(sentences)
         size = -(-len(paragraphs) // FOLDS)
         self.folds = [paragraphs[k : k + size] for k in range(0, len(paragraphs), size)]
         tidy = [labelled([sum(each, []) for each in fold]) for fold in self.folds]
-        ends = [(characters, decisions[:, TOKEN_END] == 1) for characters, decisions in tidy]
-        untidy = [self._drawn(k, random.Random(self.seed), 1)[0] for k in range(len(self.folds))]
-        keys = np.union1d(
-            frequent_keys([characters for characters, _ in tidy], self.settings.min_count),
-            frequent_keys(untidy, 5 * self.settings.min_count),
-        )
-        self.alphabet = Alphabet(keys, *pair_verdicts(ends))
-        self.alphabets = [
-            Alphabet(keys, *pair_verdicts(ends[:k] + ends[k + 1 :])) for k in range(len(ends))
-        ]
-        spaces = np.concatenate([cut[characters.gaps != NO_GAP] for characters, cut in ends])
-        self.joins_spaces = bool(1 - spaces.mean() > JOINED)
-        self.size = sum(len(cut) for _, cut in ends)
+        texts = [(characters, decisions == 1) for characters, decisions in tidy]
+        self.size = sum(len(true) for _, true in texts)  # in characters
 
-    def _drawn(self, fold: int, generator: random.Random, share: float) -> Any:
+        at_gaps = np.concatenate([true[each.gaps != NO_GAP, TOKEN_END] for each, true in texts])
+        self.joins_spaces = bool(1 - at_gaps.mean() > JOINED)
+        if base:
+            # A few phone numbers in a little text must not let the network join any two words.
+            in_earnest = np.count_nonzero(~at_gaps) >= JOINED_TOKENS
+            self.joins_spaces = bool(base["joins_spaces"]) or (self.joins_spaces and in_earnest)
+            alphabet = load_alphabet(
+                {**base, "joins_spaces": np.array(self.joins_spaces)}, load_rules(base)
+            )
+        else:
+            alphabet = self._new_alphabet(texts, orthography)
+        self.alphabet = alphabet.with_verdicts(texts)
+        self.alphabets = [
+            alphabet.with_verdicts(texts[:k] + texts[k + 1 :]) for k in range(len(texts))
+        ]
+
+    def _new_alphabet(self, texts: Sequence[CutText], orthography: Orthography) -> Alphabet:
+        tokens = sum(np.count_nonzero(true[:, TOKEN_END]) for _, true in texts)
+        at_atoms = sum(np.count_nonzero(true[each.atom_ends, TOKEN_END]) for each, true in texts)
+        atom_length = self.size / sum(len(each.atom_ends) for each, _ in texts)
+        few_long_atoms = self.size < LARGE_TEXT and atom_length > SHORT_ATOMS
+        by_character = few_long_atoms or 1 - at_atoms / tokens > CUT_ATOMS
+        kind = CharacterAlphabet if by_character else AtomAlphabet(orthography, self.joins_spaces)
+        noisy = [self._drawn(k, random.Random(self.seed), 1)[0] for k in range(len(self.folds))]
+        min_count = self.settings.min_count
+        return kind.fit([each for each, _ in texts], noisy, min_count, NOISY_COUNT * min_count)
+
+    def _drawn(
+        self, fold: int, generator: random.Random, share: float
+    ) -> tuple[Characters, np.ndarray]:
+        """Draw a fold's labelled text, with noise in that share of its passages."""
         return labelled(TextNoise(self.folds[fold], generator).passages(share))
+
+    def _stretches(
+        self, fold: int, generator: random.Random, chance: np.random.Generator
+    ) -> list[Stretch]:
+        """Draw a fold's text, and cut it into training sequences."""
+        alphabet = self.alphabets[fold]
+        characters, decisions = self._drawn(fold, generator, self.settings.untidy)
+        steps = alphabet.steps(characters)
+        distinct, kinds = alphabet.distinct_rows(characters)
+        rows, decisions = distinct[kinds], decisions[steps]
+
+        # New text has unknown characters and atoms, so some are hidden here. The first rows of the
+        # table stand for the unknown of the first columns.
+        rates = self.settings.forgetting * np.array(alphabet.forgetting)
+        hidden = chance.random((len(characters.atom_ends), len(rates))) < rates
+        hidden = hidden[np.searchsorted(characters.atom_ends, steps)]
+        rows[:, : len(rates)] = np.where(hidden, np.arange(len(rates)), rows[:, : len(rates)])
+
+        stretches = []
+        for first, stop in pairwise(np.searchsorted(steps, characters.bounds).tolist()):
+            cuts = np.linspace(first, stop, -(-(stop - first) // alphabet.stretch) + 1).astype(int)
+            stretches += [(rows[a:b], decisions[a:b]) for a, b in pairwise(cuts)]
+        return stretches
 
     def __len__(self) -> int:
         return -(-self.size // self.settings.batch_characters)
 
     def __iter__(self) -> Iterator[Stretches]:
-        """Nothing is drawn before the first batch is asked for, when `epoch` has been set."""
+        """Yield an epoch's batches. They are drawn only once `epoch` has been set."""
         generator = random.Random(f"{self.seed} {self.epoch}")
         chance, stretches = np.random.default_rng([self.seed, self.epoch]), []
-        for fold, alphabet in enumerate(self.alphabets):
-            characters, decisions = self._drawn(fold, generator, self.settings.untidy)
-            rows = alphabet.rows(characters)
-            # New text has unknown characters and atoms. An atom is unknown in all its characters.
-            sizes = np.diff(characters.atom_ends, prepend=-1)
-            forgotten = (
-                chance.random((len(sizes), HASHED)).repeat(sizes, 0)
-                < self.settings.forgetting * FORGETTING
-            )
-            rows[:, :HASHED] = np.where(forgotten, np.arange(HASHED), rows[:, :HASHED])
-            for first, stop in zip(characters.bounds, characters.bounds[1:], strict=False):
-                cuts = np.linspace(first, stop, -(-(stop - first) // STRETCH) + 1).astype(int)
-                stretches += [
-                    (rows[a:b], decisions[a:b]) for a, b in zip(cuts, cuts[1:], strict=False)
-                ]
+        for fold in range(len(self.folds)):
+            stretches += self._stretches(fold, generator, chance)
         stretches.sort(key=lambda each: len(each[0]) * generator.uniform(0.95, 1.05))
         totals = np.cumsum([len(rows) for rows, _ in stretches])
         cuts = np.searchsorted(totals, np.linspace(0, totals[-1], len(self) + 1), "right")
         for k in chance.permutation(len(self)):
-            yield _batch(stretches[cuts[k] : cuts[k + 1]] or stretches[-1:])
+            yield collate(stretches[cuts[k] : cuts[k + 1]] or stretches[-1:])
 
 
-def _batch(stretches: Sequence[tuple[np.ndarray, np.ndarray]]) -> Stretches:
+def collate(stretches: Sequence[Stretch]) -> Stretches:
+    """Put training sequences end to end, as one batch."""
     rows, decisions = (np.concatenate(column) for column in zip(*stretches, strict=True))
     padding = Padding.of_lengths(np.array([len(each) for each, _ in stretches]))
     return Stretches(indices(np.vstack([rows, rows[:1]])), torch.from_numpy(decisions), padding)
 
 
 class TokenizerModule(pl.LightningModule):
-    """Keeps its last epoch, and writes `checkpoint` after each."""
+    """Trains the tokenizer's network, and keeps its last epoch.
+
+    Args:
+        texts: The training text. If it has a base, the network starts from that one's.
+        checkpoint: The file that is written after each epoch.
+        identity: A digest of the text and settings, by which a checkpoint is known again.
+    """
 
     def __init__(self, texts: Texts, checkpoint: Path, identity: str) -> None:
         super().__init__()
         self.texts, self.checkpoint, self.identity = texts, checkpoint, identity
-        self.network = TokenizerNetwork(texts.settings, texts.alphabet.size)
+        self.learning_rate = texts.settings.learning_rate
+        cautious = texts.base or isinstance(texts.alphabet, AtomAlphabet)
+        self.epsilon = CAUTIOUS_EPSILON if cautious else EPSILON
+        if not texts.base:
+            self.network = TokenizerNetwork(texts.settings, texts.alphabet.size)
+            return
+        weights = under("splitter", texts.base)
+        sizes = {
+            "embedding": weights["table"].shape[1],
+            "lstm": weights["output.weight"].shape[1] // 2,
+            "layers": sum(name.endswith("weight_ih_l0") for name in weights) // 2,
+        }
+        self.network = TokenizerNetwork(replace(texts.settings, **sizes), texts.alphabet.size)
+        self.network.load_state_dict({name: torch.tensor(each) for name, each in weights.items()})
+        self.learning_rate *= min(max(texts.size / FULL_RATE_CHARACTERS, LEAST_RATE), 1)
 
     def train_dataloader(self) -> Texts:
         return self.texts
@@ -117,7 +201,7 @@ class TokenizerModule(pl.LightningModule):
     def on_train_epoch_end(self) -> None:
         self.trainer.save_checkpoint(self.checkpoint, weights_only=False)
         log.info(
-            f"splitter, epoch {self.current_epoch + 1}/{self.trainer.max_epochs}: "
+            f"tokenizer, epoch {self.current_epoch + 1}/{self.trainer.max_epochs}: "
             f"loss {self.trainer.callback_metrics['splitter_loss']:.5f}, "
             f"{time.perf_counter() - self.started:.1f} s"
         )
@@ -129,8 +213,9 @@ class TokenizerModule(pl.LightningModule):
         settings, updates = self.texts.settings, (self.trainer.max_epochs or 1) * len(self.texts)
         optimizer = torch.optim.AdamW(
             self.parameters(),
-            settings.learning_rate,
+            self.learning_rate,
             betas=(0.9, 0.98),
+            eps=self.epsilon,
             weight_decay=settings.weight_decay,
             fused=self.device.type in ("cpu", "cuda") or None,
         )
@@ -142,10 +227,10 @@ class TokenizerModule(pl.LightningModule):
         return {"optimizer": optimizer, "lr_scheduler": {"scheduler": schedule, "interval": "step"}}
 
     def parts(self) -> dict[str, np.ndarray]:
-        """What the model file keeps."""
+        """Give the arrays that the model file keeps of the network and its alphabet."""
         weights = {name: to_numpy(value) for name, value in self.network.state_dict().items()}
         return {
             **prefixed("splitter", stored(weights, "float16")),
-            **prefixed("alphabet", self.texts.alphabet._asdict()),
+            **prefixed("alphabet", self.texts.alphabet.arrays()),
             "joins_spaces": np.array([self.texts.joins_spaces], np.uint8),
         }

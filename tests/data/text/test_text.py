@@ -1,5 +1,6 @@
 import random
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -103,6 +104,10 @@ def test_no_character_is_lost():
         "@",
         "\r\n\r\n",
         "\u200b",
+        "\x1b[0m",
+        "-\n",
+        "[1]",
+        "🇯",
     ]
     for _ in range(150):
         text = "".join(rng.choices(scraps, k=rng.randint(0, 120)))
@@ -124,9 +129,9 @@ def test_the_output_passes_the_official_validator(cli, tmp_path, input_format):
         input_format,
         "-o",
         tmp_path / "out.conllu",
-        stdin=PROSE + "\n\n# <b> _ \u00a0 x\u2028y",
+        stdin=PROSE + "\n\n# <b> _ \u00a0 x\u2028y\n\nA \x1b[1mcom\x1b[0mmit-\ntee.[1] So",
     )
-    validator = Path(sys.executable).with_name("udvalidate")
+    validator = shutil.which("udvalidate") or Path(sys.executable).with_name("udvalidate")
     run = subprocess.run(
         [validator, "--lang", "en", "--level", "2", tmp_path / "out.conllu"],
         capture_output=True,

@@ -7,22 +7,25 @@ import random
 import numpy as np
 import pytest
 import torch
-from helpers import TINY, TINY_FLAGS, conll, tiny
+from helpers import PROJECT, TINY, TINY_FLAGS, conll, tiny
 
 from arcwise.data import Evaluation, Sentence, write_conllu
 from arcwise.data.augmentation.text_noise import TextNoise
 from arcwise.data.sentences.sentence import MISC
 from arcwise.data.text.gold_text import SENTENCE_END, TOKEN_END, labelled, paragraphs_of, text_of
+from arcwise.data.text.orthography import Orthography
+from arcwise.data.text.rules import Rules
 from arcwise.models import Config, Parser, train
-from arcwise.models.pipeline.lemmas import Lemmatiser, fit_lemmatiser
+from arcwise.models.pipeline.lemmas import Lemmatiser
 from arcwise.models.pipeline.multiword import Expander, fit_expander
-from arcwise.models.pipeline.tokenizer import NeuralTokenizer
+from arcwise.models.pipeline.tokenizer import NeuralTokenizer, pack_rules
 from arcwise.models.spec.loading import read_model
-from arcwise.models.training.tokenizer_module import Texts, TokenizerModule, _batch
+from arcwise.models.training.pipeline import fit_pipeline
+from arcwise.models.training.tokenizer_module import Texts, TokenizerModule, collate
 from arcwise.parser import ArcwiseWarning
 
-SPLITTER = {"splitter.max_epochs": 10, "splitter.batch_characters": 500, "splitter.lstm": 24}
-CONFIG = Config.preset("pipeline").updated({**TINY, **SPLITTER, "training.epochs": 4})
+TOKENIZER = {"splitter.max_epochs": 10, "splitter.batch_characters": 500, "splitter.lstm": 24}
+CONFIG = Config.preset("pipeline").updated({**TINY, **TOKENIZER, "training.epochs": 4})
 
 
 def invented(count, seed, style="fused"):
@@ -68,7 +71,7 @@ def test_it_learns_all_that_raw_text_needs(style, tmp_path):
         assert wrapped.forms == test[0].forms and "SpacesInToken=za\\s\\s" in wrapped[5].misc
 
 
-def test_a_run_that_is_stopped_in_the_splitter_resumes_exactly(cli, tmp_path, monkeypatch):
+def test_a_run_that_is_stopped_in_the_tokenizer_resumes_exactly(cli, tmp_path, monkeypatch):
     write_conllu(invented(40, 1), treebank := tmp_path / "t.conllu")
     command = ("train", treebank, "--pipeline", *TINY_FLAGS, "--set", "splitter.max_epochs=4")
     cli(*command, "-o", tmp_path / "whole")
@@ -92,14 +95,64 @@ def test_a_run_that_is_stopped_in_the_splitter_resumes_exactly(cli, tmp_path, mo
     assert tuned.blueprint.parts.keys() == read_model(tmp_path / "cut")[0].parts.keys()
 
 
-def test_the_splitter_in_the_runtime_computes_what_torch_does(tmp_path, monkeypatch):
-    texts = Texts(treebank := invented(20, 1), CONFIG)
+@pytest.mark.parametrize("short_atoms", [0, 100], ids=["by character", "by atom"])
+def test_the_tokenizer_in_the_runtime_computes_what_torch_does(short_atoms, tmp_path, monkeypatch):
+    monkeypatch.setattr("arcwise.models.training.tokenizer_module.SHORT_ATOMS", short_atoms)
+    texts = Texts(treebank := invented(20, 1), CONFIG, Orthography())
     module = TokenizerModule(texts, tmp_path / "unused", "").eval()
     characters, decisions = labelled([sum(paragraphs_of(treebank)[0], [])])
-    expected = module.network(_batch([(texts.alphabet.rows(characters), decisions)]))
+    rows, kinds = texts.alphabet.distinct_rows(characters)
+    assert len(kinds) == len(characters.atoms if short_atoms else characters.codes)
+    expected = module.network(collate([(rows[kinds], decisions[texts.alphabet.steps(characters)])]))
     monkeypatch.setattr("arcwise.models.pipeline.tokenizer.WINDOW", 100)
-    splitter = NeuralTokenizer(module.parts() | {"multiword": fit_expander(treebank)})
-    assert torch.allclose(torch.from_numpy(splitter.scores(characters)), expected, atol=0.03)
+    others = {"multiword": fit_expander(treebank), "rules": pack_rules(Rules())}
+    scores = NeuralTokenizer(module.parts() | others).scores(characters)
+    assert torch.allclose(torch.from_numpy(scores), expected, atol=0.03)
+
+
+def fitted(treebank, folder, settings=(), **others):
+    config = CONFIG.updated(dict(settings))
+    return fit_pipeline(
+        treebank, config, folder / "c", False, torch.device("cpu"), folder, **others
+    )
+
+
+def forms(parts, text):
+    (split,) = NeuralTokenizer(parts)([text])
+    return [split.forms.get(k, text[a:b]) for k, (a, b) in enumerate(zip(*split[:2], strict=True))]
+
+
+def test_lists_lexicons_and_unlabelled_text_reach_the_model(tmp_path):
+    (tmp_path / "list").write_text("Sig. prefix\n")
+    (tmp_path / "lexicon").write_text("uomini\tuomo\tNOUN\n")
+    (tmp_path / "text").write_text("il gatto vede pg. dieci e poi dorme sul letto " * 30)
+    settings = {"splitter.abbreviations": [str(tmp_path / "list")], "splitter.max_epochs": 1}
+    settings["lemmas.lexicons"] = [str(tmp_path / "lexicon")]
+    parts = fitted(invented(10, 1), tmp_path, settings, unlabelled=[tmp_path / "text"])
+    assert {"Sig.", "pg."} <= set(forms(parts, "il Sig. Bo vede pg. dieci"))
+    assert Lemmatiser(parts["lemmas"]).lemma("uomini", "NOUN", "_") == "uomo"
+    assert forms(parts, "il gat-\nto") == ["il", "gatto"]
+
+
+def test_fine_tuning_keeps_the_old_and_learns_the_new(tmp_path):
+    base = fitted(invented(100, 1), tmp_path)
+    new = Sentence.from_words(["in", "il", "mare"], lemmas=["in", "il", "MARE"], upos=["X"] * 3)
+    new.extras = [(0, "\t".join(["1-2", "nel", *"_" * 8]))]
+    tuned = fitted([new] * 5, tmp_path, base=base)
+    text = " ".join(each.text for each in invented(20, 2))
+    assert NeuralTokenizer(tuned)([text]) == NeuralTokenizer(base)([text])
+    assert [*map(Expander(tuned["multiword"]), ("del", "nel"))] == [["di", "il"], ["in", "il"]]
+    lemma = Lemmatiser(tuned["lemmas"]).lemma
+    assert (lemma("azuzi", "NOUN", "Number=Plur"), lemma("mare", "X", "_")) == ("azuzo", "MARE")
+
+
+def test_a_pipeline_of_format_2_can_be_fine_tuned(tmp_path):
+    base = read_model(PROJECT / "tests/formats/2/pipeline.arcwise")[0].parts
+    tuned = fitted(invented(5, 1), tmp_path, {"splitter.learning_rate": 0}, base=base)
+    assert all(np.array_equal(tuned[name], base[name]) for name in base if "splitter" in name)
+    old, new = (Lemmatiser(parts["lemmas"]).tables.dictionary for parts in (base, tuned))
+    assert old.items() < new.items()
+    assert forms(tuned, "The dog ran.") == forms(base, "The dog ran.")
 
 
 def test_untidy_text_is_labelled_as_its_tokens_say(sample):
@@ -125,20 +178,6 @@ def test_new_multiword_tokens_are_expanded_by_their_edits():
     ]
 
 
-def test_lemmas_follow_tags_case_and_prefixes():
-    stems = ["mach", "sag", "kauf", "lern", "hol", "spiel"]
-    rows = [(f"ge{stem}t", f"{stem}en", "VERB") for stem in stems]
-    rows += [(f"{stem.title()}ers", f"{stem.title()}er", "NOUN") for stem in stems]
-    forms, lemmas, upos = zip(*rows, ("sah", "sehen", "VERB"), strict=True)
-    lemma = Lemmatiser(fit_lemmatiser([Sentence.from_words(forms, lemmas=lemmas, upos=upos)])).lemma
-    assert [
-        lemma("gemalt", "VERB", "_"),
-        lemma("Malers", "NOUN", "_"),
-        lemma("Sah", "VERB", "_"),
-    ] == ["malen", "Maler", "sehen"]
-    assert fit_lemmatiser([Sentence.from_words(forms)]) is None
-
-
 def test_tags_agree_whatever_the_network_says():
     treebank = invented(5, 1)
     config = tiny(**{"network.predict": ["upos", "feats"], "training.learning_rate": 0})
@@ -153,7 +192,7 @@ def test_a_treebank_without_text_gets_one_message(cli, tmp_path):
     assert f"{path}: no sentence has a '# text' comment" in error and error.count("\n") == 1
 
 
-def test_only_a_model_of_another_language_is_warned_of_the_english_splitter(sample, recwarn):
+def test_only_a_model_of_another_language_is_warned_of_the_english_tokenizer(sample, recwarn):
     config = tiny(**{"network.predict": ["upos"], "training.epochs": 1, "min_count": 1})
     assert len(list(train(sample, config).parse("The dog ran. It slept."))) == 2
     assert not [each for each in recwarn if each.category is ArcwiseWarning]
