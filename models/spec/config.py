@@ -1,11 +1,11 @@
-"""Typed settings. The defaults here are the `default` preset; docs/training.md explains each."""
+"""Typed settings. The defaults here are those of presets/default.toml, which explains each."""
 
 import dataclasses
 import math
 import re
 import tomllib
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal, get_args, get_origin, get_type_hints
@@ -36,6 +36,8 @@ TAG_ATTRIBUTES = ("lemma", "upos", "xpos", "feats", "morph")
 
 @dataclass(frozen=True)
 class NetworkConfig:
+    """The section `[network]`: what the neural guide reads and predicts, and its sizes."""
+
     encoder: Literal["bilstm", "incremental"] = "bilstm"
     attributes: tuple[str, ...] = (
         *("lower", "lemma", "upos", "xpos", "feats", "shape"),
@@ -64,12 +66,15 @@ class NetworkConfig:
     embed_transformer: bool = True  # whether the model file holds it, or only refers to it
 
     def dropout_of(self, attribute: str) -> float:
+        """Return how often training hides this attribute of a word."""
         lexical = attribute in ("form", "lower", "lemma")
         return self.word_dropout if lexical else self.attribute_dropout
 
 
 @dataclass(frozen=True)
 class TrainingConfig:
+    """The section `[training]`: the length of a run, its batches and its optimizer."""
+
     epochs: int = within(0, 0)  # 0 chooses them from `words` and `max_epochs`
     words: int = within(2_000_000, 1)
     max_epochs: int = within(100, 1)
@@ -91,6 +96,8 @@ class TrainingConfig:
 
 @dataclass(frozen=True)
 class VariantsConfig:
+    """The section `[variants]`: tree augmentation, for small treebanks."""
+
     share: float = within(0.9, 0, 1)
     crop: float = within(0.15, 0, 0.5)
     graft: float = within(0.15, 0, 0.5)
@@ -99,6 +106,8 @@ class VariantsConfig:
 
 @dataclass(frozen=True)
 class DistillationConfig:
+    """The section `[distillation]`: learning from a teacher."""
+
     gold: float = within(0.2, 0, 1)
     roll_outs: int = within(2, 0, 100)
     temperature: float = within(2.0, 0)
@@ -109,6 +118,8 @@ class DistillationConfig:
 
 @dataclass(frozen=True)
 class ClassifierConfig:
+    """The section `[classifier]`: the classical guides. docs/baselines.md explains it."""
+
     separate: bool = False  # one classifier for the action and another for the label
     shift_first: bool = False  # a first classifier decides between Shift and all else
     relabel: bool = False  # a joint classifier's label is replaced by that of one for labels
@@ -128,6 +139,8 @@ class ClassifierConfig:
 
 @dataclass(frozen=True)
 class GrammarConfig:
+    """The section `[grammar]`: the guide that follows D-rules."""
+
     rules: str = path_setting()  # a file; without one the rules are induced
     policy: Literal["baseline", "s/r", "s/ra"] = "s/ra"
     verbs: tuple[str, ...] = ("VERB", "AUX", "V")
@@ -136,6 +149,17 @@ class GrammarConfig:
 
 @dataclass(frozen=True)
 class Config:
+    """All settings of a model and of its training. It never changes; `updated` makes a copy.
+
+    Settings are grouped in sections, such as `config.training.epochs`. The file
+    `presets/default.toml` explains each of the neural guide's.
+
+    Example:
+        >>> config = Config.preset("fast").updated({"system": "swap", "training.epochs": 5})
+        >>> config.training.epochs
+        5
+    """
+
     guide: GuideName = "neural"
     system: str = "auto"
     degree: int = within(3, 1, 3)
@@ -158,14 +182,58 @@ class Config:
     later: tuple[ArcRule, ...] = ()  # multi-pass parsing: the arcs of passes 2, 3, ...
     lift: tuple[LiftRule, ...] = ()  # generalized pseudo-projective parsing
 
+    _inherited = frozenset[str]()  # no setting, and so no field; see `inherits`
+
     @classmethod
     def preset(cls, name: str = "default") -> "Config":
+        """Return the settings of a preset.
+
+        Args:
+            name: Such as "fast", "pipeline" or "large". Each classical guide has one of its name.
+
+        Raises:
+            ArcwiseError: If there is no such preset.
+        """
         if name not in preset_names():
             raise ArcwiseError(unknown("preset", name, preset_names()))
         return cls().with_file(PRESETS / f"{name}.toml")
 
+    @classmethod
+    def from_json(cls, data: Mapping[str, Any]) -> "Config":
+        """Return the settings of a saved model, from what `to_json` gave.
+
+        Raises:
+            ArcwiseError: If a key is unknown, or a value is of the wrong type or out of range.
+        """
+        config = cls().updated(data)
+        return config._inheriting(config.flat())
+
+    def inherits(self, key: str) -> bool:
+        """Tell whether a setting came from a saved model, and has not been set since.
+
+        Fine-tuning has its own defaults for some of these, and leaves all others alone.
+
+        Args:
+            key: A dotted key, such as "training.learning_rate".
+        """
+        return key in self._inherited
+
+    def _inheriting(self, keys: Iterable[str]) -> "Config":
+        """Return a copy for which `inherits` is true of just these keys."""
+        config = dataclasses.replace(self)
+        object.__setattr__(config, "_inherited", frozenset(keys))
+        return config
+
     def with_file(self, path: PathLike, encoding: str | None = None) -> "Config":
-        """These settings, overridden by a TOML file's. Files it names are found beside it."""
+        """Return a copy with the settings of a TOML file.
+
+        Args:
+            path: The file. Files that it names are looked for beside it first.
+            encoding: Its encoding, if that is not Unicode.
+
+        Raises:
+            ArcwiseError: If the file is not TOML or has a wrong setting. It names the line.
+        """
         text = unicodedata.normalize("NFC", read_text(path, encoding))
         try:
             table = tomllib.loads(text)
@@ -179,7 +247,15 @@ class Config:
             raise ArcwiseError(located(str(path), _line_of(error.key, text), str(error))) from None
 
     def updated(self, settings: Mapping[str, Any]) -> "Config":
-        """A checked copy with these settings. Keys may be dotted: `{"training.epochs": 5}`."""
+        """Return a copy with these settings.
+
+        Args:
+            settings: Values by their dotted keys, `{"training.epochs": 5}`, or in nested tables,
+                `{"training": {"epochs": 5}}`. Numbers may be NumPy's.
+
+        Raises:
+            ArcwiseError: If a key is unknown, or a value is of the wrong type or out of range.
+        """
         config = self
         for key, value in settings.items():
             *sections, key = key.split(".")
@@ -201,11 +277,16 @@ class Config:
                 find_system(config.system)
             except ArcwiseError as error:
                 raise SettingError("system", str(error)) from None
-        return config
+        return config._inheriting(self._inherited.difference(_dotted_keys(settings)))
 
     def for_treebank(self, sentences: Sequence[Sentence]) -> "Config":
-        """With the system `auto` settled: arc-eager, or for the BiLSTM swap where crossing arcs
-        are common."""
+        """Return a copy in which the system `auto` is decided.
+
+        It is swap for a BiLSTM if over 1% of the arcs are non-projective, and otherwise arc-eager.
+
+        Args:
+            sentences: The training sentences, with their trees.
+        """
         if self.system != "auto":
             return self
         crossing = sum(len(nonprojective(each.tree().heads)) for each in sentences)
@@ -215,17 +296,20 @@ class Config:
 
     @property
     def reads_with_bilstm(self) -> bool:
+        """Whether the guide is a network with the BiLSTM encoder."""
         return self.guide == "neural" and self.network.encoder == "bilstm"
 
     def make_system(self) -> TransitionSystem:
+        """Return the transition system. While it is still `auto`, that is arc-eager."""
         name = "arc-eager" if self.system == "auto" else self.system
         return make_system(name, self.degree, self.extract)
 
     def to_json(self) -> dict[str, Any]:
+        """Return every setting as plain data, with a nested table for each section."""
         return dataclasses.asdict(self)
 
     def flat(self) -> dict[str, Any]:
-        """Every setting under its dotted key."""
+        """Return every setting under its dotted key, such as "training.epochs"."""
         flat = {}
         for name, value in self.to_json().items():
             if isinstance(value, dict):
@@ -233,6 +317,14 @@ class Config:
             else:
                 flat[name] = value
         return flat
+
+
+def _dotted_keys(settings: Mapping[str, Any]) -> Iterator[str]:
+    for key, value in settings.items():
+        if isinstance(value, Mapping):
+            yield from (f"{key}.{inner}" for inner in _dotted_keys(value))
+        else:
+            yield key
 
 
 def _find_files(settings: Any, table: dict[str, Any], folder: Path) -> None:
@@ -251,11 +343,12 @@ def _find_files(settings: Any, table: dict[str, Any], folder: Path) -> None:
 
 
 def preset_names() -> list[str]:
+    """Return the names that `Config.preset` takes."""
     return sorted(path.stem for path in PRESETS.glob("*.toml"))
 
 
 def value_of(text: str) -> Any:
-    """A value as TOML reads it, or else the text itself."""
+    """Return the value that a text has in TOML, or else the text itself."""
     try:
         return tomllib.loads(f"value = {text}")["value"]
     except tomllib.TOMLDecodeError:
@@ -263,12 +356,15 @@ def value_of(text: str) -> Any:
 
 
 class SettingError(ArcwiseError):
+    """A wrong setting, whose dotted `key` lets the reader of a file find its line."""
+
     def __init__(self, key: str, message: str) -> None:
         super().__init__(message)
         self.key = key
 
 
 def _line_of(key: str, text: str) -> int:
+    """Find the line of a TOML text that sets a dotted key, by finding each section in turn."""
     position = 0
     for part in key.split("."):
         pattern = re.compile(rf"^[^#=\n]*?(?<![\w-]){re.escape(part)}[\"']?\s*[=.\]]", re.MULTILINE)
@@ -278,6 +374,7 @@ def _line_of(key: str, text: str) -> int:
 
 
 def _merge(base: Any, table: Mapping[str, Any], prefix: str) -> Any:
+    """Return a copy of the section `base` with a table's values. Messages put `prefix` first."""
     types, changes = get_type_hints(type(base)), {}
     ranges = {each.name: each.metadata.get("range") for each in dataclasses.fields(base)}
     for name, value in table.items():
@@ -292,6 +389,7 @@ def _merge(base: Any, table: Mapping[str, Any], prefix: str) -> Any:
 
 
 def _convert(value: Any, kind: Any, current: Any, key: str) -> Any:
+    """Check a value against the type `kind`. A table is merged into the `current` section."""
     if isinstance(value, np.generic | np.ndarray):  # as a search over settings gives them
         value = value.tolist()
     if dataclasses.is_dataclass(kind):

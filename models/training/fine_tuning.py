@@ -1,15 +1,24 @@
-"""Starting from a saved model whose vocabulary, labels and tags have grown."""
+"""Fine-tuning: going on from a saved model, the base, without losing what it knew."""
 
 import dataclasses
+import math
+import os
+from collections.abc import Sequence
+from typing import Any
 
 import torch
+from torch import Tensor
 
-from ...data.features.vocabulary import RESERVED
+from ...data.features.vocabulary import RESERVED, Vocabulary
+from ...data.sentences.sentence import Sentence
 from ...parser.errors import ArcwiseError
+from ...parser.pseudo_projective import plain
 from ..neural.incremental import IncrementalNetwork
 from ..neural.network import Network
+from ..spec.blueprint import Blueprint
 from ..spec.config import Config
 
+# The settings of the network that leave its shape alone.
 ADJUSTABLE = (
     "transformer_dropout",
     "dropout",
@@ -18,21 +27,82 @@ ADJUSTABLE = (
     "word_dropout",
     "attribute_dropout",
 )
+# Settings that name files whose content is in the base already.
+ABSORBED_FILES = ("lemmas.lexicons", "splitter.abbreviations")
+# A treebank in which a larger share of words has labels that the base lacks follows other
+# guidelines. The base's answers are then not worth keeping.
+OTHER_SCHEME = 0.2
+SMALLEST_RATE = 0.05  # as a share of the base's learning rate
+MAX_EPOCHS = 10
+BATCH_WORDS = 300  # so that even a few sentences make several updates
 
 
-def check_same_shape(config: Config, old: Config, name: str) -> None:
-    if old.guide != "neural":
+def fine_tuning_config(config: Config, base: Blueprint, sentences: Sequence[Sentence]) -> Config:
+    """Replace settings that were merely inherited from the base with ones for fine-tuning.
+
+    Args:
+        config: The settings. Those that the user has set stay as they are.
+        base: The model that is fine-tuned.
+        sentences: The new treebank.
+    """
+    current, original = config.flat(), base.config.flat()
+    changes: dict[str, Any] = {}
+    if _share_of_new_labels(base, sentences) <= OTHER_SCHEME:
+        defaults = _gentle_settings(base, sum(map(len, sentences)))
+        changes = {key: value for key, value in defaults.items() if config.inherits(key)}
+    for key in ABSORBED_FILES:
+        wanted = [
+            path for path in current[key] if path not in original[key] or os.path.exists(path)
+        ]
+        changes[key] = [] if config.inherits(key) else wanted
+    return config.updated(changes)
+
+
+def _share_of_new_labels(base: Blueprint, sentences: Sequence[Sentence]) -> float:
+    """Return the share of words with a label that the base lacks even without its subtype."""
+    known = {"_", *(plain(label).partition(":")[0] for label in base.labels)}
+    labels = [label.partition(":")[0] for sentence in sentences for label in sentence.labels]
+    return sum(label not in known for label in labels) / max(len(labels), 1)
+
+
+def _gentle_settings(base: Blueprint, words: int) -> dict[str, Any]:
+    """Return settings under which so many new words move the weights only as far as they warrant.
+
+    The learning rate goes with the square root of the new treebank's size over the old one's.
+    """
+    settings = base.config.training
+    share = math.sqrt(words / base.training.get("words", words or 1))
+    share = min(max(share, SMALLEST_RATE), 1)
+    return {
+        "training.learning_rate": share * settings.learning_rate,
+        "training.transformer_learning_rate": share * settings.transformer_learning_rate,
+        "training.weight_decay": 0,  # it would wear down all that the new sentences do not use
+        "training.epochs": 0,
+        "training.max_epochs": MAX_EPOCHS,
+        "training.batch_words": min(settings.batch_words, BATCH_WORDS),
+        "training.scale": 0,
+        "training.held_out": 0,  # a few held-out sentences would choose an epoch by chance
+    }
+
+
+def check_same_shape(config: Config, base: Config, name: str) -> None:
+    """Refuse settings that the weights of the base, which is called `name`, would not fit.
+
+    Raises:
+        ArcwiseError: If the base is not neural, or the system or the network would change.
+    """
+    if base.guide != "neural":
         raise ArcwiseError(
-            f"{name}: only the neural guide can be fine-tuned, and this is {old.guide}"
+            f"{name}: only the neural guide can be fine-tuned, and this is {base.guide}"
         )
     pairs = {
-        key: (getattr(old, key), getattr(config, key))
+        key: (getattr(base, key), getattr(config, key))
         for key in ("system", "degree", "extract", "features")
     }
-    pairs["later"] = len(old.later), len(config.later)
-    if any(not rule.keep_label for rule in old.lift):  # its labels name its rules
-        pairs["lift"] = old.lift, config.lift
-    for key, value in dataclasses.asdict(old.network).items():
+    pairs["later"] = len(base.later), len(config.later)
+    if any(not rule.keep_label for rule in base.lift):  # its labels name its rules
+        pairs["lift"] = base.lift, config.lift
+    for key, value in dataclasses.asdict(base.network).items():
         if key not in ADJUSTABLE:
             pairs[f"network.{key}"] = value, getattr(config.network, key)
     for key, (was, now) in pairs.items():
@@ -40,24 +110,37 @@ def check_same_shape(config: Config, old: Config, name: str) -> None:
             raise ArcwiseError(f"{name}: fine-tuning cannot change {key} from {was!r} to {now!r}")
 
 
-def _table_rows(old: Network, new: Network) -> list[int]:
-    """Where each row of the old embedding table lies in the new one."""
-    rows, before, after = list(range(RESERVED)), old.blueprint.vocabulary, new.blueprint.vocabulary
+@torch.no_grad()
+def copy_weights(new: Network, base: Network) -> None:
+    """Give a network the weights of its base, whose vocabulary, labels and tags may be fewer.
+
+    New labels and tags follow the old ones, so those keep their rows in the output layers.
+    """
+    for member, base_member in zip(new.members, base.members, strict=True):
+        weights = {name: value.cpu() for name, value in base_member.state_dict().items()}
+        for name, value in member.state_dict().items():
+            if name in ("table", "embedder.table"):
+                value[_table_rows(base_member, member)] = weights[name].to(value.dtype)
+                _start_as_unknown(value, base.blueprint.vocabulary, new.blueprint.vocabulary)
+            elif name in weights and not name.endswith("_extra_state"):
+                value[: len(weights[name])] = weights[name]
+
+
+def _table_rows(base: Network, new: Network) -> list[int]:
+    """Return where each row of the base's embedding table lies in the new one."""
+    before, after = base.blueprint.vocabulary, new.blueprint.vocabulary
+    rows = list(range(RESERVED))
     for attribute, values in before.values.items():
         rows += range(after.unknown[attribute], after.unknown[attribute] + 1 + len(values))
     if isinstance(new, IncrementalNetwork):
-        rows += range(after.size, after.size + len(old.blueprint.labels))
+        rows += range(after.size, after.size + len(base.blueprint.labels))
         rows += range(new.extractor.first_action, new.extractor.size)
     return rows
 
 
-@torch.no_grad()
-def inherit(new: Network, old: Network) -> None:
-    """Copy all old weights. New labels and tags follow the old ones, so those keep their rows."""
-    for heir, member in zip(new.members, old.members, strict=True):
-        weights = {name: value.cpu() for name, value in member.state_dict().items()}
-        for name, value in heir.state_dict().items():
-            if name in ("table", "embedder.table"):
-                value[_table_rows(member, heir)] = weights[name].to(value.dtype)
-            elif name in weights and not name.endswith("_extra_state"):
-                value[: len(weights[name])] = weights[name]
+def _start_as_unknown(table: Tensor, before: Vocabulary, after: Vocabulary) -> None:
+    """Embed each new value as the base did, which is as an unknown one."""
+    for attribute, values in after.values.items():
+        unknown = after.unknown[attribute]  # an attribute's values follow this row
+        new = slice(unknown + 1 + len(before.values.get(attribute, ())), unknown + 1 + len(values))
+        table[new] = 0 if attribute == "feats" else table[unknown]  # unknown features are skipped

@@ -24,9 +24,9 @@ from ..parser import Parser
 from ..spec.blueprint import Blueprint
 from .checkpoints import blueprint_of, read_checkpoint, reorder_optimizer
 from .data_module import TreebankDataModule
-from .fine_tuning import inherit
+from .fine_tuning import copy_weights
 from .loaders import ExploringLoader, Shard
-from .schedule import Rate, planned_epochs, rate_factor
+from .schedule import parser_schedule, planned_epochs, rate_factor, with_schedule
 
 MEASURED_SENTENCES = 200  # at most, for the means and deviations of a mix of layers
 FULL_DROPOUT = 40  # epochs; a shorter run overfits less, and so drops less
@@ -54,7 +54,7 @@ class ParserModule(pl.LightningModule):
             for step, network in enumerate(self.networks):
                 network.members[0].load_state_dict(data.pretrained_weights, strict=False)
                 if data.base:
-                    inherit(network, data.base.networks[step])
+                    copy_weights(network, data.base.networks[step])
             if not data.base and blueprint.config.network.transformer_mix:
                 self.unmeasured = data.train[:: len(data.train) // MEASURED_SENTENCES + 1]
         self.explores = (
@@ -156,9 +156,8 @@ class ParserModule(pl.LightningModule):
         optimizer = torch.optim.AdamW(
             groups, betas=(0.9, 0.95), weight_decay=settings.weight_decay, fused=fused or None
         )
-        rate = Rate(self.blueprint, self.trainer.estimated_stepping_batches)
-        schedule = torch.optim.lr_scheduler.LambdaLR(optimizer, lambda update: rate.at(update))
-        return {"optimizer": optimizer, "lr_scheduler": {"scheduler": schedule, "interval": "step"}}
+        updates = self.trainer.estimated_stepping_batches
+        return with_schedule(optimizer, parser_schedule(self.blueprint, updates))
 
     # Scoring and parsing.
 
