@@ -10,7 +10,7 @@ from .tree import NONE, ROOT
 
 
 class Pile:
-    """A linked list of nodes: `pile[0]` is the top, and NONE lies past the end."""
+    """A stack or buffer, as a linked list. `pile[0]` is the top, and NONE lies past the end."""
 
     def __init__(self, owner: "Configuration") -> None:
         self.owner = owner
@@ -24,6 +24,7 @@ class Pile:
         return node
 
     def push(self, node: int) -> None:
+        """Put a node on top."""
         root = self.owner.root
         self.under[node] = self.top[root]
         self.top[root] = node
@@ -38,15 +39,17 @@ class Pile:
         return node
 
     def clear(self) -> None:
+        """Remove all nodes."""
         self.top[self.owner.root] = NONE
 
     def copy(self, owner: "Configuration") -> "Pile":
+        """Return a pile of the same nodes that changes independently, and reads `owner.root`."""
         twin = object.__new__(Pile)
         twin.owner, twin.top, twin.under = owner, self.top[:], self.under[:]
         return twin
 
     def nodes(self) -> list[int]:
-        """One sentence's whole pile, top first."""
+        """Return one sentence's whole pile, top first."""
         found, node = [], self[0]
         while node != NONE:
             found.append(node)
@@ -55,16 +58,44 @@ class Pile:
 
 
 class Configuration:
-    """([0], [], [1..n]) with no arcs. Labels affect no precondition, so callers keep them."""
+    """A parser's state. It starts as ([0], [], [1..n]), with no arcs.
+
+    Labels affect no precondition, so callers keep them.
+
+    Args:
+        length: The number of words.
+        single_root: Whether ROOT may take only one dependent.
+
+    Attributes:
+        stack: σ, λ1, or Attardi's S. `stack[0]` is its top, and NONE lies past its end.
+        buffer: β, or Attardi's I. `buffer[0]` is its front.
+        aside: λ2, or Attardi's T.
+        head: By node, its head so far, or NONE.
+        root: The node of the sentence's ROOT.
+
+    Example:
+        >>> c = Configuration(3)
+        >>> c.stack.push(c.buffer.pop())
+        >>> c.stack.nodes(), c.buffer.nodes()
+        ([1, 0], [2, 3])
+    """
 
     def __init__(self, length: int, single_root: bool = True) -> None:
         self.start(ROOT, length, length + 1, single_root)
 
     def start(self, root: int, last: int, size: int, single_root: bool) -> None:
+        """Set up the initial state. A batch calls this with arrays for `root` and `last`.
+
+        Args:
+            root: The node of ROOT.
+            last: The node of the last word.
+            size: The number of nodes.
+            single_root: Whether ROOT may take only one dependent.
+        """
         self.root, self.size, self.single_root = root, size, single_root
-        self.stack = Pile(self)  # σ, λ1, or Attardi's S
-        self.buffer = Pile(self)  # β, or Attardi's I
-        self.aside = Pile(self)  # λ2, or Attardi's T
+        self.stack = Pile(self)
+        self.buffer = Pile(self)
+        self.aside = Pile(self)
         self.stack.push(root)
         self.buffer.under = self.numbered(1)
         self.buffer.under[last] = self.buffer.under[NONE] = NONE
@@ -74,10 +105,10 @@ class Configuration:
         self.head = self.column(NONE)
         self.linked = self.column(0)  # 1 once a transition has attached the node
         # By sentence.
-        self.last = self.column(NONE)
+        self.last = self.column(NONE)  # the last word
         self.last[root] = last
-        self.aside_bottom = self.column(NONE)
-        self.unlinked = self.column(0)
+        self.aside_bottom = self.column(NONE)  # the far end of λ2
+        self.unlinked = self.column(0)  # how many words no transition has attached yet
         self.unlinked[root] = last - root
         self.rooted = self.column(0)  # 1 once ROOT has a dependent
         self.finishing = self.column(0)  # 1 once Unshift has been used
@@ -88,11 +119,14 @@ class Configuration:
         self.valency: dict[str, list[int]] = {}
 
     def copy(self) -> "Configuration":
-        """One sentence's state, to go on from in another way."""
+        """Return a copy of one sentence's state, to go on from in another way."""
         twin = object.__new__(type(self))
         for name, value in vars(self).items():
             if isinstance(value, Pile):
-                value = value.copy(twin)
+                # A pile asks its owner only for `root`, which is the same in every copy. Pointing
+                # to the twin would make a cycle, and a beam's discarded copies would pile up until
+                # the garbage collector next ran.
+                value = value.copy(value.owner)
             elif isinstance(value, list):
                 value = value[:]
             elif isinstance(value, dict):
@@ -103,17 +137,21 @@ class Configuration:
     # What a batch of sentences overrides.
 
     def column(self, value: int) -> list[int]:
+        """Return a new column, with `value` for every node and for NONE."""
         return [value] * (self.size + 1)
 
     def numbered(self, first: int) -> list[int]:
+        """Return a new column that counts up from `first`."""
         return list(range(first, first + self.size + 1))
 
     @staticmethod
     def where(condition: bool, yes: int, no: int) -> int:
+        """Return `yes` if the condition holds, and else `no`. In a batch this is `np.where`."""
         return yes if condition else no
 
     @staticmethod
     def any(condition: bool) -> bool:
+        """Return whether the condition holds. In a batch, that is for any sentence."""
         return condition
 
     # Bookkeeping that only some systems and guides pay for.
@@ -132,14 +170,24 @@ class Configuration:
     # Arcs.
 
     def headless(self, node: int) -> bool:
+        """Return whether no transition has attached `node` yet, even if its head is given."""
         return self.linked[node] == 0
 
     def has_head(self, node: int) -> bool:
+        """Return whether a transition has attached `node`."""
         return self.linked[node] == 1
 
     def may_attach(self, head: int, dependent: int) -> bool:
-        """The papers' preconditions on any arc: the dependent is a word, has no head, and
-        has no path to `head`. In single-root mode ROOT takes one dependent."""
+        """Test the papers' preconditions on any arc.
+
+        Args:
+            head: The arc's head, or NONE.
+            dependent: The arc's dependent, or NONE.
+
+        Returns:
+            Whether the dependent is a word, has no head and, if paths are tracked, has no path to
+            `head`. In single-root mode ROOT must also have no dependent yet.
+        """
         possible = (head != NONE) & (dependent > self.root) & self.headless(dependent)
         new = possible
         if self.single_root:
@@ -150,13 +198,14 @@ class Configuration:
         if not self.has_given_arcs:
             return new
         given = self.head[dependent]
-        again = possible & (given != NONE)
+        # A word whose head is given takes any arc transition, since `attach` keeps that head.
+        as_given = possible & (given != NONE)
         if self.single_root:
-            again = again & ((given == self.root) == (head == self.root))
-        return again | (new & (given == NONE))
+            as_given = as_given & ((given == self.root) == (head == self.root))
+        return as_given | (new & (given == NONE))
 
     def attach(self, head: int, dependent: int) -> None:
-        """Add an arc. A dependent whose head was given keeps that head."""
+        """Add the arc from `head` to `dependent`. A dependent whose head was given keeps that."""
         self.linked[dependent] = 1
         self.unlinked[self.root] -= 1
         if self.has_given_arcs:
@@ -165,16 +214,21 @@ class Configuration:
         self._record(head, dependent)
 
     def give(self, head: int, dependent: int) -> None:
-        """Fix an arc before parsing starts. Given arcs must form a forest.
+        """Fix an arc before parsing starts.
 
         The dependent still takes one arc transition, as it would without the arc, so a guide
         meets the sequences that it was trained on and no system can get stuck.
+
+        Args:
+            head: The arc's head.
+            dependent: The arc's dependent. All given arcs together must form a forest.
         """
         self.track_paths()
         self.has_given_arcs = True
         self._record(head, dependent)
 
     def component(self, node: int) -> int:
+        """Return the node that stands for all those connected to `node`. Paths must be tracked."""
         assert self.group is not None
         while self.any((above := self.group[node]) != node):
             self.group[node] = self.group[above]
@@ -182,6 +236,7 @@ class Configuration:
         return node
 
     def _record(self, head: int, dependent: int) -> None:
+        """Store an arc, and bring up to date whatever is being tracked."""
         if self.valency:
             new = self.head[dependent] == NONE  # a given arc comes here twice
             self.valency["ld"][head] += new & (dependent < head)
@@ -195,10 +250,14 @@ class Configuration:
             self.group[small] = large
             self.group_size[large] += self.group_size[small] * (small != large)
         if self.outermost:
-            self._rank(head, dependent, "ld", -1)
-            self._rank(head, dependent, "rd", 1)
+            self._update_outermost(head, dependent, "ld", -1)
+            self._update_outermost(head, dependent, "rd", 1)
 
-    def _rank(self, head: int, dependent: int, side: str, outward: int) -> None:
+    def _update_outermost(self, head: int, dependent: int, side: str, outward: int) -> None:
+        """Enter a new dependent among its head's two outermost on one side, if it is one of them.
+
+        `outward` is -1 for the left side and 1 for the right.
+        """
         firsts, seconds = self.outermost[side], self.outermost[side + "2"]
         first, second = firsts[head], seconds[head]
 

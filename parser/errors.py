@@ -13,11 +13,12 @@ class ArcwiseWarning(UserWarning):
 
 
 def located(source: str, line: int, cause: str) -> str:
+    """Return a message that starts with the file and, unless it is 0, the line."""
     return f"{source}:{line}: {cause}" if line else f"{source}: {cause}"
 
 
 def unknown(kind: str, name: str, known: Iterable[str]) -> str:
-    """The message for a name that is not among the known ones."""
+    """Return the message for a name that is not among the known ones."""
     names = sorted(known)
     if close := difflib.get_close_matches(name, names, 1):
         return f"unknown {kind} {name!r}; did you mean {close[0]!r}?"

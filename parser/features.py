@@ -20,7 +20,8 @@ from .tree import NONE
 DEPENDENTS = ("ld", "ld2", "rd", "rd2")
 STEPS = ("hd", *DEPENDENTS, "prev", "next")
 VALENCIES = {"valency": ("ld", "rd"), "lvalency": ("ld",), "rvalency": ("rd",)}  # and their sides
-MEASURES = {"distance": (2,), "punctuation": (1, 2), **dict.fromkeys(VALENCIES, (1,))}  # addresses
+# The features that count something, and how many addresses each can take.
+MEASURES = {"distance": (2,), "punctuation": (1, 2), **dict.fromkeys(VALENCIES, (1,))}
 ONE_FEATURE = "feats."  # as in `feats.Case`
 WORD_ATTRIBUTES = (
     *("form", "lower", "lemma", "upos", "xpos", "feats", "morph", "shape"),
@@ -33,12 +34,19 @@ _PILES = {"s": "stack", "b": "buffer", "t": "aside"}
 
 @dataclass(frozen=True)
 class Address:
+    """A way to find a token in a configuration: a place in a pile, and then steps from there."""
+
     pile: str
     depth: int | None  # None is the far end of λ2
     steps: tuple[str, ...] = ()
 
     @classmethod
     def parse(cls, text: str) -> "Address":
+        """Read an address such as `s0` or `ld(b0)`.
+
+        Raises:
+            ArcwiseError: If it is not one.
+        """
         steps: list[str] = []
         while call := _CALL.fullmatch(text):
             step, text = call.groups()
@@ -53,10 +61,11 @@ class Address:
 
     @cached_property
     def reads_dependents(self) -> bool:
+        """Whether it needs a configuration that tracks dependents."""
         return any(step in DEPENDENTS for step in self.steps)
 
     def __call__(self, c: Configuration) -> int:
-        """The node at this address, or NONE."""
+        """Return the node at this address, or NONE."""
         if self.depth == 0:  # the commonest address, without a further call
             node = getattr(c, self.pile).top[c.root]
         elif self.depth is None:
@@ -77,12 +86,19 @@ class Address:
 
 @dataclass(frozen=True)
 class Term:
+    """One value that a feature reads. A feature is a term, or a conjunction of several."""
+
     attribute: str  # a word attribute, `label`, a measure, or `action`
     address: Address | None
     other: Address | None = None  # a measure's second one
 
     @classmethod
     def parse(cls, text: str) -> "Term":
+        """Read a term such as `upos(s0)`, `distance(s0,b0)` or `action`.
+
+        Raises:
+            ArcwiseError: If it is not one.
+        """
         if text == "action":
             return cls(text, None)
         if not (call := _CALL.fullmatch(text)):
@@ -98,20 +114,30 @@ class Term:
 
 
 def parse_feature(text: str) -> tuple[Term, ...]:
+    """Return the terms of a feature such as `upos(s0) + upos(b0)`."""
     return tuple(Term.parse(part) for part in "".join(text.split()).split("+"))
 
 
 def content_lines(text: str) -> Iterable[tuple[int, str]]:
-    """The numbered lines of a rule file, without blank ones and `# comments`."""
+    """Yield the numbered lines of a rule file, without blank ones and `# comments`."""
     for number, line in enumerate(unicodedata.normalize("NFC", text).split("\n"), 1):
         if line := re.sub(r"(^\s*#|\s#(\s|$)).*", "", line).strip():
             yield number, line
 
 
 def read_feature_model(text: str, source: str, system: str | None) -> list[str]:
-    """The features of a file that apply to `system`, or for None, to any.
+    """Read a feature model.
 
-    Each line is one feature, optionally followed by `if` and the systems that use it.
+    Args:
+        text: One feature a line, optionally followed by `if` and the systems that use it.
+        source: The file's name, for messages.
+        system: The name of the system whose features are wanted, or None for all features.
+
+    Returns:
+        The distinct features, without spaces.
+
+    Raises:
+        ArcwiseError: If a line is wrong, or no feature applies.
     """
     features = []
     for number, line in content_lines(text):

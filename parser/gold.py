@@ -7,13 +7,23 @@ from .tree import NONE
 
 
 class Gold:
-    """Columns by node, in the layout of a configuration."""
+    """The gold graph of a sentence, in the form that oracles consult.
+
+    Args:
+        heads: By node, with NONE for ROOT and for a word whose head is left open.
+
+    Attributes:
+        head: By node, its gold head.
+        last_dependent: By node, its rightmost dependent, or NONE.
+        left_sibling: By node, the previous dependent of its head, or NONE.
+        leftmost_link: By node, the leftmost of itself, its head and its dependents.
+    """
 
     def __init__(self, heads: Sequence[int]) -> None:
         self.head = [*heads, NONE]
         self.last_dependent = [NONE] * len(self.head)
         self.left_sibling = [NONE] * len(self.head)
-        self.leftmost_link = list(range(len(self.head)))  # leftmost of node, head and dependents
+        self.leftmost_link = list(range(len(self.head)))
         for node, head in enumerate(heads):
             if head != NONE:
                 self.left_sibling[node], self.last_dependent[head] = self.last_dependent[head], node
@@ -21,16 +31,27 @@ class Gold:
                 self.leftmost_link[right] = min(self.leftmost_link[right], left)
 
     def has(self, head: int, dependent: int) -> bool:
+        """Return whether the graph has the arc from `head` to `dependent`. Either may be NONE."""
         return head != NONE and self.head[dependent] == head
 
     def complete(self, c: Configuration, node: int) -> bool:
-        """Whether all of the node's gold dependents are attached."""
+        """Return whether all the gold dependents of `node` are attached in `c`."""
         dependent = self.last_dependent[node]
         while dependent != NONE and c.has_head(dependent):
             dependent = self.left_sibling[dependent]
         return dependent == NONE
 
     def count_dependents(self, c: Configuration, node: int, test: Callable[[int], bool]) -> int:
+        """Count some of a node's gold dependents, in a way that also works on a batch.
+
+        Args:
+            c: The configuration.
+            node: The head.
+            test: Says whether a dependent counts.
+
+        Returns:
+            How many pass the test.
+        """
         count, dependent = 0, self.last_dependent[node]
         while c.any(dependent != NONE):
             count = count + ((dependent != NONE) & test(dependent))

@@ -21,6 +21,8 @@ Symbols = Sequence[str]  # those of a grammar that one word matches, most specif
 
 
 class Rule(NamedTuple):
+    """A D-rule. The arrow points from the head to the dependent."""
+
     left: str
     arrow: str
     right: str
@@ -28,6 +30,11 @@ class Rule(NamedTuple):
 
 
 def read_rules(text: str, source: str) -> list[Rule]:
+    """Read a grammar, which has one rule a line. `source` names the file in messages.
+
+    Raises:
+        ArcwiseError: If a line is not a rule, or there are none.
+    """
     rules = []
     for number, line in content_lines(text):
         parts = line.split()
@@ -41,8 +48,12 @@ def read_rules(text: str, source: str) -> list[Rule]:
 
 
 def induce_rules(treebank: Iterable[tuple[Sequence[Word], Tree]], threshold: float) -> list[Rule]:
-    """A rule for each pair of coarse tags that the arc-eager oracle links, in one direction, at
-    least `threshold` of the times that it has them on top of the stack and next in the input."""
+    """Make a grammar from a treebank, which is each sentence's words and tree.
+
+    Two UPOS tags get a rule if the arc-eager oracle links them, in one direction, at least
+    `threshold` of the times that it has them on top of the stack and next in the input. The rule
+    has their commonest label.
+    """
     system, met = ArcEager(), Counter[tuple[str, str]]()
     linked: dict[tuple[str, str, str], Counter[str]] = defaultdict(Counter)
     for words, (heads, labels) in treebank:
@@ -51,15 +62,15 @@ def induce_rules(treebank: Iterable[tuple[Sequence[Word], Tree]], threshold: flo
         while not system.terminal(c):
             i, j = c.stack[0], c.buffer[0]
             attached = next(oracle).apply(c)
-            if i != ROOT:
-                left, right = (
-                    unicodedata.normalize("NFC", f"upos={words[k - 1].upos}") for k in (i, j)
-                )
-                met[left, right] += 1
-                if attached in (i, j):
-                    linked[left, "<-" if attached == i else "->", right][
-                        plain(labels[attached])
-                    ] += 1
+            if i == ROOT:
+                continue
+            left, right = (
+                unicodedata.normalize("NFC", f"upos={words[k - 1].upos}") for k in (i, j)
+            )
+            met[left, right] += 1
+            if attached in (i, j):
+                arrow = "<-" if attached == i else "->"
+                linked[left, arrow, right][plain(labels[attached])] += 1
     return [
         Rule(left, arrow, right, max(labels, key=lambda label: (label != "_", labels[label])))
         for (left, arrow, right), labels in sorted(linked.items())
@@ -68,6 +79,14 @@ def induce_rules(treebank: Iterable[tuple[Sequence[Word], Tree]], threshold: flo
 
 
 class Grammar:
+    """Rules, and a policy for choosing among the transitions that they license.
+
+    Args:
+        rules: Where several license an arc, the first gives the label.
+        policy: `baseline`, `s/r` or `s/ra`.
+        verbs: The symbols of verbs, for `s/ra`.
+    """
+
     def __init__(self, rules: Sequence[Rule], policy: str, verbs: Collection[str] = ()) -> None:
         self.policy, self.verbs = policy, verbs
         self.labels = {rule[:3]: rule.label for rule in reversed(rules)}  # the first rule wins
@@ -87,17 +106,22 @@ class Grammar:
             agenda += new
 
     def symbols(self, word: Word) -> Symbols:
+        """Return the grammar's symbols that a word matches, most specific first."""
         form, lemma, upos, xpos, _ = (unicodedata.normalize("NFC", column) for column in word)
         found = (f"form={form}", form, f"lemma={lemma}", f"xpos={xpos}", xpos, f"upos={upos}", upos)
         return [symbol for symbol in found if symbol in self.known]
 
     def label(self, left: Symbols, arrow: str, right: Symbols) -> str | None:
-        """The label of the rule that licenses this arc, if one does."""
+        """Return the label of the rule that licenses this arc, or None if none does."""
         keys = ((one, arrow, other) for one in left for other in right)
         return next((self.labels[key] for key in keys if key in self.labels), None)
 
     def ranking(self, top: Symbols, following: Symbols, lookahead: Symbols) -> list[str]:
-        """The licensed transitions, best first. The parser takes the first that is legal."""
+        """Return the names of the licensed transitions, best first.
+
+        The arguments are the symbols of the stack's top and of the buffer's first two words. The
+        parser takes the first transition that is legal.
+        """
         order = ["Left-Arc"] if self.label(top, "<-", following) else []
         if self.label(top, "->", following):
             verb = any(symbol in self.verbs for symbol in top)

@@ -10,6 +10,8 @@ from .errors import ArcwiseError, located
 
 
 class Plugin(NamedTuple):
+    """A Python file, with its contents."""
+
     path: str
     source: bytes  # so that it can run in a process that has no such file
 
@@ -18,7 +20,11 @@ LOADED: list[Plugin] = []
 
 
 def load_plugin(plugin: Plugin) -> None:
-    """Run it, unless it was the last to run under its path."""
+    """Run a plug-in, unless it was the last to run under its path.
+
+    Raises:
+        ArcwiseError: If it fails. The message has its line.
+    """
     if plugin in LOADED:
         return
     name = f"arcwise_plugin_{hashlib.sha256(plugin.source).hexdigest()[:12]}"

@@ -11,6 +11,7 @@ SINGLE_LIFTS = 8  # tried before a tree that a system cannot derive is made whol
 
 
 def plain(label: str) -> str:
+    """Return a label without its mark."""
     return label.partition(MARK)[0]
 
 
@@ -22,6 +23,7 @@ def lift(tree: Tree, node: int, ancestor: int, mark: bool) -> None:
 
 
 def _lift_crossing(tree: Tree, nodes: list[int], mark: bool) -> None:
+    """Lift each of these words to the nearest ancestor from which its arc is projective."""
     stretch = reach(tree.heads)
     for node in nodes:
         ancestor = tree.heads[node]
@@ -31,8 +33,22 @@ def _lift_crossing(tree: Tree, nodes: list[int], mark: bool) -> None:
 
 
 def projectivize(tree: Tree, mark: bool = True) -> Tree:
-    """Lift each non-projective arc, shortest first, to the nearest ancestor that makes it
-    projective. With `mark` this is the `head` encoding, without it `baseline`."""
+    """Make a tree projective by lifting arcs.
+
+    Each non-projective arc, shortest first, goes to the nearest ancestor that makes it projective.
+
+    Args:
+        tree: Any tree. It is not changed.
+        mark: Whether a lifted arc's label gets a tab and the label of its real head. That is the
+            `head` encoding; without marks it is `baseline`.
+
+    Returns:
+        A projective tree.
+
+    Example:
+        >>> projectivize(Tree.of([2, 0, 1], ["nsubj", "root", "acl"])).heads
+        [-1, 2, 0, 2]
+    """
     tree = tree.copy()
     while crossing := nonprojective(tree.heads):  # a lift can break an arc that passed over it
         _lift_crossing(tree, crossing, mark)
@@ -40,7 +56,7 @@ def projectivize(tree: Tree, mark: bool = True) -> Tree:
 
 
 def lift_until_derivable(tree: Tree, system: TransitionSystem, mark: bool) -> Tree:
-    """The tree itself if the system derives it, or else one with as few lifts as it takes."""
+    """Return the tree if the system derives it, or else one with as few lifts as it takes."""
     if not system.projective:
         tree = tree.copy()
         for _ in range(SINGLE_LIFTS):
@@ -51,8 +67,18 @@ def lift_until_derivable(tree: Tree, system: TransitionSystem, mark: bool) -> Tr
 
 
 def deprojectivize(tree: Tree) -> Tree:
-    """Lower each marked arc to the first word with the marked label, searching top-down, left
-    to right and breadth-first below its head, outside its own subtree. All marks go."""
+    """Undo `projectivize`, as far as the marks allow.
+
+    Each marked arc is lowered to the first word that has the marked label. The search goes
+    top-down, left to right and breadth-first below the arc's head, outside its own subtree. If it
+    finds no such word, the arc stays where it is.
+
+    Args:
+        tree: A tree whose labels may have marks. It is not changed.
+
+    Returns:
+        A tree without marks.
+    """
     heads, labels = list(tree.heads), [plain(label) for label in tree.labels]
     below = dependents(heads)
     for node in preorder(tree.heads):

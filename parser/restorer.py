@@ -15,14 +15,25 @@ from .pseudo_projective import plain
 from .storage import STORED, LiftRule, is_stored, meets, store
 from .tree import Tree, Word, dependents
 
-CANDIDATES = 12  # the first that the search finds
-PASSES = 8
+CANDIDATES = 12  # possible heads of a word: the first that the search finds
+EPOCHS = 8
 ANY = ""  # in place of a label: what a feature says of the head alone
 Weights = dict[str, dict[str, float]]  # by feature and label
 Choices = dict[int, list[str]]  # the features of each possible head
 
 
+class _Case(NamedTuple):
+    """A stored word to learn from, with its real head and label."""
+
+    rule: int
+    choices: Choices
+    head: int
+    label: str
+
+
 class Restorer(NamedTuple):
+    """A perceptron that chooses the real head and label of each stored word."""
+
     rules: Sequence[LiftRule]
     labels: Sequence[Sequence[str]]  # the real ones, by rule
     weights: Weights
@@ -31,7 +42,8 @@ class Restorer(NamedTuple):
     def fit(
         cls, rules: Sequence[LiftRule], treebank: Sequence[tuple[Tree, Sequence[Word]]]
     ) -> "Restorer":
-        cases: list[tuple[int, Choices, tuple[int, str]]] = []
+        """Train on a treebank, which is each sentence's gold tree and words."""
+        cases: list[_Case] = []
         seen = [Counter[str]() for _ in rules]
         for gold, words in treebank:
             tree = store(gold, words, rules)
@@ -39,15 +51,19 @@ class Restorer(NamedTuple):
                 real = gold.heads[node], gold.labels[node]
                 seen[rule][real[1]] += 1
                 if real[0] in (choices := _choices(tree, words, node, rules[rule])):
-                    cases.append((rule, choices, real))
+                    cases.append(_Case(rule, choices, *real))
                 tree.heads[node], tree.labels[node] = real
         labels = [[label for label, _ in counts.most_common()] for counts in seen]
         labels = [[label for label in own if label != "_"] or ["_"] for own in labels]
-        cases = [case for case in cases if case[2][1] in labels[case[0]]]  # the label is missing
+        cases = [case for case in cases if case.label in labels[case.rule]]  # or it is missing
         return cls(rules, labels, _perceptron(cases, labels))
 
     def restore(self, tree: Tree, words: Sequence[Word], fixed: Collection[int] = ()) -> Tree:
-        """From left to right, so that each choice sees those before. `fixed` keep their heads."""
+        """Return the tree with the stored words at their real heads, and with their real labels.
+
+        It works from left to right, so that each choice sees those before. The nodes in `fixed`
+        keep their heads.
+        """
         tree = tree.copy()
         for node, rule in _stored(tree):
             choices = _choices(tree, words, node, self.rules[rule], node in fixed)
@@ -62,7 +78,10 @@ def _stored(tree: Tree) -> list[tuple[int, int]]:
 
 
 def _search(tree: Tree, below: list[list[int]], node: int) -> Iterator[tuple[int, str]]:
-    """Breadth-first from the temporary head, outside the word's own subtree, with each path."""
+    """Yield a stored word's possible heads, each with the labels on the path down to it.
+
+    They come breadth-first from the temporary head, and lie outside the word's own subtree.
+    """
     agenda = deque([(tree.heads[node], "")])
     while agenda:
         head, path = agenda.popleft()
@@ -73,6 +92,7 @@ def _search(tree: Tree, below: list[list[int]], node: int) -> Iterator[tuple[int
 def _choices(
     tree: Tree, words: Sequence[Word], node: int, rule: LiftRule, fixed: bool = False
 ) -> Choices:
+    """The features of each head that the rule allows for a stored word."""
     below, top = dependents(tree.heads), tree.heads[node]
     found = [] if fixed else _search(tree, below, node)
     allowed = [
@@ -103,6 +123,7 @@ def _choices(
 
 
 def _best(weights: Weights, choices: Choices, labels: Sequence[str]) -> tuple[int, str]:
+    """The head and label with the highest score."""
     scored = []
     for head, features in choices.items():
         scores = dict.fromkeys([ANY, *labels], 0.0)
@@ -113,14 +134,14 @@ def _best(weights: Weights, choices: Choices, labels: Sequence[str]) -> tuple[in
     return max(scored, key=lambda each: each[0])[1:]
 
 
-def _perceptron(
-    cases: list[tuple[int, Choices, tuple[int, str]]], labels: Sequence[Sequence[str]]
-) -> Weights:
+def _perceptron(cases: list[_Case], labels: Sequence[Sequence[str]]) -> Weights:
+    """Train on the cases, and return the weights averaged over all steps."""
     weights: Weights = defaultdict(lambda: defaultdict(float))
     mean: Weights = defaultdict(lambda: defaultdict(float))
     order = random.Random(0)
-    turns = [case for _ in range(PASSES) for case in order.sample(cases, len(cases))]
-    for step, (rule, choices, real) in enumerate(turns):
+    turns = [case for _ in range(EPOCHS) for case in order.sample(cases, len(cases))]
+    for step, (rule, choices, real_head, real_label) in enumerate(turns):
+        real = real_head, real_label
         if (guess := _best(weights, choices, labels[rule])) != real:
             for (head, label), change in ((real, 1), (guess, -1)):
                 for feature in choices[head]:

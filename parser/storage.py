@@ -12,7 +12,7 @@ STORED = "\n"  # and a rule's number: the temporary label of a lifted word, whic
 
 
 def word_matches(word: Word, condition: str) -> bool:
-    """Whether all parts of a condition such as `upos=VERB VerbForm=Fin` hold.
+    """Return whether all parts of a condition such as `upos=VERB VerbForm=Fin` hold.
 
     A part tests a column, or is one of the word's features, or is its form or either tag.
     """
@@ -37,8 +37,8 @@ class ArcRule:
     initial: bool = False  # the dependent's phrase opens the sentence
 
     def pick(self, tree: Tree, words: Sequence[Word]) -> list[int]:
-        """The dependents of the arcs picked. `words` starts at word 1."""
-        opening, node = set(), 1
+        """Return the dependents of the arcs that it picks. `words` starts at word 1."""
+        opening, node = set(), 1  # the first word and its ancestors
         while node > ROOT:
             opening.add(node)
             node = tree.heads[node]
@@ -72,17 +72,19 @@ class LiftRule(ArcRule):
 
 
 def is_stored(label: str) -> bool:
+    """Return whether this is the temporary label of a lifted word."""
     return label.startswith(STORED)
 
 
 def meets(words: Sequence[Word], node: int, conditions: Sequence[str]) -> bool:
+    """Return whether a node meets any of the conditions, or there are none. ROOT meets none."""
     if not conditions:
         return True
     return node > ROOT and any(word_matches(words[node - 1], each) for each in conditions)
 
 
 def store(tree: Tree, words: Sequence[Word], rules: Sequence[LiftRule]) -> Tree:
-    """Give hard arcs their temporary heads and labels. A `Restorer` undoes this."""
+    """Return the tree with temporary heads and labels for hard arcs. A `Restorer` undoes this."""
     stored = tree.copy()
     for number, rule in enumerate(rules):
         for node in rule.pick(stored, words):
@@ -100,7 +102,7 @@ def store(tree: Tree, words: Sequence[Word], rules: Sequence[LiftRule]) -> Tree:
 
 
 def partition(tree: Tree, words: Sequence[Word], later: Sequence[ArcRule]) -> list[Tree]:
-    """The graphs G1..Gm of multi-pass parsing (§4.1); the last is `tree`.
+    """Return the graphs G1..Gm of multi-pass parsing (§4.1). The last is `tree`.
 
     Rule k picks arcs for pass k + 1, and the first pass takes the rest. A postponed word would
     block an arc that spans it, so such an arc is postponed with it.

@@ -22,22 +22,40 @@ class Word(NamedTuple):
 
 
 class Tree(NamedTuple):
-    """Heads and labels by node, with ROOT's placeholders at index 0."""
+    """A dependency tree, or a forest.
+
+    Attributes:
+        heads: By node. Node 0 is ROOT, whose head is NONE, and the words are 1..n.
+        labels: By node, with an empty one for ROOT.
+
+    Example:
+        >>> Tree.of([2, 0], ["nsubj", "root"])
+        Tree(heads=[-1, 2, 0], labels=['', 'nsubj', 'root'])
+    """
 
     heads: list[int]
     labels: list[str]
 
     @classmethod
     def of(cls, heads: Sequence[int], labels: Sequence[str]) -> "Tree":
-        """The tree with these heads and labels for words 1..n."""
+        """Make a tree from columns that leave out ROOT, as those of CoNLL-U do.
+
+        Args:
+            heads: Those of words 1..n.
+            labels: Those of words 1..n.
+
+        Returns:
+            The tree.
+        """
         return cls([NONE, *heads], ["", *labels])
 
     def copy(self) -> "Tree":
+        """Return a tree with lists of its own."""
         return Tree(list(self.heads), list(self.labels))
 
 
 def dependents(heads: Sequence[int]) -> list[list[int]]:
-    """Each node's dependents, left to right."""
+    """Return each node's dependents, left to right."""
     found: list[list[int]] = [[] for _ in heads]
     for node, head in enumerate(heads):
         if head != NONE:
@@ -46,7 +64,7 @@ def dependents(heads: Sequence[int]) -> list[list[int]]:
 
 
 def preorder(heads: Sequence[int]) -> list[int]:
-    """The nodes of a forest, each directly before its descendants. Cycles are left out."""
+    """Return the nodes of a forest, each directly before its descendants, and none on a cycle."""
     below = dependents(heads)
     order: list[int] = []
     agenda = [node for node, head in enumerate(heads) if head == NONE][::-1]
@@ -57,7 +75,7 @@ def preorder(heads: Sequence[int]) -> list[int]:
 
 
 def find_cycle(heads: Sequence[int]) -> int | None:
-    """A node on a cycle, if there is one."""
+    """Return a node on a cycle, or None if there is no cycle."""
     stranded = set(range(len(heads))).difference(preorder(heads))
     if not stranded:
         return None
@@ -69,11 +87,12 @@ def find_cycle(heads: Sequence[int]) -> int | None:
 
 
 def reach(heads: Sequence[int]) -> list[range]:
-    """For each node, the widest unbroken stretch of its descendants around it.
+    """Return for each node the widest unbroken stretch of its descendants around it.
 
     An arc is projective exactly when its dependent lies in its head's stretch.
     """
     order, count = preorder(heads), len(heads)
+    # In preorder, a node's descendants are the `size - 1` nodes that follow it.
     rank, size = [0] * count, [1] * count
     for position, node in reversed(list(enumerate(order))):
         rank[node] = position
@@ -81,6 +100,7 @@ def reach(heads: Sequence[int]) -> list[range]:
             size[heads[node]] += size[node]
 
     def edges(step: int) -> list[int]:
+        """Where each node's stretch ends in one direction. It jumps over known stretches."""
         edge = list(range(count))
         for node in range(count)[::-step]:
             other = node + step
@@ -93,7 +113,18 @@ def reach(heads: Sequence[int]) -> list[range]:
 
 
 def nonprojective(heads: Sequence[int]) -> list[int]:
-    """The dependents of the non-projective arcs, shortest arc first."""
+    """Find the arcs that span a word which does not descend from their head.
+
+    Args:
+        heads: By node, so the first is ROOT's NONE.
+
+    Returns:
+        The dependents of those arcs, shortest arc first.
+
+    Example:
+        >>> nonprojective([NONE, 2, 0, 1])
+        [3]
+    """
     stretch = reach(heads)
     found = [node for node, head in enumerate(heads) if head != NONE and node not in stretch[head]]
     return sorted(found, key=lambda node: abs(heads[node] - node))

@@ -18,34 +18,40 @@ from ..sentences.sentence import HEAD, Sentence
 from .alignment import align
 
 SCHEMES = ("conll18", "conllx")
-LENGTHS = ("1", "2", "3-6", "7+", "root")
-ERRORS = {"head": "UAS", "label": "LA", "either": "LAS"}
+ERRORS = {"head": "UAS", "label": "LA", "either": "LAS"}  # and the metric that each one lowers
+LENGTH_CLASSES = {1: "1", 2: "2", 3: "3-6", 4: "3-6", 5: "3-6", 6: "3-6"}
+LONG = "7+"
 
 
 class Arc(NamedTuple):
+    """A word and the arc into it, as they are scored."""
+
     head: int  # counted through the whole file; NONE for ROOT
     label: str
     upos: str
     sentence: int
-    length: str
+    length: str  # its class, or `root`
     crossing: bool
-    counted: bool
+    counted: bool  # false for a word that the scheme leaves out
 
 
 def _arcs(sentences: Sequence[Sentence], scheme: str) -> list[Arc]:
+    """One for each word of the file."""
     arcs: list[Arc] = []
     for number, sentence in enumerate(sentences):
         heads, labels = sentence.tree()
         crossing, offset = set(nonprojective(heads)), len(arcs) - 1
         for node, (form, upos) in enumerate(zip(sentence.forms, sentence.upos, strict=True), 1):
-            head, label, counted = heads[node], canonical(labels[node]), True
+            label, counted = canonical(labels[node]), True
             if scheme == "conll18":
                 label = label.partition(":")[0]
             else:
                 counted = not is_punctuation(form)
-            span = abs(head - node)
-            length = LENGTHS[4 if head == ROOT else (span > 1) + (span > 2) + (span > 6)]
-            head = NONE if head == ROOT else offset + head
+            if heads[node] == ROOT:
+                head, length = NONE, "root"
+            else:
+                head = offset + heads[node]
+                length = LENGTH_CLASSES.get(abs(heads[node] - node), LONG)
             arcs.append(Arc(head, label, upos, number, length, node in crossing, counted))
     return arcs
 
@@ -55,7 +61,26 @@ def _percent(part: float, whole: float) -> float:
 
 
 class Evaluation:
-    """A comparison of predicted with gold sentences. All scores are in percent."""
+    """A comparison of predicted sentences with gold ones. All scores are in percent.
+
+    The two may split the same text into words and sentences differently. Each score is then an F1.
+
+    Args:
+        gold: `Sentence`s or `conllu.TokenList`s, with the right trees.
+        predicted: The same text, with the trees that are scored.
+        scheme: `conll18` counts punctuation and ignores the subtypes of labels. `conllx` leaves out
+            words made only of punctuation, and compares whole labels.
+
+    Raises:
+        ArcwiseError: If the scheme is unknown, either side has no sentences, a sentence is not a
+            tree, or the texts differ.
+
+    Example:
+        ```python
+        gold = list(read_conllu("test.conllu"))
+        print(Evaluation(gold, parser.parse(gold)).score("LAS"))
+        ```
+    """
 
     def __init__(
         self, gold: Iterable[Any], predicted: Iterable[Any], scheme: str = "conll18"
@@ -69,41 +94,83 @@ class Evaluation:
         self._gold, self._system = _arcs(gold, scheme), _arcs(predicted, scheme)
         pairs = {**align(gold, predicted), NONE: NONE}
         self._pairs = {g: s for g, s in pairs.items() if g != NONE and self._gold[g].counted}
+        # By metric, the gold words that are right.
         self._right: dict[str, set[int]] = {name: set() for name in ("UAS", "LA", "UPOS")}
         for g, s in self._pairs.items():
-            one, other = self._gold[g], self._system[s]
-            hits = (
-                pairs.get(one.head) == other.head,
-                one.label == other.label,
-                one.upos == other.upos,
-            )
-            for right, hit in zip(self._right.values(), hits, strict=True):
-                if hit:
-                    right.add(g)
+            wanted, found = self._gold[g], self._system[s]
+            if pairs.get(wanted.head) == found.head:
+                self._right["UAS"].add(g)
+            if wanted.label == found.label:
+                self._right["LA"].add(g)
+            if wanted.upos == found.upos:
+                self._right["UPOS"].add(g)
         self._right["LAS"] = self._right["UAS"] & self._right["LA"]
         self._right["Words"] = set(self._pairs)
 
     def score(self, metric: str = "LAS") -> float:
-        """UAS, LAS, LA, UPOS or Words, per word."""
+        """Compute a score over all words.
+
+        Args:
+            metric: `UAS` for heads, `LA` for labels, `LAS` for both, `UPOS` for tags, or `Words`
+                for the tokenisation.
+
+        Returns:
+            The percentage of words that are right.
+
+        Raises:
+            ArcwiseError: If the metric is another.
+        """
+        total = sum(arc.counted for arc in (*self._gold, *self._system))
+        return _percent(2 * len(self._right_by(metric)), total)
+
+    def _right_by(self, metric: str) -> set[int]:
         if metric not in self._right:
             raise ArcwiseError(unknown("metric", metric, self._right))
-        total = sum(arc.counted for arc in (*self._gold, *self._system))
-        return _percent(2 * len(self._right[metric]), total)
+        return self._right[metric]
 
     def by_word(self, metric: str = "LAS") -> list[bool]:
-        return [g in self._right[metric] for g, arc in enumerate(self._gold) if arc.counted]
+        """Say which words are right.
+
+        Args:
+            metric: As for `score`.
+
+        Returns:
+            A boolean for each gold word that the scheme counts, in order.
+        """
+        right = self._right_by(metric)
+        return [g in right for g, arc in enumerate(self._gold) if arc.counted]
 
     def by_sentence(self, metric: str = "LAS") -> list[float]:
+        """Score each sentence.
+
+        Args:
+            metric: As for `score`.
+
+        Returns:
+            A percentage for each gold sentence that has a word which the scheme counts.
+        """
         return list(map(_percent, *self.counts(metric)))
 
     def counts(self, metric: str = "LAS") -> tuple[list[int], list[int]]:
-        """For each gold sentence, its words that are right, and all that count."""
+        """Count the words of each sentence, as a test of significance needs them.
+
+        Args:
+            metric: As for `score`.
+
+        Returns:
+            Two lists over the sentences of `by_sentence`: the words that are right, and all words.
+        """
         total = Counter(arc.sentence for arc in self._gold if arc.counted)
-        right = Counter(self._gold[g].sentence for g in self._right[metric])
+        right = Counter(self._gold[g].sentence for g in self._right_by(metric))
         return [right[sentence] for sentence in total], list(total.values())
 
     def errors_by_tag(self) -> dict[str, dict[str, int]]:
-        """For each gold UPOS, its words, and those with a wrong head, label, or either."""
+        """Count the errors by the gold word's UPOS.
+
+        Returns:
+            For each tag, the number of its `words`, and of those with a wrong `head`, a wrong
+            `label`, or `either`.
+        """
         found: dict[str, Counter[str]] = defaultdict(Counter)
         for g, arc in enumerate(self._gold):
             if arc.counted:
@@ -112,7 +179,11 @@ class Evaluation:
         return {tag: dict(found[tag]) for tag in sorted(found)}
 
     def confusions(self) -> Counter[tuple[str, str]]:
-        """How often each gold label was taken for each other one."""
+        """Count the wrong labels.
+
+        Returns:
+            How often each pair of a gold label and a different predicted one occurs.
+        """
         pairs = ((self._gold[g].label, self._system[s].label) for g, s in self._pairs.items())
         return Counter((gold, found) for gold, found in pairs if gold != found)
 
@@ -133,6 +204,13 @@ class Evaluation:
         }
 
     def to_json(self) -> dict[str, Any]:
+        """Gather all scores, as `arcwise eval --json` prints them.
+
+        Returns:
+            The `scheme`, the number of `gold_words`, each metric of `score`, and the means
+            `per_sentence`. `labels`, `lengths` and `nonprojective` have the labelled precision and
+            recall of each kind of arc.
+        """
         attachment = ("UAS", "LAS", "LA")
         none = dict.fromkeys(("gold", "predicted", "precision", "recall"), 0)
         return {
@@ -147,7 +225,12 @@ class Evaluation:
 
 
 def count_right(gold: Sequence[Sentence], predicted: Sequence[Sentence]) -> tuple[int, int, int]:
-    """Of the words that have a gold head: those right by LAS, those right by UAS, and all."""
+    """Score against gold trees that may be partial.
+
+    Returns:
+        Of the words that have a gold head, how many are right by LAS, how many are right by UAS,
+        and how many there are.
+    """
     whole, known = [sentence.copy() for sentence in gold], []
     for sentence in whole:
         known += [head != NONE for head in sentence.heads]

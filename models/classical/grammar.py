@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -21,32 +22,52 @@ from .learner import Arrays
 UNLICENSED = ("Right-Arc", "Left-Arc", "Unshift")
 
 
+def fit_grammars(
+    blueprint: Blueprint, sentences: Sequence[Sentence], graphs: list[list[Tree]]
+) -> tuple[Blueprint, list[Arrays]]:
+    """Read the grammar that the settings name, or induce one for each pass.
+
+    Returns:
+        A blueprint that also has the labels of the rules, and the arrays of each pass's guide.
+
+    Raises:
+        ArcwiseError: If the system is not arc-eager, or the file of rules is wrong.
+    """
+    if blueprint.system.name != "arc-eager":
+        raise ArcwiseError("the grammar guide's policies are defined for arc-eager only")
+    if path := blueprint.config.grammar.rules:
+        grammars = [read_rules(read_text(path), path)] * blueprint.passes
+    else:
+        grammars = [_induced(blueprint, sentences, trees) for trees in zip(*graphs, strict=True)]
+
+    numbers, word_labels = dict(blueprint.label_numbers), []
+    only_at_root = blueprint.root_labels[-1] if blueprint.single_root else []
+    for known, rules in zip(blueprint.word_labels, grammars, strict=True):
+        labels = ["dep", *(rule.label for rule in rules)]
+        own = [numbers.setdefault(label, len(numbers)) for label in labels]
+        word_labels.append(list(dict.fromkeys(known + [k for k in own if k not in only_at_root])))
+    arrays = [{"rules": np.frombuffer(json.dumps(rules).encode(), np.uint8)} for rules in grammars]
+    return replace(blueprint, labels=list(numbers), word_labels=word_labels), list(arrays)
+
+
 def fit_grammar(
     blueprint: Blueprint, step: int, sentences: Sequence[Sentence], graphs: list[list[Tree]]
 ) -> Arrays:
-    """Read or induce the rules, and add their labels to the blueprint."""
-    settings = blueprint.config.grammar
-    if blueprint.system.name != "arc-eager":
-        raise ArcwiseError("the grammar guide's policies are defined for arc-eager only")
-    if settings.rules:
-        rules = read_rules(read_text(settings.rules), settings.rules)
-    else:
-        treebank = ((s.words, passes[step]) for s, passes in zip(sentences, graphs, strict=True))
-        rules = induce_rules(treebank, settings.threshold)
-        if "_" not in blueprint.labels:  # then it is missing annotation
-            rules = [r._replace(label="dep") if r.label == "_" else r for r in rules]
-    reserved = (
-        [blueprint.labels[k] for k in blueprint.root_labels[-1]] if blueprint.single_root else []
-    )
-    for label in dict.fromkeys(["dep", *(rule.label for rule in rules)]):
-        if label not in blueprint.labels:
-            blueprint.labels.append(label)
-        if (
-            label not in reserved
-            and blueprint.labels.index(label) not in blueprint.word_labels[step]
-        ):
-            blueprint.word_labels[step].append(blueprint.labels.index(label))
-    return {"rules": np.frombuffer(json.dumps(rules).encode(), np.uint8)}
+    """Fit one pass's grammar, and add its labels to the blueprint. Prefer `fit_grammars`."""
+    whole, arrays = fit_grammars(blueprint, sentences, graphs)
+    blueprint.labels, blueprint.word_labels = whole.labels, whole.word_labels
+    return arrays[step]
+
+
+def _induced(
+    blueprint: Blueprint, sentences: Sequence[Sentence], trees: Sequence[Tree]
+) -> list[Rule]:
+    treebank = zip((each.words for each in sentences), trees, strict=True)
+    rules = induce_rules(treebank, blueprint.config.grammar.threshold)
+    if "_" in blueprint.labels:
+        return rules
+    # Otherwise `_` is missing annotation, which no rule should give.
+    return [rule._replace(label="dep") if rule.label == "_" else rule for rule in rules]
 
 
 class GrammarGuide(Guide):

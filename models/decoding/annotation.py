@@ -32,7 +32,6 @@ def annotate(
     retag: bool,
     confidence: bool,
     beam: Beam | None = None,
-    valid_trees: bool = True,
 ) -> list[Annotated]:
     """Parse some sentences, and write the heads, labels and tags into their columns.
 
@@ -43,7 +42,6 @@ def annotate(
         retag: Whether a model that predicts tags ignores and replaces those of the input.
         confidence: Whether to work out confidences.
         beam: None for greedy parsing. `beam.trees` is the number of copies.
-        valid_trees: Whether the trees must meet the blueprint's constraints.
 
     Returns:
         The confidences and scores of each copy.
@@ -51,7 +49,7 @@ def annotate(
     blueprint, words = guides[0].blueprint, copies[0]
     if retag and "upos" in blueprint.tags:
         words = WithoutUpos(words)
-    window, lengths = Window(words, blueprint, valid_trees), words.lengths
+    window, lengths = Window(words, blueprint), words.lengths
     outputs = [Output(window, columns, keep_arcs, retag) for columns in copies]
     scores = np.zeros((len(copies), len(lengths)))
 

@@ -9,12 +9,10 @@ import numpy as np
 from ...data.features.attributes import canonical, is_punctuation
 from ...data.sentences.columns import Columns, SentenceColumns
 from ...data.sentences.sentence import Sentence
-from ...parser.constraints import Constraints
 from ...parser.tree import NONE, Tree
 from ..spec.blueprint import Blueprint
 
 Item = TypeVar("Item")
-ANY_TREE = Constraints({})
 
 
 class Arcs(NamedTuple):
@@ -25,7 +23,15 @@ class Arcs(NamedTuple):
 
 
 class Layout:
-    """Where the nodes of sentences of these lengths lie."""
+    """Where the nodes of some sentences lie, when they are laid end to end.
+
+    Attributes:
+        lengths: The number of words in each sentence.
+        roots: The node of each sentence's ROOT.
+        root_of: By node, the ROOT of its sentence.
+        words: The nodes that are words.
+        size: The number of nodes, with the last cell, which NONE reaches as an index.
+    """
 
     def __init__(self, lengths: np.ndarray, blueprint: Blueprint) -> None:
         self.lengths, self.blueprint = lengths, blueprint
@@ -36,13 +42,13 @@ class Layout:
         self.words = (self.root_of[:-1] != np.arange(self.size - 1)).nonzero()[0]
 
     def joined(self, arcs: Sequence[Arcs]) -> Arcs:
-        """One graph from those of single sentences, whose nodes count from their own ROOT."""
+        """Join the graphs of single sentences, whose nodes count from their own ROOT."""
         heads = np.concatenate([*(each.heads for each in arcs), [NONE]])
         labels = np.concatenate([*(each.labels for each in arcs), [NONE]])
         return Arcs(np.where(heads == NONE, NONE, heads + self.root_of), labels)
 
     def arcs(self, trees: Sequence[Tree]) -> Arcs:
-        """One graph a sentence, in this layout. An unknown label becomes NONE."""
+        """Number the heads and labels of one tree for each sentence. An unknown label is NONE."""
         heads = np.array([*(head for tree in trees for head in tree.heads), NONE])
         number = self.blueprint.label_numbers.get
         labels = [*(number(label, NONE) for tree in trees for label in tree.labels), NONE]
@@ -53,14 +59,13 @@ class Window:
     """Words that were read together, and are parsed in one batch or several.
 
     Attributes:
-        constraints: Those that the trees must meet: the blueprint's or, without `valid_trees`,
-            none.
+        constraints: Those that the trees must meet.
         kept: What guides have computed from `rows`, and keep for the window's later batches.
     """
 
-    def __init__(self, columns: Columns, blueprint: Blueprint, valid_trees: bool = True) -> None:
+    def __init__(self, columns: Columns, blueprint: Blueprint) -> None:
         self.columns, self.blueprint = columns, blueprint
-        self.constraints = blueprint.tree_constraints if valid_trees else ANY_TREE
+        self.constraints = blueprint.tree_constraints
         self.size = sum(columns.lengths.tolist())  # in words
         self.kept: dict[object, np.ndarray] = {}
         self._cells: dict[str, list[str]] = {}
@@ -97,6 +102,7 @@ class Window:
 
     @cached_property
     def looked_up(self) -> tuple[np.ndarray, np.ndarray]:
+        """`rows`, and the position of each word's row there."""
         return self.blueprint.vocabulary.look_up(self.columns)
 
     @property
@@ -106,7 +112,13 @@ class Window:
 
 
 class Batch(Layout):
-    """Some sentences, or the `chosen` ones of a window."""
+    """Sentences that go through the transition system together.
+
+    Args:
+        sentences: Some sentences, or a window.
+        blueprint: The model's.
+        chosen: The positions of the sentences that are wanted. None takes all.
+    """
 
     def __init__(
         self,
@@ -120,10 +132,11 @@ class Batch(Layout):
         self.chosen = np.arange(len(lengths)) if chosen is None else np.array(chosen)
         super().__init__(lengths[self.chosen], blueprint)
         shifts = self.window.starts[self.chosen] - self.roots - 1
-        self.places = self.words + shifts.repeat(self.lengths)  # each word's, in the window
+        self.places = self.words + shifts.repeat(self.lengths)  # each word's in the window
 
     @cached_property
     def sentences(self) -> list[Sentence]:
+        """The sentences themselves, in the batch's order."""
         return [self.window.columns.sentence(k) for k in self.chosen.tolist()]
 
     @cached_property
@@ -148,7 +161,10 @@ class Batch(Layout):
 
 
 def by_length(lengths: Sequence[int], max_words: int, max_sentences: int) -> Iterator[list[int]]:
-    """Indices in groups of similar length, longest first, that fill `max_words` once padded."""
+    """Group sentences of similar length, longest first, and yield each group's positions.
+
+    A group has at most `max_sentences`, and once padded, at most `max_words` nodes or one sentence.
+    """
     order = sorted(range(len(lengths)), key=lengths.__getitem__, reverse=True)
     start = 0
     while start < len(order):
@@ -160,7 +176,7 @@ def by_length(lengths: Sequence[int], max_words: int, max_sentences: int) -> Ite
 def windows(
     items: Iterable[Item], weight: Callable[[Item], int], limit: int
 ) -> Iterator[list[Item]]:
-    """Consecutive runs that each just reach `limit`."""
+    """Yield runs of consecutive items whose weights just reach `limit`, and then the rest."""
     window, total = [], 0
     for item in items:
         window.append(item)

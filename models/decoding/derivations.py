@@ -12,6 +12,8 @@ from ..spec.blueprint import Blueprint
 from .batch import Arcs, Batch, by_length
 from .lockstep import Lockstep
 
+WORDS_A_SENTENCE = 32  # a batch of longer sentences has fewer
+
 
 class GoldStep(NamedTuple):
     """One step of the unfinished sentences, shown before it is taken."""
@@ -25,7 +27,18 @@ class GoldStep(NamedTuple):
 
 
 class Replay:
-    """The gold derivations of pass `step` for some sentences, each with its graph per pass."""
+    """The static oracle's derivations of some sentences, in one pass.
+
+    Args:
+        blueprint: The model's.
+        step: The index of the pass.
+        sentences: The sentences.
+        graphs: For each sentence, the graph that each pass should leave.
+
+    Attributes:
+        gold: The arcs that this pass should leave.
+        given: Those that it starts from, or None for the first pass.
+    """
 
     def __init__(
         self,
@@ -40,6 +53,7 @@ class Replay:
         self.given = given_arcs(self.batch, graphs, step)
 
     def steps(self, addresses: Sequence[Address]) -> Iterator[GoldStep]:
+        """Yield each step before it is taken, for a guide that reads these addresses."""
         blueprint = self.batch.blueprint
         system, single_root = blueprint.system, blueprint.single_root_in(self.step)
         number = {transition: k for k, transition in enumerate(system.transitions)}
@@ -57,7 +71,7 @@ class Replay:
 
 
 def given_arcs(batch: Batch, graphs: Sequence[Sequence[Tree]], step: int) -> Arcs | None:
-    """What the passes before `step` should have built."""
+    """Return the arcs that the passes before `step` should have built."""
     if not step:
         return None
     heads, labels = batch.arcs([passes[step - 1] for passes in graphs])
@@ -71,8 +85,9 @@ def replays(
     graphs: Sequence[Sequence[Tree]],
     max_sentences: int = 2048,
 ) -> Iterator[tuple[list[int], Replay]]:
-    """A treebank in batches, each with the indices of its sentences."""
-    for group in by_length([len(each) for each in sentences], 32 * max_sentences, max_sentences):
+    """Yield a treebank in batches, each as the positions of its sentences and their replay."""
+    max_words = WORDS_A_SENTENCE * max_sentences
+    for group in by_length([len(each) for each in sentences], max_words, max_sentences):
         yield (
             group,
             Replay(blueprint, step, [sentences[k] for k in group], [graphs[k] for k in group]),
@@ -94,7 +109,13 @@ Observe = Callable[[Lockstep], np.ndarray]  # a row for each state: what a guide
 
 
 def by_sentence(replay: Replay, steps: Sequence[Sequence[np.ndarray]]) -> list[Derived]:
-    """From steps that have each row's sentence, and then the fields of `Derived` by state."""
+    """Regroup what was recorded step by step into one `Derived` for each sentence.
+
+    Args:
+        replay: The batch that was walked through.
+        steps: For each step, the sentence of each row, and then the arrays `observed`, `legal`,
+            `correct`, `actions` and `attached`, with nodes numbered as in the batch.
+    """
     batch, (heads, labels) = replay.batch, replay.gold
     heads = np.where(heads == NONE, NONE, heads - batch.root_of)
     owners, *columns, attached = (np.concatenate(column) for column in zip(*steps, strict=True))
@@ -117,12 +138,22 @@ def derive(
     addresses: Sequence[Address],
     observe: Observe,
 ) -> list[Derived]:
-    """The static oracle's way through each sentence."""
+    """Follow the static oracle through each sentence, and record what `observe` sees on the way.
+
+    The other arguments are those of `Replay` and of its `steps`.
+    """
     found: dict[int, Derived] = {}
-    only = np.eye(len(blueprint.system.transitions), dtype=bool)
+    one_hot = np.eye(len(blueprint.system.transitions), dtype=bool)
     for group, replay in replays(blueprint, step, sentences, graphs):
         steps = [
-            (state.active, observe(state).astype(np.int32), legal, only[actions], actions, attached)
+            (
+                state.active,
+                observe(state).astype(np.int32),
+                legal,
+                one_hot[actions],
+                actions,
+                attached,
+            )
             for state, legal, actions, attached, _ in replay.steps(addresses)
         ]
         found.update(zip(group, by_sentence(replay, steps), strict=True))

@@ -15,9 +15,16 @@ from .measures import CLASSES, measure
 
 
 class Extractor:
-    """Gives each state a row of value numbers, with a column for each distinct term.
+    """Gives each state a row of numbers: the values of a feature model's terms.
 
-    `feats(...)` takes several columns. Labels, actions and counts are numbered after words.
+    Each distinct term has a column, and `feats(...)` has several. The numbers are the vocabulary's,
+    followed by those of labels, of transitions and of the classes of counts.
+
+    Attributes:
+        features: Each feature, as its terms.
+        addresses: Those that the terms read.
+        columns: The columns of each term.
+        size: One more than the highest number.
     """
 
     def __init__(self, blueprint: Blueprint, features: Sequence[str]) -> None:
@@ -48,13 +55,16 @@ class Extractor:
         self._actions = np.flatnonzero(np.array(self.attributes) == "action")
 
     def combinations(self, feature: Sequence[Term]) -> list[tuple[int, ...]]:
-        """The tuples of columns whose values, together, are a value of this feature."""
+        """Return the tuples of columns whose values, together, are a value of this feature."""
         return list(product(*(self.columns[term] for term in feature)))
 
     def __call__(self, state: Lockstep) -> np.ndarray:
+        """Return the values in each unfinished sentence: (sentences, columns)."""
         nodes = state.nodes(self.addresses)[:, self._address]
         assert isinstance(state.batch, Batch)
         values = state.batch.values[nodes, self._column]
+
+        # The columns that do not read a word are overwritten.
         nodes = nodes[:, self._labels]
         labels = state.labels_at(nodes)
         missing = np.where(nodes == NONE, NO_TOKEN, UNKNOWN)

@@ -19,34 +19,41 @@ class Scorer(ABC):
 
     @abstractmethod
     def transitions(self, state: Lockstep, legal: np.ndarray) -> np.ndarray:
-        """Scores, (sentences, transitions). A softmax turns them into confidences."""
+        """Score every transition of each unfinished sentence: (sentences, transitions).
+
+        A softmax over the legal ones turns the scores into probabilities.
+        """
 
     def tags(self) -> dict[str, np.ndarray]:
-        """By node, scores for the values of each column that the guide predicts."""
+        """Return for each column that the guide predicts its scores: (nodes, values)."""
         return {}
 
 
 class Labeller(Scorer):
-    """Labels each arc as it is built, so that later features can read the label."""
+    """A scorer that labels each arc as it is built, so that later features can read the label."""
 
     @abstractmethod
     def labels_now(self, rows: np.ndarray, actions: np.ndarray) -> np.ndarray:
-        """Label scores for arcs just built in these rows of the last `transitions` call."""
+        """Score the labels of the arcs just built: (arcs, labels).
+
+        Args:
+            rows: Those of the last `transitions` call in which an arc was built.
+            actions: The transition that built each.
+        """
 
 
 class LateLabeller(Scorer):
-    """Reads only the tokens at its guide's addresses, and so labels all arcs when the trees are
-    complete."""
+    """A scorer that labels all arcs once the trees are complete, since no feature reads a label."""
 
-    arcs_at_once = 1 << 20
+    arcs_at_once = 1 << 20  # the most that one call of `labels_after` is given
 
     @abstractmethod
     def labels_after(self, heads: np.ndarray, words: np.ndarray) -> np.ndarray:
-        """Label scores for the arcs from `heads` to `words`."""
+        """Score the labels of the arcs from `heads` to `words`: (arcs, labels)."""
 
 
 class Vote(LateLabeller):
-    """The mean of the members' scores."""
+    """An ensemble's scorer, which gives the mean of its members' scores."""
 
     def __init__(self, members: Sequence[LateLabeller]) -> None:
         self.members, self.arcs_at_once = members, members[0].arcs_at_once
@@ -63,7 +70,13 @@ class Vote(LateLabeller):
 
 
 class Guide(ABC):
-    """The learned part of one pass."""
+    """The learned part of one pass.
+
+    Attributes:
+        blueprint: The model's.
+        step: The index of its pass.
+        addresses: The tokens that it reads in a configuration.
+    """
 
     addresses: Sequence[Address]
     batch_words, batch_sentences = 24_000, 2048
@@ -72,27 +85,31 @@ class Guide(ABC):
         self.blueprint, self.step = blueprint, step
 
     def batches(self, lengths: np.ndarray) -> Iterable[Sequence[int]]:
-        """The numbers of the sentences that are parsed together."""
+        """Group sentences of these lengths, and return the positions in each group."""
         return by_length(lengths.tolist(), self.batch_words, self.batch_sentences)
 
     def at_work(self) -> AbstractContextManager["Guide"]:
-        """The guide to parse with now. A user may have changed a network since the last time."""
+        """Return a context that gives the guide to parse with now.
+
+        That may be another object, since a user may have changed a network since the last time.
+        """
         return nullcontext(self)
 
     @abstractmethod
-    def scorer(self, batch: Batch, given: Arcs | None) -> Scorer: ...
+    def scorer(self, batch: Batch, given_arcs: Arcs | None, /) -> Scorer:
+        """Set to work on a batch, which has these arcs from the user or from earlier passes."""
 
     def single_sentence_scorer(self, words: Columns) -> SingleSentenceScorer | None:
-        """For one sentence, if the guide has a quicker way than a batch of one."""
+        """Set to work on one sentence, or return None if a batch of one is as quick."""
         return None
 
     @abstractmethod
     def arrays(self) -> dict[str, np.ndarray]:
-        """What the model file keeps."""
+        """Return the weights that the model file keeps."""
 
 
 class ReadyGuide(Guide):
-    """The guide for one batch, whose scorer is there already."""
+    """A guide for just one batch, whose scorer has been made already."""
 
     def __init__(
         self, blueprint: Blueprint, step: int, addresses: Sequence[Address], scorer: Scorer
@@ -103,7 +120,7 @@ class ReadyGuide(Guide):
     def batches(self, lengths: np.ndarray) -> Iterable[Sequence[int]]:
         return [range(len(lengths))]
 
-    def scorer(self, batch: Batch, given: Arcs | None) -> Scorer:
+    def scorer(self, batch: Batch, given_arcs: Arcs | None) -> Scorer:
         return self.ready
 
     def arrays(self) -> dict[str, np.ndarray]:

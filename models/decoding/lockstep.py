@@ -16,9 +16,11 @@ from .choice import best
 
 FOCUS = (Address.parse("s0"), Address.parse("b0"))
 FEW = 8  # below this many sentences, plain Python is quicker than NumPy's call overhead
+STUCK_CHECK = 1024  # steps between two checks that every sentence has a legal transition
 
 
 def stuck(system: TransitionSystem) -> ArcwiseError:
+    """Return the error for a system that can neither go on nor end."""
     return ArcwiseError(f"{system.name} has no legal transition, but has not ended")
 
 
@@ -40,10 +42,17 @@ class ArrayConfiguration(Configuration):
 
 
 class Lockstep:
-    """The unfinished sentences of a batch. Arrays have one row for each, and number nodes as
-    the batch does. This class runs any system; `ArrayLockstep` is its fast twin."""
+    """The unfinished sentences of a batch, which all take one transition at each step.
 
-    def __init__(self, batch: Layout, step: int, given: Arcs | None, dependents: bool) -> None:
+    Arguments and results have one row for each of them, and number nodes as the batch does. This
+    class runs any system, one configuration at a time. `ArrayLockstep` is its fast twin.
+
+    Attributes:
+        active: The position in the batch of each row's sentence.
+        label: By node, the number of its label so far, or NONE.
+    """
+
+    def __init__(self, batch: Layout, step: int, given_arcs: Arcs | None, dependents: bool) -> None:
         self.batch, self.system = batch, batch.blueprint.system
         self.arc_transitions = {
             action: transition
@@ -51,38 +60,42 @@ class Lockstep:
             if isinstance(transition, ArcTransition)
         }
         self.active, self.steps = np.arange(len(batch.roots)), 0
-        self.label = given.labels.copy() if given else np.full(batch.size, NONE)  # by node
+        self.label = (
+            given_arcs.labels.copy() if given_arcs else np.full(batch.size, NONE)
+        )  # by node
         self.previous = np.full(len(batch.roots), NONE)  # each sentence's last transition
-        self._start(batch.blueprint.single_root_in(step), given, dependents)
+        self._start(batch.blueprint.single_root_in(step), given_arcs, dependents)
 
     @staticmethod
     def of(
-        batch: Layout, step: int, given: Arcs | None, addresses: Sequence[Address]
+        batch: Layout, step: int, given_arcs: Arcs | None, addresses: Sequence[Address]
     ) -> "Lockstep":
-        """The start of pass `step`, for a guide that reads these addresses."""
+        """Start the pass with index `step`, for a guide that reads these addresses."""
         fast = batch.blueprint.system.vectorised and len(batch.roots) >= FEW
         dependents = any(address.reads_dependents for address in addresses)
-        return (ArrayLockstep if fast else Lockstep)(batch, step, given, dependents)
+        return (ArrayLockstep if fast else Lockstep)(batch, step, given_arcs, dependents)
 
-    def _start(self, single_root: bool, given: Arcs | None, dependents: bool) -> None:
-        self.all = [self.system.start(n, single_root) for n in self.batch.lengths.tolist()]
-        self.live = list(zip(self.all, self.batch.roots.tolist(), strict=True))
+    def _start(self, single_root: bool, given_arcs: Arcs | None, dependents: bool) -> None:
+        self.configurations = [
+            self.system.start(n, single_root) for n in self.batch.lengths.tolist()
+        ]
+        # The configuration of each unfinished sentence, and the node of its ROOT in the batch.
+        self.live = list(zip(self.configurations, self.batch.roots.tolist(), strict=True))
         for c, root in self.live:
             if dependents:
                 c.track_dependents()
-            for word, head in enumerate(
-                given.heads[root : root + c.size].tolist() if given else ()
-            ):
-                if head != NONE:
-                    c.give(head - root, word)
+            if given_arcs:
+                for word, head in enumerate(given_arcs.heads[root : root + c.size].tolist()):
+                    if head != NONE:
+                        c.give(head - root, word)
 
     def legal(self) -> np.ndarray:
-        """(sentences, transitions)"""
+        """Return which transitions are legal: (sentences, transitions)."""
         transitions = self.system.transitions
         return np.array([[each.allowed(c) for each in transitions] for c, _ in self.live], bool)
 
     def nodes(self, addresses: Sequence[Callable[[Configuration], int]]) -> np.ndarray:
-        """(sentences, addresses)"""
+        """Return the node at each address, or NONE: (sentences, addresses)."""
         rows = []
         for c, root in self.live:  # plain loops: for one sentence, comprehensions cost more
             rows.append(row := [])
@@ -112,28 +125,37 @@ class Lockstep:
         )
 
     def counts(self, count: Callable[[Configuration], int]) -> np.ndarray:
+        """Return the value of a function of the configuration, for each sentence."""
         return np.array([count(c) for c, _ in self.live])
 
     def focus(self) -> np.ndarray:
-        """The top of each stack and the front of each buffer."""
+        """Return the top of each stack and the front of each buffer: (sentences, 2)."""
         return self.nodes(FOCUS)
 
     def labels_at(self, nodes: np.ndarray) -> np.ndarray:
-        """Those of the arcs into `nodes`, which has a row for each sentence."""
+        """Return the labels of the arcs into `nodes`, which has a row for each sentence."""
         return self.label[nodes]
 
     def last_actions(self) -> np.ndarray:
+        """Return each sentence's previous transition, or NONE at its start."""
         return self.previous[self.active]
 
     def best(self, scores: np.ndarray, allowed: np.ndarray) -> np.ndarray:
+        """Return each sentence's best allowed transition.
+
+        Raises:
+            ArcwiseError: If a sentence has none. That is noticed within `STUCK_CHECK` steps.
+        """
         self.steps += 1
-        if not self.steps % 1024 and not allowed.any(1).all():  # or it would go on for ever
+        if not self.steps % STUCK_CHECK and not allowed.any(1).all():  # or it would go on for ever
             raise stuck(self.system)
         return best(scores, allowed)
 
     def apply(self, actions: np.ndarray) -> np.ndarray:
-        """Take one transition in each sentence and return the words attached, or NONE.
-        Sentences that end are dropped from `active`."""
+        """Take one transition in each sentence, and return the words attached, or NONE.
+
+        Sentences that end are dropped from `active`.
+        """
         self.previous[self.active] = actions
         attached, going, system = [], [], self.system
         for (c, root), action in zip(self.live, actions.tolist(), strict=True):
@@ -146,36 +168,45 @@ class Lockstep:
         return np.array(attached)
 
     def heads(self) -> np.ndarray:
-        """By node."""
-        heads = np.array([*(head for c in self.all for head in c.head[:-1]), NONE])
+        """Return the head of every node of the batch, or NONE."""
+        heads = np.array([*(head for c in self.configurations for head in c.head[:-1]), NONE])
         return np.where(heads == NONE, NONE, heads + self.batch.root_of)
 
     def at_root(self, words: np.ndarray) -> np.ndarray:
-        """Whether these words hang on ROOT."""
+        """Return whether each of these words hangs on ROOT."""
         sentences = np.searchsorted(self.batch.roots, words) - 1
         pairs = zip(sentences.tolist(), (words - self.batch.root_of[words]).tolist(), strict=True)
-        return np.array([self.all[k].head[word] == ROOT for k, word in pairs], bool)
+        return np.array([self.configurations[k].head[word] == ROOT for k, word in pairs], bool)
 
     def oracle(self, heads: np.ndarray) -> Callable[[], np.ndarray]:
-        """A function that gives the dynamic oracle's costs, (sentences, transitions)."""
+        """Return a function that gives the dynamic oracle's costs: (sentences, transitions).
+
+        `heads` are the gold heads, by node.
+        """
         local = np.where(heads == NONE, NONE, heads - self.batch.root_of).tolist()
         golds = {root: Gold(local[root : root + c.size]) for c, root in self.live}
         return lambda: np.array([self.system.costs(c, golds[root]) for c, root in self.live])
 
 
 class ArrayLockstep(Lockstep):
-    def _start(self, single_root: bool, given: Arcs | None, dependents: bool) -> None:
+    """A lockstep for a vectorised system, whose code then runs once for all sentences."""
+
+    def _start(self, single_root: bool, given_arcs: Arcs | None, dependents: bool) -> None:
         self.c: Any = ArrayConfiguration(self.batch, single_root)
         self.system.prepare(self.c)
         if dependents:
             self.c.track_dependents()
+        if given_arcs:
+            self._give(given_arcs.heads)
+
+    def _give(self, heads: np.ndarray) -> None:
+        """Fix the given arcs, one position at a time: an operation takes one word a sentence."""
         roots, lengths = self.batch.roots, self.batch.lengths
-        for position in range(1, lengths.max() + 1) if given else ():
-            assert given
+        for position in range(1, lengths.max() + 1):
             words = roots[lengths >= position] + position
-            words = words[given.heads[words] != NONE]
+            words = words[heads[words] != NONE]
             self.c.root = words - position
-            self.c.give(given.heads[words], words)
+            self.c.give(heads[words], words)
         self.c.root = roots
 
     def legal(self) -> np.ndarray:

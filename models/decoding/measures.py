@@ -13,7 +13,7 @@ CLASSES = 2 * len(BOUNDS)  # a distance has a sign
 
 
 def measure(term: Term, state: Lockstep, batch: Batch) -> np.ndarray:
-    """The class of each state's count, or NONE where a token is missing."""
+    """Return the class of a counting feature in each state, or NONE where a token is missing."""
     nodes = state.nodes([each for each in (term.address, term.other) if each])
     if term.attribute == "distance":
         counts = nodes[:, 1] - nodes[:, 0]

@@ -16,7 +16,14 @@ ZERO = np.array(0, np.float32)
 
 
 class SlotScorer(LateLabeller):
-    """`slots` is (nodes, addresses * hidden). `weight` and `bias` are the output layer's."""
+    """Scores a state by adding up one precomputed row for the token at each address.
+
+    Args:
+        addresses: Those that are read.
+        slots: Each node's projection for each address: (nodes, addresses * hidden).
+        weight: The output layer's: (transitions, hidden / 2).
+        bias: The output layer's: (transitions,).
+    """
 
     def __init__(
         self, addresses: Sequence[Address], slots: np.ndarray, weight: np.ndarray, bias: np.ndarray
@@ -38,6 +45,7 @@ class SlotScorer(LateLabeller):
         return np.concatenate(scores)
 
     def _scores(self, hidden: np.ndarray) -> np.ndarray:
+        """From summed rows, (2, states, hidden / 2), whose first half gates the second."""
         gated = np.maximum(hidden[0], ZERO)
         gated *= hidden[1]
         scores = gated.dot(self.weight)

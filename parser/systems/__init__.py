@@ -23,6 +23,8 @@ ENTRY_POINTS = "arcwise.systems"
 
 
 class UnknownSystem(ArcwiseError):
+    """A name that no registered or installed transition system has."""
+
     def __init__(self, name: str) -> None:
         super().__init__(name)
         self.name = name
@@ -33,19 +35,31 @@ class UnknownSystem(ArcwiseError):
 
 
 def register_system(system: type[TransitionSystem]) -> type[TransitionSystem]:
-    """Class decorator: makes a system available by name, to training and to loaded models."""
+    """Make a system available by its name, to training and to loaded models.
+
+    Args:
+        system: A subclass of `TransitionSystem` that can be made without arguments.
+
+    Returns:
+        The same class, so that this can be its decorator.
+    """
     SYSTEMS[system.name] = system
     return system
 
 
 def installed_systems() -> "EntryPoints":
+    """Return the entry points by which installed packages offer systems."""
     from importlib.metadata import entry_points  # slow to import
 
     return entry_points(group=ENTRY_POINTS)
 
 
 def find_system(name: str) -> Callable[[], TransitionSystem]:
-    """A registered system, or else the one that an installed package offers under this name."""
+    """Return the class of a registered system, or else of one that an installed package offers.
+
+    Raises:
+        ArcwiseError: If there is none of this name, or its package fails to give it.
+    """
     if name not in SYSTEMS:
         if name not in (installed := installed_systems()).names:
             raise UnknownSystem(name)
@@ -61,5 +75,17 @@ def find_system(name: str) -> Callable[[], TransitionSystem]:
 
 
 def make_system(name: str, degree: int = 3, extract: bool = True) -> TransitionSystem:
-    """The system of this name. `degree` and `extract` are options of `attardi`."""
+    """Make a transition system by its name.
+
+    Args:
+        name: That of a built-in, registered or installed system, such as `arc-eager`.
+        degree: For `attardi`, how many words deep into the stack an arc can reach.
+        extract: For `attardi`, whether it has Extract and Insert.
+
+    Returns:
+        The system.
+
+    Raises:
+        ArcwiseError: If no system has this name.
+    """
     return Attardi(degree, extract) if name == Attardi.name else find_system(name)()

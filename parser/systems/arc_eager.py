@@ -39,13 +39,20 @@ class Reduce(Transition):
 
 
 class ArcEager(EagerSystem):
+    """The arc-eager system (Nivre 2003), which derives projective trees in linear time.
+
+    It attaches a right dependent as soon as it is read. Its transitions are Left-Arc, Right-Arc,
+    Reduce, Shift and, to finish a single-root tree, Unshift. It has a dynamic oracle.
+    """
+
     name = "arc-eager"
     transitions = (LeftArc(), RightArc(), Reduce(), Shift(), Unshift())
 
     def costs(self, c: Configuration, gold: Gold) -> Sequence[int]:
-        """Goldberg and Nivre (2012), for a projective gold tree.
+        """Return the gold arcs that each transition loses (Goldberg and Nivre 2012).
 
-        An arc counts as lost once it cannot be built before the buffer next runs empty.
+        The gold tree must be projective. An arc counts as lost once it cannot be built before the
+        buffer next runs empty.
         """
         i, j = c.stack[0], c.buffer[0]
         reading = c.finishing[c.root] == 0
@@ -66,7 +73,7 @@ class ArcEager(EagerSystem):
         dependents_in_buffer = gold.count_dependents(c, i, lambda k: (k == j) | ahead(k))
         dependents_in_stack = gold.count_dependents(c, j, lambda k: (k < j) & c.headless(k))
         other_head = (head_of_j != i) & (head_in_stack | ahead(head_of_j))
-        nothing = 0 * i
+        nothing = 0 * i  # in a batch, an array, which makes each sum one of integers
         return (
             nothing + dependents_in_buffer + ahead(head_of_i),
             nothing + dependents_in_stack + other_head + root_lost,

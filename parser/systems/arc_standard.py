@@ -60,12 +60,19 @@ class Shift(Transition):
 
 
 class ArcStandard(TransitionSystem):
+    """The arc-standard system (Nivre 2008), which derives projective trees in linear time.
+
+    It works bottom-up: a word is attached once it has all its own dependents. Its transitions are
+    Left-Arc, Right-Arc and Shift.
+    """
+
     name = "arc-standard"
     transitions = (LeftArc(), RightArc(), Shift())
     addresses = ("s1", "s0", "b0", "b1")
     vectorised = keeps_arcs = True
 
     def oracle(self, c: Configuration, gold: Gold) -> Iterator[Transition]:
+        """Yield an arc as soon as its dependent is complete, and otherwise Shift."""
         left_arc, right_arc, shift = self.transitions
         while True:
             i, j = c.stack[0], c.buffer[0]

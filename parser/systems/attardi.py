@@ -58,12 +58,23 @@ class Insert(Transition):
 
 
 class Attardi(TransitionSystem):
+    """The system of Attardi (2006), which derives nearly all trees in linear time.
+
+    It is arc-standard with arcs that reach past the top of the stack.
+
+    Args:
+        degree: How many words deep into the stack an arc can reach: 1, 2 or 3.
+        extract: Whether to add Extract and Insert, which set a word aside and bring it back.
+
+    Raises:
+        ArcwiseError: If the degree is another.
+    """
+
     name = "attardi"
     addresses = ("s2", "s1", "s0", "b0", "b1", "t0")
     vectorised = keeps_arcs = True
 
     def __init__(self, degree: int = 3, extract: bool = True) -> None:
-        """Arcs reach `degree` words into S; `extract` adds Extract and Insert."""
         if degree not in (1, 2, 3):
             raise ArcwiseError(f"the degree of attardi is 1, 2 or 3, not {degree}")
         self.degree, self.extract = degree, extract
@@ -72,12 +83,15 @@ class Attardi(TransitionSystem):
         self.transitions = (*arcs, Shift(), *((Extract(), Insert()) if extract else ()))
 
     def terminal(self, c: Configuration) -> bool:
+        """Return whether the input and the temporary stack of `c` are both empty."""
         return (c.buffer[0] == NONE) & (c.aside[0] == NONE)
 
     def derives(self, heads: Sequence[int]) -> bool:
+        """Return whether the oracle's search finds a derivation for these `heads`."""
         return search(tuple(heads), self.degree, self.extract) is not None
 
     def oracle(self, c: Configuration, gold: Gold) -> Iterator[Transition]:
+        """Yield the derivation with the fewest Extracts that the search finds."""
         by_name = {transition.name: transition for transition in self.transitions}
         for name in search(tuple(gold.head[:-1]), self.degree, self.extract) or ():
             yield by_name[name]

@@ -27,6 +27,7 @@ class _Stacks:
         self.cells: dict[tuple[int, int], int] = {}
 
     def push(self, node: int, rest: int) -> int:
+        """Return the stack that has `node` on top of the stack `rest`."""
         cell = self.cells.setdefault((node, rest), len(self.top))
         if cell == len(self.top):
             self.top.append(node)
@@ -36,7 +37,7 @@ class _Stacks:
 
 @lru_cache(maxsize=4)  # a tree is first tested, then derived
 def search(heads: tuple[int, ...], degree: int, extract: bool) -> tuple[str, ...] | None:
-    """The names of actions that build every arc of `heads`, or None."""
+    """Return the names of actions that build every arc of `heads`, or None if none are found."""
     plan = _search(heads, degree, extract, patient=False)
     return _search(heads, degree, extract, patient=True) if plan is None and extract else plan
 
@@ -44,10 +45,12 @@ def search(heads: tuple[int, ...], degree: int, extract: bool) -> tuple[str, ...
 def _search(
     heads: tuple[int, ...], degree: int, extract: bool, patient: bool
 ) -> tuple[str, ...] | None:
+    """One search for a derivation. Only a `patient` one may pass by a possible reduction."""
     stacks = _Stacks()
     top, rest, push = stacks.top, stacks.rest, stacks.push
     dependents = [0] * len(heads)  # sets of words, as bits
-    unattached = words = 0
+    unattached = 0  # the words that still need their gold head, as bits
+    words = 0  # the stack I
     for node in range(len(heads) - 1, ROOT, -1):
         words = push(node, words)
         if heads[node] != NONE:
@@ -55,6 +58,7 @@ def _search(
             unattached |= 1 << node
 
     def moves(state: State, unattached: int) -> Iterator[tuple[str, State, int]]:
+        """Each useful action, the state after it, and the words that are then unattached."""
         s, i, t = state
         n, cell, above = top[i], s, []
         for suffix in ("", "2", "3")[:degree]:
@@ -77,6 +81,8 @@ def _search(
         if t and s:
             yield "Insert", (push(top[t], s), i, rest[t]), unattached
 
+    # A breadth-first search in which most moves are free, and go to the front of the agenda. An
+    # entry has an action, the state and the unattached words after it, and the state before.
     start = (push(ROOT, 0), words, 0)
     agenda: deque[tuple[str, State, int, State]] = deque([("", start, unattached, start)])
     reached: dict[State, tuple[str, State]] = {}
@@ -92,10 +98,12 @@ def _search(
                 plan.append(action)
             return tuple(reversed(plan))
         reduced = False
-        for move in moves(state, unattached):
-            costly = reduced or move[0] == "Extract"
-            (agenda.append if costly else agenda.appendleft)((*move, state))
-            reduced |= move[2] != unattached
+        for name, after, left in moves(state, unattached):
+            if reduced or name == "Extract":
+                agenda.append((name, after, left, state))
+            else:
+                agenda.appendleft((name, after, left, state))
+            reduced |= left != unattached
             if reduced and not patient:
                 break
     return None

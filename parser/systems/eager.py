@@ -15,7 +15,7 @@ from ..tree import NONE
 
 
 def inside_fragment(c: Configuration, node: int) -> bool:
-    """Whether the node hangs on another word."""
+    """Return whether the node hangs on another word, and so is not the top of a fragment."""
     return c.has_head(node) & (c.head[node] != c.root)
 
 
@@ -54,16 +54,18 @@ class Shift(Transition):
 
 
 class EagerSystem(TransitionSystem):
-    """Its transitions are Left-Arc, Right-Arc, Reduce or No-Arc, Shift and Unshift."""
+    """A system whose transitions are Left-Arc, Right-Arc, Reduce or No-Arc, Shift and Unshift."""
 
     eager = vectorised = keeps_arcs = True
 
     def terminal(self, c: Configuration) -> bool:
+        """Return whether the buffer is empty and, in single-root mode, every word has a head."""
         if c.single_root:
             return (c.buffer[0] == NONE) & (c.unlinked[c.root] == 0)
         return c.buffer[0] == NONE
 
     def oracle(self, c: Configuration, gold: Gold) -> Iterator[Transition]:
+        """Yield each gold arc at once, and step back while the next word has a link to the left."""
         left_arc, right_arc, step_back, shift, _ = self.transitions
         while True:
             i, j = c.stack[0], c.buffer[0]

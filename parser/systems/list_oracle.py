@@ -16,7 +16,7 @@ from ..tree import NONE
 
 
 def list_costs(c: Configuration, gold: Gold) -> Sequence[int]:
-    """Those of Left-Arc, Right-Arc, No-Arc, Shift and Unshift."""
+    """Return the costs of Left-Arc, Right-Arc, No-Arc, Shift and Unshift."""
     i, j = c.stack[0], c.buffer[0]
     now = _Outlook(c, gold, i).gold_arcs()
     root_lost = False
@@ -32,7 +32,10 @@ def list_costs(c: Configuration, gold: Gold) -> Sequence[int]:
 
 
 class _Outlook:
-    """That graph, when j can still meet the nodes up to `last`, and one more arc has been built."""
+    """The graph of the module's docstring, as it would be after some transition.
+
+    Then j can still meet the nodes up to `last`, and any arc from `head` to `dependent` is built.
+    """
 
     def __init__(
         self, c: Configuration, gold: Gold, last: int, head: int = NONE, dependent: int = NONE
@@ -43,6 +46,7 @@ class _Outlook:
         self.root_is_free = (c.rooted[c.root] == 0) | (not c.single_root)
 
     def head(self, node: int) -> int:
+        """A node's head, or else its gold head if that is still within reach, or NONE."""
         c, wanted, (head, dependent) = self.c, self.gold.head[node], self.new_arc
         right = c.where(wanted > node, wanted, node)
         left = wanted + node - right
@@ -52,7 +56,7 @@ class _Outlook:
         return c.where((built == NONE) & ahead, wanted, built)
 
     def gold_arcs(self) -> int:
-        """Those into i and j and out of j, less the cycles through i or j."""
+        """The number of gold arcs into i and j and out of j, less the cycles through i or j."""
         i, j, gold = self.i, self.j, self.gold
         arcs = gold.count_dependents(self.c, j, lambda k: (k != i) & (self.head(k) == j))
         arcs = arcs + 1 * (self.head(i) == gold.head[i]) + 1 * (self.head(j) == gold.head[j])

@@ -59,6 +59,12 @@ class NoArc(Transition):
 
 
 class ListNonProjective(eager.EagerSystem):
+    """The non-projective list system (Nivre 2008, after Covington 2001), which derives all trees.
+
+    It can compare each word with every earlier one, so it is quadratic at worst. Its transitions
+    are Left-Arc, Right-Arc, No-Arc, Shift and Unshift. It has a dynamic oracle.
+    """
+
     name = "list-nonprojective"
     transitions = (LeftArc(), RightArc(), NoArc(), Shift(), eager.Unshift())
     addresses = ("s1", "s0", "t0", "b0", "hd(b0)", "hd(s0)")
@@ -67,9 +73,14 @@ class ListNonProjective(eager.EagerSystem):
     idle = transitions[2:3]
 
     def prepare(self, c: Configuration) -> None:
+        """Track paths in `c`, since an arc here could otherwise close a cycle."""
         c.track_paths()
 
     def costs(self, c: Configuration, gold: Gold) -> Sequence[int]:
+        """Return the gold arcs that each transition loses.
+
+        The method is that of Gómez-Rodríguez and Fernández-González (2015).
+        """
         return list_costs(c, gold)
 
 
@@ -99,6 +110,12 @@ class ProjectiveNoArc(arc_eager.Reduce):
 
 
 class ListProjective(eager.EagerSystem):
+    """The projective list system (Nivre 2008), which is quadratic at worst.
+
+    It is like arc-eager, but No-Arc sets a word aside until the next Shift where Reduce would
+    remove it for good.
+    """
+
     name = "list-projective"
     transitions = (
         ProjectiveLeftArc(),

@@ -70,7 +70,7 @@ class SwapBack(Transition):
 
 
 def projective_order(heads: Sequence[int]) -> list[int]:
-    """Each node's position in an inorder traversal, where the tree has no crossing arcs."""
+    """Return each node's position in an inorder traversal. In that order no arcs cross."""
     below, position = dependents(heads), [0] * len(heads)
     agenda, count = [(ROOT, False)], 0
     while agenda:
@@ -83,6 +83,12 @@ def projective_order(heads: Sequence[int]) -> list[int]:
 
 
 class Swap(TransitionSystem):
+    """The swap system (Nivre 2009), which derives all trees by reordering the words.
+
+    It is quadratic at worst, and close to linear on treebanks. Its transitions are Left-Arc,
+    Right-Arc, Shift and Swap.
+    """
+
     name = "swap"
     transitions = (LeftArc(), RightArc(), Shift(), SwapBack())
     addresses = ("s2", "s1", "s0", "b0")
@@ -91,9 +97,11 @@ class Swap(TransitionSystem):
     vectorised = keeps_arcs = True
 
     def terminal(self, c: Configuration) -> bool:
+        """Return whether every word in `c` has a head."""
         return c.unlinked[c.root] == 0
 
     def oracle(self, c: Configuration, gold: Gold) -> Iterator[Transition]:
+        """Yield the lazy oracle's transitions, which put off each Swap as long as they can."""
         # This system leaves no word headless: the spare roots of a forest go to ROOT.
         heads = [NONE, *(max(head, ROOT) for head in gold.head[1:-1])]
         gold = Gold(heads)
@@ -109,6 +117,7 @@ class Swap(TransitionSystem):
                 yield shift
 
     def _arc(self, c: Configuration, gold: Gold) -> Transition | None:
+        """The transition that builds a gold arc to a complete dependent, if there is one."""
         i, j = c.stack[1], c.stack[0]
         if gold.has(j, i) and gold.complete(c, i):
             return self.transitions[0]

@@ -1,6 +1,7 @@
 import json
 import math
 import random
+import weakref
 from collections import defaultdict
 
 import conllu
@@ -8,14 +9,15 @@ import numpy as np
 import pytest
 from helpers import SAMPLE_TEST, SYSTEMS, is_tree, random_sentence, tiny, trees
 
-from arcwise.data import read_conllu
+from arcwise.data import Sentence, read_conllu
 from arcwise.data.sentences.sentence import HEAD
 from arcwise.models import Config, Parser, train
 from arcwise.models.decoding.batch import Batch
 from arcwise.models.decoding.beam import Beam, beam_search
+from arcwise.models.decoding.limits import check_length, check_search
 from arcwise.models.decoding.lockstep import Lockstep
 from arcwise.models.decoding.steering import Steering
-from arcwise.parser import ArcwiseError
+from arcwise.parser import ArcEager, ArcwiseError
 
 
 def tree_probabilities(guide, sentence):
@@ -112,3 +114,29 @@ def test_what_a_beam_cannot_do(model, sample):
         with pytest.raises(ArcwiseError, match="must be a whole number"):
             Parser.load(model).parse(sample, **wrong)
     assert [len(own) for own in Parser.load(model).parse([[], ["Go"]], k_best=3)] == [1, 1]
+
+
+def test_a_sentence_too_long_for_its_beam_is_refused_unless_the_user_insists():
+    system, sentence = ArcEager(), Sentence.from_words(["word"] * 201)
+    for search in ({"beam": 1000}, {"beam": 2, "k_best": 1000}):
+        with pytest.raises(ArcwiseError, match="201 words, over the limit of 200 for a beam of"):
+            check_length(sentence, system, None, **search)
+    check_length(sentence, system, None, beam=995)
+    check_length(sentence, system, 201, beam=1000)
+    with pytest.raises(ArcwiseError, match="over the limit of 200 for arc-eager"):
+        check_length(sentence, system, 200)
+
+
+def test_the_widest_beam(model):
+    blueprint = Parser.load(model).blueprint
+    check_search(blueprint, 1000, 1000)
+    for beam, k_best in ((1001, None), (1, 1001)):
+        with pytest.raises(ArcwiseError, match="from 1 to 1000, not 1001"):
+            check_search(blueprint, beam, k_best)
+
+
+def test_a_discarded_configuration_is_freed_without_the_garbage_collector():
+    copy = ArcEager().start(5).copy().copy()
+    reference = weakref.ref(copy)
+    del copy
+    assert reference() is None

@@ -12,7 +12,6 @@ from arcwise.data import Sentence
 from arcwise.data.sentences.columns import SentenceColumns
 from arcwise.data.sentences.sentence import DEPREL, FEATS, HEAD, UPOS, XPOS
 from arcwise.models import Config, Parser
-from arcwise.models.decoding.annotation import annotate
 from arcwise.models.decoding.tags import WithoutUpos
 from arcwise.models.decoding.valid_labels import LabelSearch
 from arcwise.models.neural.torch_guide import make_network
@@ -234,10 +233,7 @@ def test_every_way_of_parsing_gives_valid_trees(treebank, settings):
             assert np.allclose(one.confidences, other.confidences, atol=1e-5)
     assert all(is_valid(each) and is_tree([NONE, *each.heads]) for each in together + k_best)
 
-    free = [each.copy() for each in test]
-    annotate(parser.guides, [SentenceColumns(free)], False, True, False, valid_trees=False)
-    assert not all(map(is_valid, free))
-    assert trees(free) == trees(untrained(treebank, {}, **settings).parse(test, retag=True))
+    assert not all(map(is_valid, untrained(treebank, {}, **settings).parse(test, retag=True)))
 
 
 def test_lowered_arcs_are_constrained_under_their_real_heads(treebank):
