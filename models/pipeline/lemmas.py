@@ -15,7 +15,7 @@ import numpy as np
 
 from ...data.features.attributes import canonical, shapes
 from ...data.sentences.columns import Columns
-from ...data.sentences.sentence import Sentence
+from ...data.sentences.sentence import DEPREL, HEAD, Sentence
 from .ambiguous_lemmas import AmbiguousLemmas, TaggedWord
 from .lexicon import Entry, Lexicon, conflicts
 from .packing import packed, unpacked
@@ -58,7 +58,7 @@ def _reliable_lemmas(sentence: Sentence) -> list[str]:
 
     Such a word has the lemma of what was meant: "Daniel" may be half of an e-mail address.
     """
-    arcs = zip(sentence.column("HEAD"), sentence.column("DEPREL"), strict=True)
+    arcs = zip(sentence.column(HEAD), sentence.column(DEPREL), strict=True)
     heads = {head for head, label in arcs if label == "goeswith"}
     return [
         "_"
