@@ -74,7 +74,8 @@ class VectorCache(WordEncoder):
                 encoder, words = make_encoder(), sum(map(len, missing))
                 hidden = None if progress else True
                 with tqdm(None, "encoding", words, False, unit=" words", disable=hidden) as bar:
-                    self._encode(sorted(sentences, key=len), encoder, bar.update)
+                    distinct = dict.fromkeys(map(tuple, sentences))
+                    self._encode(sorted(distinct, key=len), encoder, bar.update)
         except OSError as error:
             raise ArcwiseError(
                 f"{self.folder}: cannot cache the encoder's vectors: {error.strerror or error}; "

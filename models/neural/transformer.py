@@ -53,8 +53,7 @@ class Transformer(nn.Module):
             used = name not in description.unused and "pooler." not in name
             weight.requires_grad_(trained and (_is_adapter(name) if network.adapters else used))
         if trained and config.training.recompute and self.model.supports_gradient_checkpointing:
-            self.model.gradient_checkpointing_enable({"use_reentrant": False})
-            self.model.disable_input_require_grads()  # only the reentrant kind needs that
+            _enable_checkpointing(self.model)
         self.model.train()
 
         # A mix of layers has a projection in each member of an ensemble instead.
@@ -112,6 +111,14 @@ def load_transformer(
 
 def _is_adapter(weight: str) -> bool:
     return ".lora_" in weight
+
+
+def _enable_checkpointing(model: Any) -> None:
+    """Have each layer computed again in the backward pass, in place of keeping its activations."""
+    # Recent releases of `transformers` have a new name for this.
+    enable = getattr(model, "activation_checkpointing_enable", model.gradient_checkpointing_enable)
+    enable({"use_reentrant": False})
+    model.disable_input_require_grads()  # only the reentrant kind needs that
 
 
 def _add_adapters(model: Any, rank: int, unused: Sequence[str]) -> None:
