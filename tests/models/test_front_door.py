@@ -174,9 +174,9 @@ def warnings_of(parser, given, **options):
 @pytest.mark.parametrize(
     "text",
     [
-        "Mein Bruder wohnt seit zwei Jahren dort und arbeitet jeden Tag sehr lange für eine Zeitung.",
-        "Mañana vamos a comer con mis abuelos porque hace mucho tiempo que ellos quieren vernos allí.",
-        "Nous avons marché jusqu'au village avant que la pluie ne tombe sur les champs et les toits.",
+        "Mein Bruder wohnt seit zwei Jahren dort und arbeitet jeden Tag lange für eine Zeitung.",
+        "Mañana vamos a comer con mis abuelos porque hace mucho tiempo que ellos quieren vernos.",
+        "Nous avons marché jusqu'au village avant que la pluie ne tombe sur les champs.",
         "Вчера мы долго гуляли по городу.",
         "我们昨天在公园里走了很长时间然后回家吃饭。",
     ],
@@ -193,7 +193,7 @@ def test_another_language_gets_one_warning(parser, text):
         "lol idk tbh u gotta be kidding me bruh smh ngl that was sus af",
         "Phosphorylated kinases ubiquitinate cytosolic chaperones in hepatocytes and astrocytes.",
         "quinoa, tahini, sriracha, gochujang, edamame, radicchio, mascarpone, cardamom, harissa",
-        "Nguyen Van Anh, Oluwaseun Adeyemi, Siobhan O'Rourke, Wojciech Szczesny, Joris van der Berg",
+        "Nguyen Anh, Oluwaseun Adeyemi, Siobhan O'Rourke, Wojciech Szczesny, Joris van der Berg",
         "WARNING: KEEP VALVE SHUT WHILE PURGING",
         "Twas grimble, and the frappy snoves did whirp and glomble in the murb.",
         "She said спасибо and ordered the crème brûlée à la carte.",

@@ -29,14 +29,6 @@ def from_disk(folder):
     ],
     ids=["new", "disk", "bytes"],
 )
-def test_the_component_takes_the_options_of_loading():
-    nlp = spacy.blank("en")
-    settings = {"keep_whole": ["rock-paper"], "constraints": False, "batch_words": 50}
-    (guide,) = nlp.add_pipe("arcwise", config=settings).parser.guides
-    assert nlp("We played rock-paper.")[2].text == "rock-paper"
-    assert guide.batch_words == 50 and not guide.blueprint.constraints
-
-
 def test_the_component_fills_what_spacy_users_read(make, tmp_path):
     doc, empty, blank = make(tmp_path).pipe(TEXTS)
     assert [(t.dep_, t.head.text, t.pos_, t.tag_, t.lemma_) for t in doc[1:3]] == [
@@ -47,3 +39,11 @@ def test_the_component_fills_what_spacy_users_read(make, tmp_path):
     chunks = [each.text for each in doc.noun_chunks]
     assert chunks == ["Economic news", "little effect", "financial markets", "The dogs"]
     assert (len(empty), len(blank)) == (0, 1)
+
+
+def test_the_component_takes_the_options_of_loading():
+    nlp = spacy.blank("en")
+    settings = {"keep_whole": ["rock-paper"], "constraints": False, "batch_words": 50}
+    (guide,) = nlp.add_pipe("arcwise", config=settings).parser.guides
+    assert nlp("We played rock-paper.")[2].text == "rock-paper"
+    assert guide.batch_words == 50 and not guide.blueprint.constraints
