@@ -2,11 +2,9 @@
 
 import os
 import random
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from itertools import count, islice
 from typing import Any, NamedTuple
-
-import numpy as np
 
 from ...data.formats.conll import sentences_of
 from ...data.formats.detection import files_in, opened
@@ -16,6 +14,7 @@ from ...data.sentences.sentence import Sentence
 from ...parser.errors import ArcwiseError
 from ..decoding.batch import windows
 from ..neural.collation import Collator, Example, TrainingBatch
+from .sampling import generator_for, length_buckets
 from .teacher import BLOCK_WORDS, Teacher
 
 LONGEST = 100  # words; what is longer is mostly a table or a list
@@ -144,11 +143,7 @@ class UnlabelledBatches:
     def batches(self, epoch: int) -> Iterator[TrainingBatch]:
         """Yield an epoch's batches, each of sentences of similar length."""
         examples = self._examples(epoch)
-        generator = np.random.default_rng([self.source.seed, epoch, self.rank])
-        lengths = np.array([len(each.sentence) for each in examples])
-        order = np.argsort(lengths * generator.uniform(0.92, 1.08, len(lengths)))
-        totals = lengths[order].cumsum()
-        bounds = totals.searchsorted(np.linspace(0, totals[-1], self.count + 1), "right")
-        for k in generator.permutation(self.count):
-            chosen: Sequence[int] = order[bounds[k] : max(bounds[k + 1], bounds[k] + 1)].tolist()
+        generator = generator_for(self.source.seed, epoch, self.rank)
+        lengths = [len(each.sentence) for each in examples]
+        for chosen in length_buckets(lengths, self.count, generator):
             yield self.collator.collate([examples[number] for number in chosen])
