@@ -81,7 +81,7 @@ def run(arguments: argparse.Namespace) -> None:
 
     inputs = Inputs(pairs, reads, chosen)
     report = _Report(inputs)
-    several_jobs, jobs = _look_ahead(report.noting_positions(jobs_of(inputs)))
+    several_jobs, jobs = _look_ahead(report.noting_positions(jobs_of(inputs, chosen.k_best)))
     # A bar would be torn by trees that are printed to the same terminal.
     wants_bar = not arguments.quiet and not (output == "-" and sys.stdout.isatty())
     with (

@@ -1,7 +1,6 @@
 """Noticing input that a model should refuse, or will do badly on."""
 
 from collections.abc import Sequence
-from numbers import Integral
 from typing import Any
 
 from ..data.features.attributes import canonical
@@ -10,32 +9,20 @@ from ..data.formats.python_inputs import TAGGED
 from ..data.sentences.columns import Columns
 from ..data.sentences.sentence import Sentence
 from ..parser.errors import ArcwiseError, located
-from ..parser.system import TransitionSystem
 from ..parser.tree import ROOT
 from .decoding.batch import windows
+from .decoding.limits import check_length
+from .parser_options import ParseOptions
 from .spec.blueprint import TAG_COLUMNS, Blueprint
 
-PROBABLE = ("neural", "maxent", "mcle", "mbl")  # the guides whose scores are log probabilities
-WIDEST = 1000  # of a beam
 SAMPLE = 500  # words whose tags are looked at
 ENGLISH = 0.35  # of a vocabulary's words that the bundled model must know
 
 
-def check_length(sentence: Sentence, system: TransitionSystem, max_words: int | None) -> None:
-    """Raise an `ArcwiseError` if a sentence is over `max_words`, or else the system's limit."""
-    if len(sentence) > (limit := max_words or system.max_words):
-        raise sentence.error(
-            f"the sentence has {len(sentence):,} words, over the limit of {limit:,} for "
-            f"{system.name}; split it, or raise the limit with --max-words"
-        )
-
-
-def check_sentence(
-    blueprint: Blueprint, sentence: Sentence, max_words: int | None, keep_arcs: bool
-) -> None:
+def check_sentence(blueprint: Blueprint, sentence: Sentence, options: ParseOptions) -> None:
     """Raise an `ArcwiseError` if a sentence is too long, or its given arcs cannot be kept."""
-    check_length(sentence, blueprint.system, max_words)
-    if not keep_arcs:
+    check_length(sentence, blueprint.system, options.max_words, options.beam, options.k_best)
+    if not options.keep_arcs:
         return
     if not blueprint.system.keeps_arcs:
         raise ArcwiseError(f"{blueprint.system.name} cannot guarantee given arcs")
@@ -55,17 +42,6 @@ def once_of_each_kind(on_warning: Warn) -> Warn:
             on_warning(message)
 
     return tell
-
-
-def check_search(blueprint: Blueprint, beam: int, k_best: int | None) -> None:
-    """Raise an `ArcwiseError` if this model cannot search with these values."""
-    for name, value in (("beam", beam), ("k_best", 1 if k_best is None else k_best)):
-        if not isinstance(value, Integral) or not 1 <= int(value) <= WIDEST:
-            raise ArcwiseError(f"{name} must be a whole number from 1 to {WIDEST}, not {value!r}")
-    if (beam > 1 or k_best) and (guide := blueprint.config.guide) not in PROBABLE:
-        raise ArcwiseError(
-            f"a beam needs probabilities, which {guide} does not give; {', '.join(PROBABLE)} do"
-        )
 
 
 def tag_warning(blueprint: Blueprint, words: Columns) -> str | None:

@@ -19,7 +19,8 @@ from ..parser.errors import ArcwiseError
 from .decoding.annotation import Annotated
 from .decoding.batch import windows
 from .decoding.guide import Guide
-from .input_checks import check_search, check_sentence, once_of_each_kind, pairs_warning
+from .decoding.limits import check_search
+from .input_checks import check_sentence, once_of_each_kind, pairs_warning
 from .parser_options import DocumentKeywords, LoadOptions, ParseKeywords, ParseOptions, Precision
 from .pipeline.lemmas import Lemmatiser
 from .spec.blueprint import Blueprint
@@ -27,7 +28,7 @@ from .spec.config import Config
 from .spec.loading import read_model
 from .spec.model_file import Misfit, prefixed, under, write_file
 from .spec.summary import output_labels, predicted_columns
-from .stages import Check, Lemmatize, ParseState, Stage, TagAndParse, Tokenize, guides_at_work
+from .stages import Check, Lemmatize, ParseState, TagAndParse, Tokenize, guides_at_work
 
 if TYPE_CHECKING:
     from conllu import TokenList
@@ -273,8 +274,8 @@ class Parser:
 
     def _parse_text(
         self, chunks: Iterable[Chunk], options: ParseOptions, on_warning: Warn
-    ) -> Iterator[tuple[Chunk, list[Any]]]:
-        """Yield each chunk of running text with the results for its sentences."""
+    ) -> Iterator[tuple[Chunk, Iterator[Any]]]:
+        """Yield each chunk of running text with its results, which must be taken before the next."""
         count = 0  # of the sentences of the current text
 
         def name_sentences(chunk: Chunk, sentences: list[Sentence]) -> None:
@@ -286,10 +287,10 @@ class Parser:
 
         # An empty text must count for something, or endless ones would fill one window.
         for window in windows(chunks, lambda chunk: len(chunk.text) + 10, CHUNK):
-            state = self.run(ParseState(options, on_warning, window, name_sentences))
-            results = (trees if options.k_best else trees[0] for trees in state.trees())
+            state = ParseState(options, on_warning, window, name_sentences)
+            results = (trees if options.k_best else trees[0] for trees in self.run(state))
             for chunk, size in zip(window, state.counts, strict=True):
-                yield chunk, list(islice(results, size))
+                yield chunk, islice(results, size)
 
     def _parse_sentences(
         self, inputs: Iterable[tuple[int, Any]], options: ParseOptions, on_warning: Warn
@@ -304,17 +305,27 @@ class Parser:
             # A sentence that was read from a file has a line, and follows its treebank's rules.
             first = state.sentences[0]
             state.split_by_user = first.line is None and not is_tokenlist(originals[0])
-            for given, trees in zip(originals, self.run(state).trees(), strict=True):
+            for given, trees in zip(originals, self.run(state), strict=True):
                 if is_tokenlist(given):
                     from ..data.formats.tokenlist import with_predictions
 
                     trees = [with_predictions(given, tree) for tree in trees]
                 yield trees if options.k_best else trees[0]
 
-    def run(self, state: ParseState) -> ParseState:
-        """Take some input through all stages, and return it. All parsing goes through here."""
-        for stage in (self._tokenize, self._check, *self._predicting_stages()):
-            stage(state)
+    def run(self, state: ParseState) -> Iterator[list[Sentence]]:
+        """Take some input through the stages. Python calls and the command line both come here.
+
+        Returns:
+            An iterator with the trees of each sentence. The input has been tokenized and checked
+            by now, and is tagged, parsed and lemmatized as the iterator is read.
+        """
+        self._tokenize(state)
+        self._check(state)
+        return (trees for part in state.parts() for trees in self._predict(part).trees())
+
+    def _predict(self, state: ParseState) -> ParseState:
+        TagAndParse(self.guides)(state)
+        Lemmatize(self.lemmatiser)(state)
         return state
 
     @cached_property
@@ -325,9 +336,6 @@ class Parser:
     def _check(self) -> Check:
         return Check(self.blueprint, self._tokenize)
 
-    def _predicting_stages(self) -> list[Stage]:
-        return [TagAndParse(self.guides), Lemmatize(self.lemmatiser)]
-
     # The stages one by one, for training and for tools that look inside a parse.
 
     def split(self, chunks: Sequence[Chunk], on_warning: Warn = warn) -> list[list[Sentence]]:
@@ -336,7 +344,7 @@ class Parser:
 
     def check(self, sentence: Sentence, max_words: int | None, keep_arcs: bool) -> None:
         """Raise the `ArcwiseError`, if any, that stops this sentence from being parsed."""
-        check_sentence(self.blueprint, sentence, max_words, keep_arcs)
+        check_sentence(self.blueprint, sentence, ParseOptions(keep_arcs, max_words=max_words))
 
     def at_work(self) -> AbstractContextManager[list[Guide]]:
         """Give the guides, ready to parse: dropout is off, and changed weights are followed."""
@@ -358,10 +366,8 @@ class Parser:
         """
         options = ParseOptions(keep_arcs, retag, confidence, None, beam, k_best)
         state = ParseState(options, sentences=list(sentences))
-        state.make_copies()
-        for stage in self._predicting_stages():
-            stage(state)
-        return state.trees()
+        state.make_copies(k_best or 1)
+        return self._predict(state).trees()
 
     def annotate_columns(
         self,
@@ -383,10 +389,7 @@ class Parser:
         """
         k_best = len(ranks) if scored else None
         options = ParseOptions(keep_arcs, retag, confidence, None, beam, k_best)
-        state = ParseState(options, copies=list(ranks))
-        for stage in self._predicting_stages():
-            stage(state)
-        return state.results
+        return self._predict(ParseState(options, copies=list(ranks))).results
 
 
 def _load_guides(blueprint: Blueprint, weights: Sequence[Any], options: LoadOptions) -> list[Guide]:

@@ -19,9 +19,11 @@ from ..data.sentences.sentence import Sentence
 from ..data.text.spacing import Tokenizer, at_spaces, split_chunks
 from ..parser.errors import ArcwiseError, located
 from .decoding.annotation import Annotated, annotate
+from .decoding.batch import windows
 from .decoding.beam import Beam
 from .decoding.guide import Guide
-from .input_checks import check_search, check_sentence, tag_warning, tokenizer_warning
+from .decoding.limits import MAX_BEAM_WORDS, check_search
+from .input_checks import check_sentence, tag_warning, tokenizer_warning
 from .input_fit import KnownWords
 from .parser_options import ParseOptions
 from .pipeline.lemmas import Lemmatiser
@@ -56,12 +58,26 @@ class ParseState:
         places = enumerate(self.sentences)
         return [k for k, sentence in places if sentence.cells and k not in self.rejected]
 
-    def make_copies(self) -> None:
-        """Fill `copies` from the sentences that have words and were not rejected."""
+    def make_copies(self, count: int = 1) -> None:
+        """Make `count` copies of the sentences that have words and were not rejected."""
         if sentences := [self.sentences[k] for k in self._accepted()]:
             self.copies = [SentenceColumns(sentences)]
-            for _ in range((self.options.k_best or 1) - 1):
+            for _ in range(count - 1):
                 self.copies.append(SentenceColumns([each.copy() for each in sentences]))
+
+    def parts(self) -> Iterator["ParseState"]:
+        """Yield this state, or for k-best lists parts of it whose copies fit in memory."""
+        if not (k_best := self.options.k_best):
+            yield self
+            return
+        size = MAX_BEAM_WORDS // k_best
+        for own in windows(enumerate(self.sentences), lambda pair: len(pair[1]) + 1, size):
+            part = ParseState(self.options, sentences=[sentence for _, sentence in own])
+            for k, (place, _) in enumerate(own):
+                if place in self.rejected:
+                    part.rejected[k] = self.rejected[place]
+            part.make_copies(k_best)
+            yield part
 
     def trees(self) -> list[list[Sentence]]:
         """Return the trees of each sentence, best first. An unparsed sentence stands alone."""
@@ -71,9 +87,6 @@ class ParseState:
                 trees = [words.sentence(number) for words in self.copies]
                 found[place] = ranked(trees, [result.scores[number] for result in self.results])
         return found
-
-
-Stage = Callable[[ParseState], None]
 
 
 class Tokenize:
@@ -140,7 +153,7 @@ class Check:
             if options.normalize:
                 sentence.normalize()
             try:
-                check_sentence(self.blueprint, sentence, options.max_words, options.keep_arcs)
+                check_sentence(self.blueprint, sentence, options)
             except ArcwiseError as error:
                 if not options.skip_bad:
                     raise

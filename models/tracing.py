@@ -8,6 +8,8 @@ import numpy as np
 from ..data.drawing.derivation import Derivation
 from ..data.sentences.sentence import Sentence
 from ..parser.errors import ArcwiseError
+from ..parser.pseudo_projective import plain
+from ..parser.storage import is_stored
 from ..parser.system import ArcTransition
 from .decoding.batch import Batch
 from .decoding.choice import best
@@ -34,6 +36,11 @@ def trace(parser: Parser, sentence: Sentence) -> Derivation:
     with parser.guides[0].at_work() as guide:
         decoded = decode(guide, Batch([sentence], blueprint), observer=observe)
     labels = ["", *(blueprint.labels[label] for label in decoded.arcs.labels[1:-1])]
+    # The treebank's constraints may change a label after decoding. A lifted arc keeps its mark.
+    ((parsed,),) = parser.annotate([sentence.copy()], False, False, False)
+    for word, label in enumerate(parsed.labels, 1):
+        if not is_stored(labels[word]):
+            labels[word] = label + labels[word].removeprefix(plain(labels[word]))
     return Derivation(
         sentence, blueprint.system, blueprint.single_root, transitions, labels, scores
     )

@@ -26,6 +26,7 @@ def folder(tmp_path, monkeypatch, model):
         shutil.copy(source, name)
     shutil.copytree(PROJECT / "examples", "examples")
     Path("text.txt").write_text("The dog barks. We saw a cat.")
+    Path("reviews.csv").write_text("id,stars,text\nr1,4,The dog barks.\n")
 
 
 @pytest.mark.parametrize(

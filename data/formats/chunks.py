@@ -60,7 +60,7 @@ def treebank_chunks(blocks: Iterable[str], source: str, size: int) -> Iterator[C
         ArcwiseError: If the columns change within the file, or a sentence never ends.
     """
     dialect = None
-    for line, text in _cut(blocks, source, size):
+    for line, text in cut_treebank(blocks, source, size):
         headers = HEADER.finditer(text) if "global.columns" in text else ()  # `in` is quicker
         for header in headers:
             try:
@@ -76,7 +76,7 @@ def treebank_chunks(blocks: Iterable[str], source: str, size: int) -> Iterator[C
         yield Chunk(text, source, line, dialect)
 
 
-def _cut(blocks: Iterable[str], source: str, size: int) -> Iterator[tuple[int, str]]:
+def cut_treebank(blocks: Iterable[str], source: str, size: int) -> Iterator[tuple[int, str]]:
     """Cut at the first sentence end after every `size` characters. Yields (first line, text)."""
     first, pieces, length = 1, [], 0  # the first line of the coming chunk, its text, its length
     for line, block in whole_lines(blocks, source):

@@ -58,8 +58,9 @@ def scan(chunk: Chunk, on_warning: Warn = warn) -> Iterator[Sentence | Unreadabl
                 draft = _Draft(chunk, lines, index + 1)
         elif draft.failure:
             pass  # the rest of a bad sentence
-        elif (comment := _comment(line)) and not _opens_with_hash(row, chunk.dialect):
+        elif (comment := _comment(line)) and (standard or not _opens_with_hash(row, chunk.dialect)):
             draft.extras.append((words, comment))
+            continue
         else:
             try:
                 row, written = _read_row(row, chunk.dialect, expected)

@@ -6,6 +6,7 @@ processes and a cluster all give the same output.
 
 import ctypes
 import gc
+import io
 import itertools
 import sys
 from collections import deque
@@ -14,15 +15,17 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ...data.formats.byte_columns import ByteColumns
-from ...data.formats.chunks import Chunk
+from ...data.formats.chunks import Chunk, cut_treebank
 from ...data.formats.conll import Unreadable, scan
 from ...data.formats.json_lines import json_line
+from ...data.formats.passages import lines, passages
 from ...data.formats.word_table import TABLE_FORMATS, packed_sentence
 from ...data.sentences.columns import Columns, SentenceColumns
 from ...data.sentences.k_best import UNNUMBERED
 from ...data.sentences.sentence import Sentence, with_entry
 from ...data.text.spacing import name_sentence, write_offsets
 from ...parser.errors import ArcwiseError, located
+from ..decoding.limits import MAX_BEAM_WORDS
 from ..parser import Parser
 from ..parser_options import ParseOptions
 from ..stages import ParseState
@@ -30,6 +33,7 @@ from ..stages import ParseState
 MAX_WARNINGS = 5  # kept of each job
 TRIM_EVERY = 8  # jobs
 SMALL = 150_000  # characters; smaller chunks are parsed together
+FEW_TREES = 4  # of each sentence, whose output is small enough for a whole job
 CHUNK_OVERHEAD = 10  # characters, so that a job of empty rows ends too
 _jobs_done = itertools.count(1)
 
@@ -65,21 +69,37 @@ class Parsed:
     advice: list[str] = field(default_factory=list)  # about the input, worth saying only once
 
 
-def jobs_of(chunks: Iterable[tuple[int, Chunk]]) -> Iterator[Job]:
-    """Gather chunks, each with the number of its input file, into jobs."""
-    job, size = Job([], []), 0
+def jobs_of(chunks: Iterable[tuple[int, Chunk]], k_best: int | None = None) -> Iterator[Job]:
+    """Gather chunks, each with the number of its input file, into jobs.
+
+    A job's output is held in memory, so with long k-best lists the jobs are smaller.
+    """
+    job, size, full = Job([], []), 0, SMALL
+    if k_best and k_best > FEW_TREES:
+        full = SMALL * FEW_TREES // k_best
+        chunks = ((number, piece) for number, chunk in chunks for piece in _pieces(chunk, full))
     for number, chunk in chunks:
-        if job.chunks and (len(chunk.text) >= SMALL or chunk.format != job.chunks[0].format):
+        if job.chunks and (len(chunk.text) >= full or chunk.format != job.chunks[0].format):
             yield job
             job, size = Job([], []), 0
         job.chunks.append(chunk)
         job.inputs.append(number)
         size += len(chunk.text) + CHUNK_OVERHEAD
-        if size >= SMALL:
+        if size >= full:
             yield job
             job, size = Job([], []), 0
     if job.chunks:
         yield job
+
+
+def _pieces(chunk: Chunk, size: int) -> Iterator[Chunk]:
+    """Cut a chunk where that changes no result: between sentences, paragraphs or lines."""
+    if chunk.format != "conllu":
+        return passages(chunk) if chunk.format == "text" else lines(chunk)
+    return (
+        chunk._replace(text=text, line=chunk.line + line - 1)
+        for line, text in cut_treebank([chunk.text], chunk.source, size)
+    )
 
 
 def parse_job(parser: Parser, job: Job, options: Options) -> Parsed:
@@ -101,18 +121,19 @@ def parse_job(parser: Parser, job: Job, options: Options) -> Parsed:
     else:
         state.chunks, state.name_sentences = job.chunks, _namer(job, options)
 
-    parser.run(state)
-
+    trees = parser.run(state)
     if state.copies:
         _count(state.copies[0], options, result)
     if clean:
+        next(trees, None)  # this parses the columns, which have no sentences to give
         if options.confidence:
             _write_confidences(clean, state.results[0].confidences.tolist())
         result.outputs = [clean.to_bytes()]
         return result
-    for chunk, entries in zip(job.chunks, _results_by_chunk(state, read), strict=True):
-        written = [_written(entry, chunk, options, result) for entry in entries]
-        result.outputs.append("".join(written).encode("utf-8"))
+    for chunk, entries in zip(job.chunks, _results_by_chunk(state, trees, read), strict=True):
+        output = io.BytesIO()
+        output.writelines(_written(each, chunk, options, result).encode() for each in entries)
+        result.outputs.append(output.getvalue())
     del result.warnings[MAX_WARNINGS:]
     return result
 
@@ -124,7 +145,10 @@ def _clean_columns(parser: Parser, job: Job, options: Options) -> ByteColumns | 
         return None
     if options.keep_arcs or options.clear_deps or options.k_best or options.normalize:
         return None
-    columns, limit = ByteColumns.of(chunk), options.max_words or parser.blueprint.system.max_words
+    limit = options.max_words or min(
+        parser.blueprint.system.max_words, MAX_BEAM_WORDS // options.beam
+    )
+    columns = ByteColumns.of(chunk)
     return columns if columns and columns.lengths.max() <= limit else None
 
 
@@ -161,7 +185,7 @@ def _namer(job: Job, options: Options) -> Callable[[Chunk, list[Sentence]], None
     def name_sentences(chunk: Chunk, sentences: list[Sentence]) -> None:
         file_number = next(inputs) + 1
         prefix = f"{file_number}-" if options.several_inputs else ""
-        opens_document = chunk.row or (options.several_inputs and not chunk.offset)
+        opens_document = (chunk.row or options.several_inputs) and not chunk.offset
         for number, sentence in enumerate(sentences, 1):
             name = UNNUMBERED if chunk.format == "text" else str(sentence.line_of(1))
             document = _document_name(chunk, options) if opens_document and number == 1 else None
@@ -181,20 +205,22 @@ def _count(words: Columns, options: Options, result: Parsed) -> None:
 
 
 def _results_by_chunk(
-    state: ParseState, read: list[list[Sentence | Unreadable]] | None
-) -> Iterator[list[Sentence | Unreadable]]:
+    state: ParseState,
+    trees: Iterator[list[Sentence]],
+    read: list[list[Sentence | Unreadable]] | None,
+) -> Iterator[Iterable[Sentence | Unreadable]]:
     """Yield what is to be written for each chunk: trees, and bad sentences in their places."""
-    results: list[Any] = state.trees()
-    for place, error in state.rejected.items():
-        results[place] = [Unreadable(state.sentences[place].to_conllu(), error)]
-    remaining = iter(results)
+    remaining = (
+        [Unreadable(own[0].to_conllu(), state.rejected[place])] if place in state.rejected else own
+        for place, own in enumerate(trees)
+    )
     if read is None:
         for count in state.counts:
-            yield [tree for trees in itertools.islice(remaining, count) for tree in trees]
+            yield itertools.chain.from_iterable(itertools.islice(remaining, count))
         return
     for entries in read:
         own = (next(remaining) if isinstance(each, Sentence) else [each] for each in entries)
-        yield list(itertools.chain.from_iterable(own))
+        yield itertools.chain.from_iterable(own)
 
 
 def _written(entry: Sentence | Unreadable, chunk: Chunk, options: Options, result: Parsed) -> str:

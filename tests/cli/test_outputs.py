@@ -131,3 +131,21 @@ def test_a_terminal_gets_a_hint_and_progress_and_needs_one_ctrl_d(cli, monkeypat
     assert main(["parse", str(SAMPLE_TEST), "-o", str(tmp_path / "out")]) == 0
     assert "Ctrl-D" in screen.getvalue()
     assert re.search(r"100%.* words/s, 00:00 left", screen.getvalue())
+
+
+@pytest.mark.parametrize("kind", ["text", "lines", "conllu", "csv"])
+def test_long_k_best_lists_are_made_in_parts_with_the_same_result(cli, monkeypatch, kind):
+    prose = "It rained. We left.\n\nOne two three four five six.\nDogs bark.\n"
+    given = {"conllu": SAMPLE_TEST.read_text(), "csv": f'text\n"{prose}"\n'}.get(kind, prose)
+    flags = "--input-format", kind, "--k-best", 3, "--offsets", "--skip-bad", "--max-words", 6
+    whole = cli("parse", *flags, stdin=given).out
+    monkeypatch.setattr("arcwise.models.stages.MAX_BEAM_WORDS", 12)
+    assert cli("parse", *flags, stdin=given).out == whole
+    monkeypatch.setattr("arcwise.models.corpus.jobs.FEW_TREES", 1)
+    monkeypatch.setattr("arcwise.models.corpus.jobs.SMALL", 60)
+    assert cli("parse", *flags, "--threads", 1, stdin=given).out == whole
+
+
+def test_a_sentence_too_long_for_the_beam_is_refused(cli):
+    given = conll(*(f"{k} a X _ _" for k in range(1, 202)), "")
+    assert "for a beam of 1,000" in cli("parse", "--beam", 1000, stdin=given, status=2).err
