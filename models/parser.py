@@ -275,7 +275,7 @@ class Parser:
     def _parse_text(
         self, chunks: Iterable[Chunk], options: ParseOptions, on_warning: Warn
     ) -> Iterator[tuple[Chunk, Iterator[Any]]]:
-        """Yield each chunk of running text with its results, which must be taken before the next."""
+        """Yield each chunk of text with its results, which must be taken before the next."""
         count = 0  # of the sentences of the current text
 
         def name_sentences(chunk: Chunk, sentences: list[Sentence]) -> None:
