@@ -121,17 +121,18 @@ class Configuration:
     def copy(self) -> "Configuration":
         """Return a copy of one sentence's state, to go on from in another way."""
         twin = object.__new__(type(self))
+        state = vars(twin)
+        state.update(vars(self))
         for name, value in vars(self).items():
-            if isinstance(value, Pile):
+            if isinstance(value, list):
+                state[name] = value[:]
+            elif isinstance(value, Pile):
                 # A pile asks its owner only for `root`, which is the same in every copy. Pointing
                 # to the twin would make a cycle, and a beam's discarded copies would pile up until
                 # the garbage collector next ran.
-                value = value.copy(value.owner)
-            elif isinstance(value, list):
-                value = value[:]
+                state[name] = value.copy(value.owner)
             elif isinstance(value, dict):
-                value = {key: column[:] for key, column in value.items()}
-            setattr(twin, name, value)
+                state[name] = {key: column[:] for key, column in value.items()}
         return twin
 
     # What a batch of sentences overrides.

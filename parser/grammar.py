@@ -14,7 +14,7 @@ from .features import content_lines
 from .gold import Gold
 from .pseudo_projective import plain
 from .systems import ArcEager
-from .tree import ROOT, Tree, Word
+from .tree import ROOT, Attributes, Tree
 
 ARROWS = {"->": "->", "→": "->", "<-": "<-", "←": "<-"}
 Symbols = Sequence[str]  # those of a grammar that one word matches, most specific first
@@ -47,7 +47,9 @@ def read_rules(text: str, source: str) -> list[Rule]:
     return rules
 
 
-def induce_rules(treebank: Iterable[tuple[Sequence[Word], Tree]], threshold: float) -> list[Rule]:
+def induce_rules(
+    treebank: Iterable[tuple[Sequence[Attributes], Tree]], threshold: float
+) -> list[Rule]:
     """Make a grammar from a treebank, which is each sentence's words and tree.
 
     Two UPOS tags get a rule if the arc-eager oracle links them, in one direction, at least
@@ -105,7 +107,7 @@ class Grammar:
             self.transitive |= new
             agenda += new
 
-    def symbols(self, word: Word) -> Symbols:
+    def symbols(self, word: Attributes) -> Symbols:
         """Return the grammar's symbols that a word matches, most specific first."""
         form, lemma, upos, xpos, _ = (unicodedata.normalize("NFC", column) for column in word)
         found = (f"form={form}", form, f"lemma={lemma}", f"xpos={xpos}", xpos, f"upos={upos}", upos)

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from .pseudo_projective import plain
 from .storage import STORED, LiftRule, is_stored, meets, store
-from .tree import Tree, Word, dependents
+from .tree import Attributes, Tree, dependents
 
 CANDIDATES = 12  # possible heads of a word: the first that the search finds
 EPOCHS = 8
@@ -40,7 +40,7 @@ class Restorer(NamedTuple):
 
     @classmethod
     def fit(
-        cls, rules: Sequence[LiftRule], treebank: Sequence[tuple[Tree, Sequence[Word]]]
+        cls, rules: Sequence[LiftRule], treebank: Sequence[tuple[Tree, Sequence[Attributes]]]
     ) -> "Restorer":
         """Train on a treebank, which is each sentence's gold tree and words."""
         cases: list[_Case] = []
@@ -58,7 +58,7 @@ class Restorer(NamedTuple):
         cases = [case for case in cases if case.label in labels[case.rule]]  # or it is missing
         return cls(rules, labels, _perceptron(cases, labels))
 
-    def restore(self, tree: Tree, words: Sequence[Word], fixed: Collection[int] = ()) -> Tree:
+    def restore(self, tree: Tree, words: Sequence[Attributes], fixed: Collection[int] = ()) -> Tree:
         """Return the tree with the stored words at their real heads, and with their real labels.
 
         It works from left to right, so that each choice sees those before. The nodes in `fixed`
@@ -90,7 +90,7 @@ def _search(tree: Tree, below: list[list[int]], node: int) -> Iterator[tuple[int
 
 
 def _choices(
-    tree: Tree, words: Sequence[Word], node: int, rule: LiftRule, fixed: bool = False
+    tree: Tree, words: Sequence[Attributes], node: int, rule: LiftRule, fixed: bool = False
 ) -> Choices:
     """The features of each head that the rule allows for a stored word."""
     below, top = dependents(tree.heads), tree.heads[node]
@@ -111,7 +111,7 @@ def _choices(
     own += [f"child {tree.labels[k]} {words[k - 1].form.lower()}" for k in below[node]]
     choices = {}
     for rank, (head, path) in enumerate(allowed[:CANDIDATES] or [(top, "")]):
-        governor = words[head - 1] if head else Word("")
+        governor = words[head - 1] if head else Attributes("")
         place = [f"path {path}", f"rank {rank}", f"distance {(head - node).bit_length()}"]
         place += [f"head {governor.upos}", f"head lemma {governor.lemma}"]
         place += [f"head feature {each}" for each in governor.feats.split("|")]

@@ -5,20 +5,20 @@ from dataclasses import dataclass
 from typing import Literal
 
 from .pseudo_projective import MARK, lift, plain
-from .tree import NONE, ROOT, Tree, Word
+from .tree import NONE, ROOT, Attributes, Tree
 
 POSTPONED = MARK  # the label of a word that a later pass attaches
 STORED = "\n"  # and a rule's number: the temporary label of a lifted word, which no column can hold
 
 
-def word_matches(word: Word, condition: str) -> bool:
+def word_matches(word: Attributes, condition: str) -> bool:
     """Return whether all parts of a condition such as `upos=VERB VerbForm=Fin` hold.
 
     A part tests a column, or is one of the word's features, or is its form or either tag.
     """
     for part in condition.split():
         column, equals, value = part.partition("=")
-        if equals and column in Word._fields:
+        if equals and column in Attributes._fields:
             if getattr(word, column) != value:
                 return False
         elif part not in (word.form, word.upos, word.xpos, *word.feats.split("|")):
@@ -36,7 +36,7 @@ class ArcRule:
     side: Literal["any", "left", "right"] = "any"  # of its head that the dependent is on
     initial: bool = False  # the dependent's phrase opens the sentence
 
-    def pick(self, tree: Tree, words: Sequence[Word]) -> list[int]:
+    def pick(self, tree: Tree, words: Sequence[Attributes]) -> list[int]:
         """Return the dependents of the arcs that it picks. `words` starts at word 1."""
         opening, node = set(), 1  # the first word and its ancestors
         while node > ROOT:
@@ -76,14 +76,14 @@ def is_stored(label: str) -> bool:
     return label.startswith(STORED)
 
 
-def meets(words: Sequence[Word], node: int, conditions: Sequence[str]) -> bool:
+def meets(words: Sequence[Attributes], node: int, conditions: Sequence[str]) -> bool:
     """Return whether a node meets any of the conditions, or there are none. ROOT meets none."""
     if not conditions:
         return True
     return node > ROOT and any(word_matches(words[node - 1], each) for each in conditions)
 
 
-def store(tree: Tree, words: Sequence[Word], rules: Sequence[LiftRule]) -> Tree:
+def store(tree: Tree, words: Sequence[Attributes], rules: Sequence[LiftRule]) -> Tree:
     """Return the tree with temporary heads and labels for hard arcs. A `Restorer` undoes this."""
     stored = tree.copy()
     for number, rule in enumerate(rules):
@@ -101,7 +101,7 @@ def store(tree: Tree, words: Sequence[Word], rules: Sequence[LiftRule]) -> Tree:
     return stored
 
 
-def partition(tree: Tree, words: Sequence[Word], later: Sequence[ArcRule]) -> list[Tree]:
+def partition(tree: Tree, words: Sequence[Attributes], later: Sequence[ArcRule]) -> list[Tree]:
     """Return the graphs G1..Gm of multi-pass parsing (§4.1). The last is `tree`.
 
     Rule k picks arcs for pass k + 1, and the first pass takes the rest. A postponed word would

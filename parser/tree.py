@@ -11,7 +11,7 @@ ROOT = 0
 NONE = -1  # no node; as an index it reaches the spare cell that ends a configuration's columns
 
 
-class Word(NamedTuple):
+class Attributes(NamedTuple):
     """What a guide or a rule may know of a word. A missing column is `_`."""
 
     form: str
@@ -19,6 +19,9 @@ class Word(NamedTuple):
     upos: str = "_"
     xpos: str = "_"
     feats: str = "_"
+
+
+Word = Attributes  # its earlier name
 
 
 class Tree(NamedTuple):

@@ -8,6 +8,7 @@ import random
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import chain
+from typing import NamedTuple
 
 from ...parser.tree import ROOT, dependents, nonprojective, preorder
 from ..sentences.sentence import DEPREL, FEATS, FORM, HEAD, ID, UPOS, WIDTH, Sentence
@@ -15,14 +16,21 @@ from ..sentences.sentence import DEPREL, FEATS, FORM, HEAD, ID, UPOS, WIDTH, Sen
 FUNCTION_TAGS = frozenset({"ADP", "AUX", "CCONJ", "SCONJ", "PUNCT"})
 MAX_CROP, MAX_GRAFT = 6, 12  # words in a phrase
 MAX_MOVE = 3  # places
-MAX_MOVE_RATE = 0.3
+MAX_MOVE_RATE = 0.3  # the highest chance that a word moves
 RIGID = 0.97  # a label found this often on one side of its head stays on that side
 
-Kind = tuple[str, str, str, bool]  # label, UPOS, features, and whether it precedes its head
+
+class Kind(NamedTuple):
+    """What the head words of two phrases must share, for one phrase to replace the other."""
+
+    label: str
+    upos: str
+    feats: str
+    precedes_head: bool
 
 
 class _Source:
-    """A sentence, indexed by node."""
+    """A treebank sentence, with the cells, dependents and phrase size of each node."""
 
     def __init__(self, sentence: Sentence) -> None:
         cells, self.heads = sentence.cells, sentence.tree().heads
@@ -32,20 +40,24 @@ class _Source:
             self.sizes[self.heads[node]] += self.sizes[node]
 
     def inner_words(self) -> Iterator[int]:
+        """The words that hang on another word."""
         return (node for node, head in enumerate(self.heads) if head > ROOT)
 
     def kind(self, node: int) -> Kind:
         row = self.rows[node]
-        return row[DEPREL], row[UPOS], row[FEATS], node < self.heads[node]
+        return Kind(row[DEPREL], row[UPOS], row[FEATS], node < self.heads[node])
 
     def is_optional(self, node: int) -> bool:
+        """Whether the phrase under this node may be left out."""
         return self.sizes[node] <= MAX_CROP and not _is_function_word(self.rows[node])
 
 
-class _Word:
+class _Node:
+    """A word of a new sentence. The words are put in order by `place`."""
+
     __slots__ = ("head", "place", "row")
 
-    def __init__(self, row: list[str], head: "_Word | None", place: tuple[int, ...]) -> None:
+    def __init__(self, row: list[str], head: "_Node | None", place: tuple[int, ...]) -> None:
         self.row, self.head, self.place = row, head, place
 
 
@@ -54,9 +66,15 @@ def _is_function_word(row: list[str]) -> bool:
 
 
 class TreeAugmenter:
-    """`crop` and `graft` are the chances that a phrase is left out or replaced. `move` times the
-    treebank's share of non-projective arcs is the chance that a word moves, so a language with a
-    fixed word order keeps it."""
+    """Makes variants of a treebank's sentences.
+
+    Args:
+        sentences: The treebank.
+        crop: The chance that a phrase is left out.
+        graft: The chance that a phrase is replaced by one of the same `Kind`.
+        move: Times the treebank's share of non-projective arcs, this is the chance that a word
+            moves. A language with a fixed word order therefore keeps it.
+    """
 
     def __init__(
         self, sentences: Sequence[Sentence], crop: float, graft: float, move: float
@@ -69,7 +87,7 @@ class TreeAugmenter:
         for source in self.sources:
             for node in source.inner_words():
                 kind = source.kind(node)
-                sides[kind[0], kind[-1]] += 1
+                sides[kind.label, kind.precedes_head] += 1
                 if source.sizes[node] <= MAX_GRAFT:
                     self.phrases[kind].append((source, node))
         self.rigid = {
@@ -79,16 +97,18 @@ class TreeAugmenter:
         }
 
     def draw(self, generator: random.Random) -> list[Sentence]:
-        """A variant of each sentence."""
+        """Return a new variant of each sentence."""
         return [
             _sentence(self._moved(self._words(source, generator), generator))
             for source in self.sources
         ]
 
-    def _words(self, original: _Source, generator: random.Random) -> list[_Word]:
-        words: list[_Word] = []
+    def _words(self, original: _Source, generator: random.Random) -> list[_Node]:
+        """Copy a tree from the top down, leaving out some phrases and replacing others."""
+        words: list[_Node] = []
         # A grafted phrase stands as a whole where the head of the old one stood, and is left as is.
-        agenda: list[tuple[_Source, int, _Word | None, tuple[int, ...]]]
+        # An entry has a word's sentence and node, its new head, and any such site that it is in.
+        agenda: list[tuple[_Source, int, _Node | None, tuple[int, ...]]]
         agenda = [(original, node, None, ()) for node in original.below[ROOT]]
         while agenda:
             source, node, head, site = agenda.pop()
@@ -99,11 +119,12 @@ class TreeAugmenter:
                     source, node = generator.choice(self.phrases[source.kind(node)])
                 elif chance > 1 - self.crop and source.is_optional(node):
                     continue
-            words.append(word := _Word(source.rows[node], head, (*site, node)))
+            words.append(word := _Node(source.rows[node], head, (*site, node)))
             agenda += [(source, dependent, word, site) for dependent in source.below[node]]
         return sorted(words, key=lambda word: word.place)
 
-    def _moved(self, words: list[_Word], generator: random.Random) -> list[_Word]:
+    def _moved(self, words: list[_Node], generator: random.Random) -> list[_Node]:
+        """Move some words a few places to the left or right, in place."""
         for _ in range(sum(generator.random() < self.move for _ in words)):
             here, step = generator.randrange(len(words)), generator.choice((-1, 1))
             for _ in range(generator.randint(1, MAX_MOVE)):
@@ -113,14 +134,19 @@ class TreeAugmenter:
                 words[here], words[there], here = words[there], words[here], there
         return words
 
-    def _may_cross(self, one: _Word, other: _Word) -> bool:
+    def _may_cross(self, one: _Node, other: _Node) -> bool:
+        """Whether two neighbours may change places.
+
+        A function word never does, nor a word with its head if its label keeps to one side.
+        """
         return not any(
             _is_function_word(word.row) or (word.head is head and word.row[DEPREL] in self.rigid)
             for word, head in ((one, other), (other, one))
         )
 
 
-def _sentence(words: list[_Word]) -> Sentence:
+def _sentence(words: list[_Node]) -> Sentence:
+    """Number the words, and make a sentence of them."""
     numbers = {word: str(k) for k, word in enumerate([None, *words])}
     sentence = Sentence(list(chain.from_iterable(word.row for word in words)))
     sentence.set_column(ID, [numbers[word] for word in words])

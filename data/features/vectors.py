@@ -8,26 +8,33 @@ from .attributes import canonical
 
 
 def read_vectors(path: PathLike, limit: int) -> tuple[list[str], np.ndarray]:
-    """The first `limit` distinct words, in such files the commonest, and their vectors."""
+    """Read the first `limit` distinct words, which in such files are the commonest.
+
+    Returns:
+        The words, and their vectors: (words, width).
+
+    Raises:
+        ArcwiseError: If a line is not a word and its numbers, or there are none.
+    """
     vectors: dict[str, np.ndarray] = {}
     lines = (line for block in text_blocks(path) for line in block.removesuffix("\n").split("\n"))
     width = 0
     for number, line in enumerate(lines, 1):
-        parts = [part for part in line.replace("\t", " ").split(" ") if part]
-        if not parts:
+        fields = [each for each in line.replace("\t", " ").split(" ") if each]
+        if not fields:
             continue
-        if not width and len(parts) == 2 and all(p.isascii() and p.isdigit() for p in parts):
-            width = int(parts[1])
+        if not width and len(fields) == 2 and all(p.isascii() and p.isdigit() for p in fields):
+            width = int(fields[1])  # the header has the number of words, and the width
             continue
-        width = width or len(parts) - 1
+        width = width or len(fields) - 1
         try:
-            vector = np.array(parts[-width:], np.float32)
+            vector = np.array(fields[-width:], np.float32)
         except ValueError:
             vector = np.array([np.nan])
-        if not width or len(parts) <= width or not np.isfinite(vector).all():
+        if not width or len(fields) <= width or not np.isfinite(vector).all():
             cause = f"expected a word and {width or 'some'} numbers"
             raise ArcwiseError(located(source_name(path), number, cause))
-        vectors.setdefault(canonical(" ".join(parts[:-width])), vector)
+        vectors.setdefault(canonical(" ".join(fields[:-width])), vector)
         if len(vectors) == limit:
             break
     if not vectors:

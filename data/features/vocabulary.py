@@ -14,13 +14,29 @@ from ..sentences.dialects import NAMES
 from ..sentences.sentence import FORM, PLACE, Sentence
 from .attributes import canonical, single_features, source_of, values_of
 
-ABSENT, NO_TOKEN, ROOT_TOKEN, UNKNOWN = range(4)  # numbers that no value has
+# Numbers that no value has: an unused column, no token at an address, ROOT, and no label yet.
+ABSENT, NO_TOKEN, ROOT_TOKEN, UNKNOWN = range(4)
 RESERVED = 4
 CACHED_WORDS = 1 << 16
 
 
 class Vocabulary:
-    """Turns words into rows of numbers: one column an attribute, and several for `feats`."""
+    """Turns words into rows of numbers, with a column for each attribute and several for `feats`.
+
+    No two attributes share a number, so one embedding table serves them all.
+
+    Attributes:
+        values: The known values of each attribute.
+        feats_width: How many columns `feats` has: the most features that a training word had.
+        stemmer: The Snowball stemmer that stands in for missing lemmas, if any.
+        numbers: For each attribute, the number of each known value.
+        unknown: For each attribute, the number of all other values.
+        columns: The columns of each attribute.
+        size: One more than the highest number.
+        width: The number of columns.
+        last_read: The rightmost CoNLL-U column that any attribute needs. A word's cells from FORM
+            up to that one, with tabs between them, are its *span*, by which it is looked up.
+    """
 
     def __init__(self, values: dict[str, list[str]], feats_width: int, stemmer: str = "") -> None:
         self.values, self.feats_width, self.stemmer = values, feats_width, stemmer
@@ -49,11 +65,22 @@ class Vocabulary:
         stemmer: str = "",
         base: "Vocabulary | None" = None,
     ) -> "Vocabulary":
-        """The values seen `min_count` times, after those of `base`. Tags need one occurrence."""
-        if stemmer and stemmer not in (
-            languages := require("snowballstemmer", "baselines").algorithms()
-        ):
-            raise ArcwiseError(unknown("stemmer", stemmer, languages))
+        """Collect the values that some sentences have.
+
+        Args:
+            sentences: The sentences.
+            attributes: Those that the guide reads.
+            min_count: How often a value must occur. Once is enough for UPOS and XPOS.
+            stemmer: The name of a Snowball stemmer, or an empty string.
+            base: A vocabulary whose values are kept, and come first.
+
+        Raises:
+            ArcwiseError: If there is no such stemmer.
+        """
+        if stemmer:
+            languages = require("snowballstemmer", "baselines").algorithms()
+            if stemmer not in languages:
+                raise ArcwiseError(unknown("stemmer", stemmer, languages))
         reader = cls({attribute: [] for attribute in attributes}, 1, stemmer)
         distinct = Counter(SentenceColumns(list(sentences)).spans(reader.last_read))
         words, width = reader._by_column(list(distinct)), base.feats_width if base else 1
@@ -69,23 +96,25 @@ class Vocabulary:
         for attribute, counted in counts.items():
             least = 1 if attribute in ("upos", "xpos") else min_count
             frequent = sorted(value for value, times in counted.items() if times >= least)
-            known[attribute] = list(
-                dict.fromkeys((base.values[attribute] if base else []) + frequent)
-            )
+            inherited = base.values[attribute] if base else []
+            known[attribute] = list(dict.fromkeys(inherited + frequent))
         return cls(known, width, stemmer)
 
     def to_json(self) -> dict[str, Any]:
+        """Return the arguments from which this vocabulary can be made again."""
         return {"values": self.values, "feats_width": self.feats_width, "stemmer": self.stemmer}
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Vocabulary, (self.values, self.feats_width, self.stemmer)
 
     def _by_column(self, spans: list[str]) -> dict[str, Sequence[str]]:
+        """Split the words' spans into their columns, by name."""
         names = NAMES[FORM : PLACE[self.last_read] + 1]
         cells = "\t".join(map(canonical, spans)).split("\t") if spans else []
         return {name: cells[k :: len(names)] for k, name in enumerate(names)}
 
     def _rows(self, spans: list[str]) -> list[bytes]:
+        """The row of each span, as bytes, which are quick to cache and to join."""
         words, rows = self._by_column(spans), np.empty((len(spans), self.width), np.intc)
         for attribute, known in self.numbers.items():
             values, start = values_of(attribute, words, self.stemmer), self.columns[attribute].start
@@ -95,15 +124,22 @@ class Vocabulary:
                 rows[:, start : start + self.feats_width] = table[[cells[each] for each in values]]
             else:
                 rows[:, start] = list(map(known.get, values, repeat(self.unknown[attribute])))
+        # Each row is viewed as one opaque item, which `tolist` turns into bytes.
         return rows.view(f"V{rows.strides[0]}")[:, 0].tolist()
 
     def _feats_row(self, cell: str) -> list[int]:
+        """The numbers of a FEATS cell's known features, padded or cut to `feats_width`."""
         known = self.numbers["feats"]
         found = [known[value] for value in single_features(cell) if value in known]
         return (found + [ABSENT] * self.feats_width)[: self.feats_width]
 
     def look_up(self, words: Columns) -> tuple[np.ndarray, np.ndarray]:
-        """A row for each distinct word, then for ROOT and for NONE; and which is each word's."""
+        """Number the attributes of many words.
+
+        Returns:
+            A row for each distinct word, then one for ROOT and one for NONE: (rows, width). And
+            for each word, the position of its row.
+        """
         spans, firsts = words.spans(self.last_read), {}
         # One pass in C finds where each word first stood.
         first = np.fromiter(map(firsts.setdefault, spans, count()), int, len(spans))
@@ -112,7 +148,7 @@ class Vocabulary:
         return np.frombuffer(rows, np.intc).reshape(-1, self.width), kinds
 
     def look_up_one(self, words: Columns) -> np.ndarray:
-        """A row for ROOT and for each word of one sentence."""
+        """Return a row for ROOT and for each word of a single sentence: (1 + words, width)."""
         rows = [self.special[0].tobytes(), *self._cached_rows(words.spans(self.last_read))]
         return np.frombuffer(b"".join(rows), np.intc).reshape(-1, self.width)
 

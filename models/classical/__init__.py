@@ -18,5 +18,6 @@ def load_guide(
     precision: str = "",
     encoder: str | None = None,
 ) -> Guide:
+    """Make the guide of one pass from its arrays. The other arguments are for networks."""
     kind = GrammarGuide if blueprint.config.guide == "grammar" else ClassifierGuide
     return kind(blueprint, step, arrays)

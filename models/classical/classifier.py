@@ -27,54 +27,64 @@ def fit_classifier(
     keys: np.ndarray,
     classes: np.ndarray,
     groups: np.ndarray,
-    least: int,
+    min_size: int,
     threads: int,
 ) -> Arrays:
-    """Groups of fewer than `least` instances are pooled. Unseen groups go to the last learner:
-    the pool, or if there is none, the largest group."""
+    """Fit one learner for each large group of instances, and a last one for all the others.
+
+    Args:
+        context: The settings and features.
+        keys: The instances: (instances, columns).
+        classes: The class of each.
+        groups: The group of each.
+        min_size: Smaller groups are pooled. Groups that training never saw also go to the pool.
+        threads: How many kernel SVMs are fitted at once.
+
+    Returns:
+        The arrays that `Classifier` is made from.
+    """
     values, group_of, sizes = np.unique(groups, return_inverse=True, return_counts=True)
-    own = sizes >= least
-    if own.all() and len(own):
-        own[sizes.argmax()] = False
-    learner_of = np.where(own, np.cumsum(own) - 1, own.sum())[group_of]
+    has_own_learner = sizes >= min_size
+    if has_own_learner.all() and len(sizes):  # the largest group takes the pool's place
+        has_own_learner[sizes.argmax()] = False
+    pool_number = int(has_own_learner.sum())
+    learner_of = np.where(has_own_learner, np.cumsum(has_own_learner) - 1, pool_number)[group_of]
+    learner = LEARNERS[context.config.guide]
+    # Only one class is nothing to learn, but MCLE must still know in which states it was seen.
+    min_classes = 1 if learner is Mcle else 2
 
     def fit(number: int) -> dict[str, np.ndarray]:
         rows = learner_of == number
         seen, numbered = np.unique(classes[rows], return_inverse=True)
-        learner = LEARNERS[context.config.guide]
-        arrays = (
-            learner.fit(context, keys[rows], numbered)
-            if len(seen) > 1 or learner is Mcle and len(seen)
-            else {}
-        )
+        arrays = learner.fit(context, keys[rows], numbered) if len(seen) >= min_classes else {}
         return prefixed(str(number), {"outcomes": seen, **prefixed("learner", arrays)})
 
     # Only the kernel SVM is fitted in parallel: other solvers share one random generator in C.
     with ThreadPoolExecutor(threads if context.config.guide == "svm" else 1) as pool:
-        fitted = list(pool.map(fit, range(own.sum() + 1)))
+        fitted = list(pool.map(fit, range(pool_number + 1)))
     return {
-        "groups": values[own],
-        **{name: array for part in fitted for name, array in part.items()},
+        "groups": values[has_own_learner],
+        **{name: array for own in fitted for name, array in own.items()},
     }
 
 
 class Classifier:
+    """The learners that `fit_classifier` fitted, each with the classes that it has seen."""
+
     def __init__(self, context: Context, arrays: Arrays) -> None:
-        self.groups, self.parts = arrays["groups"], []
+        self.groups, self.learners = arrays["groups"], []
         for number in range(len(self.groups) + 1):
             stored = under(f"{number}.learner", arrays)
             learner = LEARNERS[context.config.guide](context, stored) if stored else None
-            self.parts.append((arrays[f"{number}.outcomes"], learner))
+            self.learners.append((arrays[f"{number}.outcomes"], learner))
 
     def scores(self, keys: np.ndarray, groups: np.ndarray, allowed: np.ndarray) -> np.ndarray:
-        """(instances, classes), like `allowed`."""
+        """Score each instance by the learner of its group: (instances, classes), like `allowed`."""
         positions, known = look_up(self.groups, groups)
-        learner_of, scores = (
-            np.where(known, positions, len(self.groups)),
-            np.full(allowed.shape, UNSEEN),
-        )
+        learner_of = np.where(known, positions, len(self.groups))
+        scores = np.full(allowed.shape, UNSEEN)
         for number in np.unique(learner_of):
-            rows, (outcomes, learner) = np.flatnonzero(learner_of == number), self.parts[number]
+            rows, (outcomes, learner) = np.flatnonzero(learner_of == number), self.learners[number]
             cells = np.ix_(rows, outcomes)
             scores[cells] = learner.scores(keys[rows], allowed[cells]) if learner else 0
         return scores

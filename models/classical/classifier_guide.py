@@ -49,6 +49,11 @@ def fit_classifiers(
     graphs: list[list[Tree]],
     threads: int,
 ) -> Arrays:
+    """Fit the classifiers of one pass to the static oracle's choices.
+
+    Returns:
+        The arrays of `action` and, as the settings ask, of `shift` and `label`.
+    """
     instances, settings = Instances(blueprint), blueprint.config.classifier
     steps = [
         (*instances(gold.state), gold.actions, gold.labels)
@@ -66,15 +71,17 @@ def fit_classifiers(
     joint = actions * len(blueprint.labels) + np.maximum(labels, 0)
     classes = actions if settings.separate else joint
 
-    def fit(name: str, rows: Any, classes: np.ndarray, groups: np.ndarray, least: int) -> Arrays:
+    def fit(name: str, rows: Any, classes: np.ndarray, groups: np.ndarray, min_size: int) -> Arrays:
         return prefixed(
-            name, fit_classifier(context, keys[rows], classes[rows], groups[rows], least, threads)
+            name,
+            fit_classifier(context, keys[rows], classes[rows], groups[rows], min_size, threads),
         )
 
-    arrays, rows = {}, slice(None)
+    arrays, rows = {}, slice(None)  # `rows` are the instances that the action classifier learns
     if settings.shift_first:
         shifts = _shifts(blueprint)[actions]
-        arrays, rows = dict(fit("shift", rows, 1 * shifts, groups, settings.split_min)), ~shifts
+        arrays |= fit("shift", rows, shifts.astype(int), groups, settings.split_min)
+        rows = ~shifts
     arrays |= fit("action", rows, classes, groups, settings.split_min)
     if settings.separate or settings.relabel:
         arrays |= fit("label", arcs, labels, actions, 1)
@@ -82,10 +89,13 @@ def fit_classifiers(
 
 
 def _shifts(blueprint: Blueprint) -> np.ndarray:
+    """For each transition, whether it is Shift."""
     return np.array([each.name == "Shift" for each in blueprint.system.transitions])
 
 
 class ClassifierGuide(Guide):
+    """A guide made from the arrays of `fit_classifiers`."""
+
     batch_words, batch_sentences = 64_000, 2048
 
     def __init__(self, blueprint: Blueprint, step: int, arrays: Arrays) -> None:
@@ -93,14 +103,13 @@ class ClassifierGuide(Guide):
         self.stored, self.instances = arrays, Instances(blueprint)
         self.addresses, context = self.instances.extractor.addresses, self.instances.context
         self.action = Classifier(context, under("action", arrays))
-        self.label, self.shift = (
-            Classifier(context, own) if (own := under(name, arrays)) else None
-            for name in ("label", "shift")
-        )
+        label, shift = under("label", arrays), under("shift", arrays)
+        self.label = Classifier(context, label) if label else None
+        self.shift = Classifier(context, shift) if shift else None
         self.shifts = _shifts(blueprint)
         self.last_resort = [LAST_RESORT.get(each.name, 0) for each in blueprint.system.transitions]
 
-    def scorer(self, batch: Batch, given: Arcs | None) -> Scorer:
+    def scorer(self, batch: Batch, given_arcs: Arcs | None) -> Scorer:
         return ClassifierScorer(self)
 
     def arrays(self) -> dict[str, np.ndarray]:
@@ -108,6 +117,8 @@ class ClassifierGuide(Guide):
 
 
 class ClassifierScorer(Labeller):
+    """The classifiers at work. It keeps each step's instances, to label the arcs of that step."""
+
     def __init__(self, guide: ClassifierGuide) -> None:
         self.guide, self.label_count = guide, len(guide.blueprint.labels)
 

@@ -20,6 +20,7 @@ from .learner import Arrays
 
 # Arcs without a rule rank last: only the finishing step of single-root mode ever takes one.
 UNLICENSED = ("Right-Arc", "Left-Arc", "Unshift")
+CERTAIN = 100  # the score of the label that a rule gives; all others have 0
 
 
 def fit_grammars(
@@ -62,7 +63,7 @@ def fit_grammar(
 def _induced(
     blueprint: Blueprint, sentences: Sequence[Sentence], trees: Sequence[Tree]
 ) -> list[Rule]:
-    treebank = zip((each.words for each in sentences), trees, strict=True)
+    treebank = zip((each.attributes for each in sentences), trees, strict=True)
     rules = induce_rules(treebank, blueprint.config.grammar.threshold)
     if "_" in blueprint.labels:
         return rules
@@ -71,6 +72,8 @@ def _induced(
 
 
 class GrammarGuide(Guide):
+    """A guide made from the arrays of `fit_grammars`."""
+
     addresses = tuple(map(Address.parse, ("s0", "b0", "b1")))
 
     def __init__(self, blueprint: Blueprint, step: int, arrays: Arrays) -> None:
@@ -79,7 +82,7 @@ class GrammarGuide(Guide):
         self.rules = [Rule(*rule) for rule in json.loads(arrays["rules"].tobytes())]
         self.grammar = Grammar(self.rules, settings.policy, settings.verbs)
 
-    def scorer(self, batch: Batch, given: Arcs | None) -> Scorer:
+    def scorer(self, batch: Batch, given_arcs: Arcs | None) -> Scorer:
         return GrammarScorer(self, batch)
 
     def arrays(self) -> dict[str, np.ndarray]:
@@ -87,12 +90,14 @@ class GrammarGuide(Guide):
 
 
 class GrammarScorer(Labeller):
+    """Scores each transition by minus its place in the order that the grammar's policy gives."""
+
     def __init__(self, guide: GrammarGuide, batch: Batch) -> None:
         self.guide, self.grammar = guide, guide.grammar
         self.names = [transition.name for transition in guide.blueprint.system.transitions]
         self.symbols: list[Symbols] = []  # by node; ROOT and NONE match no rule
         for sentence in batch.sentences:
-            self.symbols += [(), *map(self.grammar.symbols, sentence.words)]
+            self.symbols += [(), *map(self.grammar.symbols, sentence.attributes)]
         self.symbols.append(())
 
     def transitions(self, state: Lockstep, legal: np.ndarray) -> np.ndarray:
@@ -108,5 +113,5 @@ class GrammarScorer(Labeller):
         for k, (row, action) in enumerate(zip(rows.tolist(), actions.tolist(), strict=True)):
             top, following, _ = self.focus[row]
             arrow = "<-" if self.names[action] == "Left-Arc" else "->"
-            scores[k, numbers[self.grammar.label(top, arrow, following) or "dep"]] = 100
+            scores[k, numbers[self.grammar.label(top, arrow, following) or "dep"]] = CERTAIN
         return scores

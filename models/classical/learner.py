@@ -23,7 +23,12 @@ def mix(keys: np.ndarray, values: np.ndarray) -> np.ndarray:
 
 
 class Binarizer:
-    """Gives each value of each feature, conjunctions included, a 64-bit key. 0 is no value."""
+    """Gives each value of each feature, conjunctions included, a 64-bit key. 0 is no value.
+
+    Args:
+        extractor: Gives the values of the features' terms.
+        count: How many of its features are used, from the first.
+    """
 
     def __init__(self, extractor: Extractor, count: int) -> None:
         slots = [
@@ -33,9 +38,11 @@ class Binarizer:
         ]
         self.feature_of = np.array([number for number, _ in slots])
         width = max(len(columns) for _, columns in slots)
+        # Short conjunctions repeat their columns, so that all have the same width.
         self.columns = np.array([(columns * width)[:width] for _, columns in slots]).T
 
     def __call__(self, values: np.ndarray) -> np.ndarray:
+        """Turn the extractor's rows into rows of keys."""
         keys, present = (self.feature_of + 1).astype(np.uint64), True
         for columns in self.columns:
             keys, present = mix(keys, values[:, columns]), present & (values[:, columns] != ABSENT)
@@ -43,7 +50,7 @@ class Binarizer:
 
 
 def look_up(known: np.ndarray, keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each key's position in the sorted `known`, and whether it is really there."""
+    """Return each key's position in the sorted `known`, and whether it is really there."""
     if not len(known):
         return np.zeros(keys.shape, int), np.zeros(keys.shape, bool)
     positions = np.minimum(np.searchsorted(known, keys), len(known) - 1)
@@ -51,19 +58,22 @@ def look_up(known: np.ndarray, keys: np.ndarray) -> tuple[np.ndarray, np.ndarray
 
 
 def binary_matrix(known: np.ndarray, keys: np.ndarray, dtype: Any) -> Any:
-    """A sparse (instances, known keys) matrix, with the 32-bit indices that the SVMs need."""
+    """Return a sparse (instances, known keys) matrix, with the 32-bit indices that SVMs need."""
     positions, found = look_up(known, keys)
     starts = np.append(0, np.cumsum(found.sum(1))).astype(np.int32)
-    parts = np.ones(starts[-1], dtype), positions[found].astype(np.int32), starts
-    return require("scipy.sparse", "baselines").csr_matrix(parts, shape=(len(keys), len(known)))
+    csr = np.ones(starts[-1], dtype), positions[found].astype(np.int32), starts
+    return require("scipy.sparse", "baselines").csr_matrix(csr, shape=(len(keys), len(known)))
 
 
 def frequent_keys(keys: np.ndarray, min_count: int) -> np.ndarray:
+    """Return the keys that occur `min_count` times, sorted, or the commonest if none does."""
     known, counts = np.unique(keys[keys != 0], return_counts=True)
     return known[counts >= min(min_count, counts.max(initial=0))]
 
 
 class Context(NamedTuple):
+    """What a learner knows beside its instances."""
+
     config: Config
     features: Sequence[str]  # the feature of each column of keys
 
@@ -73,11 +83,13 @@ class Learner(ABC):
 
     @staticmethod
     @abstractmethod
-    def fit(context: Context, keys: np.ndarray, classes: np.ndarray) -> Arrays: ...
+    def fit(context: Context, keys: np.ndarray, classes: np.ndarray) -> Arrays:
+        """Learn from rows of keys and the class of each, and return what the model file keeps."""
 
     @abstractmethod
-    def __init__(self, context: Context, arrays: Arrays) -> None: ...
+    def __init__(self, context: Context, arrays: Arrays) -> None:
+        """Make the learner from what `fit` returned."""
 
     @abstractmethod
     def scores(self, keys: np.ndarray, allowed: np.ndarray) -> np.ndarray:
-        """(instances, classes). Scores of classes that are not `allowed` go unread."""
+        """Score each row of keys: (instances, classes). Those not `allowed` are never read."""

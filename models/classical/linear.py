@@ -13,10 +13,16 @@ from .learner import Arrays, Context, Learner, binary_matrix, frequent_keys
 
 
 class Linear(Learner):
+    """A learner with a weight for each key and class, kept as a sparse matrix."""
+
     @staticmethod
     @abstractmethod
     def solve(config: Config, matrix: Any, classes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Weights (classes, features) and biases (classes,)."""
+        """Fit a sparse (instances, features) matrix.
+
+        Returns:
+            The weights, (classes, features), and the biases, (classes,).
+        """
 
     @classmethod
     def fit(cls, context: Context, keys: np.ndarray, classes: np.ndarray) -> Arrays:  # type: ignore[override]
@@ -26,16 +32,14 @@ class Linear(Learner):
         weights, bias = cls.solve(context.config, matrix, classes)
         used = weights.any(0)
         table = require("scipy.sparse", "baselines").csr_matrix(weights.T[used].astype(np.float32))
-        parts = {"data": table.data, "indices": table.indices, "indptr": table.indptr}
-        return {"known": known[used], "bias": bias.astype(np.float32), **parts}
+        csr = {"data": table.data, "indices": table.indices, "indptr": table.indptr}
+        return {"known": known[used], "bias": bias.astype(np.float32), **csr}
 
     def __init__(self, context: Context, arrays: Arrays) -> None:
         self.known, self.bias = arrays["known"], arrays["bias"]
-        parts, shape = (
-            (arrays["data"], arrays["indices"], arrays["indptr"]),
-            (len(self.known), len(self.bias)),
-        )
-        self.table = require("scipy.sparse", "baselines").csr_matrix(parts, shape=shape)
+        csr = arrays["data"], arrays["indices"], arrays["indptr"]
+        shape = len(self.known), len(self.bias)
+        self.table = require("scipy.sparse", "baselines").csr_matrix(csr, shape=shape)
         self.table.check_format(full_check=True)
 
     def scores(self, keys: np.ndarray, allowed: np.ndarray) -> np.ndarray:
@@ -43,6 +47,7 @@ class Linear(Learner):
 
 
 def _fitted(model: Any, matrix: Any, classes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Fit a scikit-learn model, and return its weights and biases with a row for every class."""
     # The number of passes is a setting, so stopping there is no news. The filter is left in
     # place because `catch_warnings` is not safe in the threads that fit a split.
     category = require("sklearn.exceptions", "baselines").ConvergenceWarning
@@ -70,6 +75,8 @@ class LinearSvm(Linear):
 
 
 class MaxEnt(Linear):
+    """Multinomial logistic regression."""
+
     @staticmethod
     def solve(config: Config, matrix: Any, classes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         model = require("sklearn.linear_model", "baselines").LogisticRegression(
@@ -91,8 +98,11 @@ def _shuffled(config: Config, matrix: Any, classes: np.ndarray) -> Iterator[tupl
 
 
 class Perceptron(Linear):
-    """Multi-class: a mistake adds to the right class and takes from the predicted one. Weights are
-    averaged over all steps, which approximates the voted perceptron (Freund and Schapire 1999)."""
+    """The multi-class perceptron: a mistake adds to the right class, and takes from the guess.
+
+    Weights are averaged over all steps, which approximates the voted perceptron (Freund and
+    Schapire 1999).
+    """
 
     @staticmethod
     def solve(config: Config, matrix: Any, classes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -21,6 +21,8 @@ def _states(context: Context, keys: np.ndarray) -> list[np.ndarray]:
 
 
 class Mcle(Learner):
+    """Counts the classes of each state, and backs off to fewer features for an unseen one."""
+
     @staticmethod
     def fit(context: Context, keys: np.ndarray, classes: np.ndarray) -> Arrays:
         arrays = {}

@@ -5,7 +5,7 @@ import numpy as np
 from .learner import Arrays, Context, Learner, look_up
 
 UNIT = 1 << 20  # distances are whole numbers of 1 / UNIT, so that equal ones compare equal
-SHORTLIST = 256
+SHORTLIST = 256  # the nearest instances, among which the k nearest distances mostly are
 
 
 def _entropy(counts: np.ndarray) -> np.ndarray:
@@ -14,6 +14,8 @@ def _entropy(counts: np.ndarray) -> np.ndarray:
 
 
 class MemoryBased(Learner):
+    """Keeps each distinct instance with its count, and lets the nearest ones vote."""
+
     @staticmethod
     def fit(context: Context, keys: np.ndarray, classes: np.ndarray) -> Arrays:
         rows = np.column_stack([keys, classes.astype(np.uint64)])
@@ -21,12 +23,11 @@ class MemoryBased(Learner):
         return {"keys": rows[:, :-1], "classes": rows[:, -1].astype(np.int32), "counts": counts}
 
     def __init__(self, context: Context, arrays: Arrays) -> None:
-        self.settings, self.classes, self.counts = (
-            context.config.classifier,
-            arrays["classes"],
-            arrays["counts"],
-        )
+        self.settings = context.config.classifier
+        self.classes, self.counts = arrays["classes"], arrays["counts"]
         self.frequency = np.bincount(self.classes, self.counts)
+        # By feature: its distinct values, which of them each instance has, P(class | value) as
+        # (classes, values), and its weight.
         self.values, self.codes, self.shares, self.weights = [], [], [], []
         for column in arrays["keys"].T:
             values, codes = np.unique(column, return_inverse=True)
@@ -38,9 +39,7 @@ class MemoryBased(Learner):
                 weight = gain / _entropy(totals) if len(values) > 1 else 0.0
             self.values.append(values)
             self.codes.append(codes)
-            self.shares.append(
-                np.ascontiguousarray((table / totals[:, None]).T)
-            )  # P(class | value)
+            self.shares.append(np.ascontiguousarray((table / totals[:, None]).T))
             self.weights.append(weight * UNIT)
 
     def _differences(self, feature: int, code: int, known: bool) -> np.ndarray:
@@ -69,8 +68,10 @@ class MemoryBased(Learner):
         return scores
 
     def _vote(self, distances: np.ndarray, allowed: np.ndarray) -> np.ndarray:
-        """Log vote shares among the k nearest distances. As in TiMBL, a tie is settled by one
-        more distance, and failing that by how common the classes are."""
+        """The logarithm of each class's share of the votes, among the k nearest distances.
+
+        As in TiMBL, a tie is settled by one more distance, and then by how common the classes are.
+        """
         k, last = self.settings.k, min(SHORTLIST, len(distances) - 1)
         nearest = np.unique(np.partition(distances, last)[: last + 1])
         if len(nearest) <= k:

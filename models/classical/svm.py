@@ -10,6 +10,8 @@ ROWS = 256  # instances scored at a time
 
 
 class QuadraticSvm(Learner):
+    """Fitted by LIBSVM, and scored here, from the features that two instances share."""
+
     @staticmethod
     def fit(context: Context, keys: np.ndarray, classes: np.ndarray) -> Arrays:
         settings, known = context.config.classifier, frequent_keys(keys, 1)
@@ -35,9 +37,8 @@ class QuadraticSvm(Learner):
     def __init__(self, context: Context, arrays: Arrays) -> None:
         support = arrays["support"]
         known, counts = np.unique(support[support != 0], return_counts=True)
-        self.common, self.rare = (
-            known[(counts > COMMON * len(support)) == k] for k in (True, False)
-        )
+        is_common = counts > COMMON * len(support)
+        self.common, self.rare = known[is_common], known[~is_common]
         self.by_common = binary_matrix(self.common, support, np.int16).T.toarray(order="C")
         self.by_rare = binary_matrix(self.rare, support, np.int16).T.tocsr()
         # For each class: its support vectors, and their weights against every class.
@@ -54,13 +55,14 @@ class QuadraticSvm(Learner):
         self.intercept += self.intercept.T
 
     def scores(self, keys: np.ndarray, allowed: np.ndarray) -> np.ndarray:
-        """Each class's votes in its contests with the allowed classes."""
+        """Return the contests that each class wins against the allowed classes."""
         if len(keys) > ROWS:
-            parts = (slice(k, k + ROWS) for k in range(0, len(keys), ROWS))
-            return np.concatenate([self.scores(keys[part], allowed[part]) for part in parts])
+            blocks = (slice(k, k + ROWS) for k in range(0, len(keys), ROWS))
+            return np.concatenate([self.scores(keys[rows], allowed[rows]) for rows in blocks])
         shared = binary_matrix(self.common, keys, np.int16) @ self.by_common
         shared += (binary_matrix(self.rare, keys, np.int16) @ self.by_rare).toarray()
         kernel = np.square(shared, dtype=np.float32)  # (instances, support vectors)
+        # pulls[:, i, j] is what the support vectors of class i add to its contest with class j.
         pulls = np.stack(
             [kernel[:, s] @ w for s, w in zip(self.spans, self.weights, strict=True)], 1
         )

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...data.sentences.columns import Columns
 from ...parser.pseudo_projective import deprojectivize, plain
-from ...parser.tree import ROOT, Tree, Word
+from ...parser.tree import ROOT, Attributes, Tree
 from .batch import Window
 from .single_sentence import Parse
 from .valid_labels import LabelSearch
@@ -127,7 +127,7 @@ class _Sentence:
             labels[node] = self.given_labels.get(node) or plain(labels[node])
         self.tree = deprojectivize(self.tree)
         if restorer := self.output.blueprint.restorer:
-            words = list(map(Word, *map(self._output_column, Word._fields)))
+            words = list(map(Attributes, *map(self._output_column, Attributes._fields)))
             self.tree = restorer.restore(self.tree, words, self.given_heads)
         self.parse.heads[self.words] = self.tree.heads[1:]
 

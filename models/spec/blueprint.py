@@ -238,7 +238,7 @@ class Blueprint:
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> "Blueprint":
         """Read what `to_json` returns. A field that an older release lacked has its default."""
-        config, vocabulary = Config().updated(data["config"]), Vocabulary(**data["vocabulary"])
+        config, vocabulary = Config.from_json(data["config"]), Vocabulary(**data["vocabulary"])
         Constraints.from_json(data.get("constraints", {}))  # so that bad ones fail in loading
         return cls(**{**data, "config": config, "vocabulary": vocabulary})
 
@@ -404,6 +404,6 @@ def _restoring(config: Config, sentences: Sequence[Sentence], single_root: bool)
     """A trained `Restorer`'s labels and weights, if any rule gives words a temporary label."""
     if all(rule.keep_label for rule in config.lift):
         return {}
-    treebank = [(gold_tree(each, single_root), each.words) for each in sentences]
+    treebank = [(gold_tree(each, single_root), each.attributes) for each in sentences]
     restorer = Restorer.fit(config.lift, treebank)
     return {"labels": restorer.labels, "weights": restorer.weights}

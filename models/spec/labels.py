@@ -12,6 +12,8 @@ from ...parser.tree import ROOT, Tree
 
 
 class LabelSets(NamedTuple):
+    """A guide's labels, and the numbers of those that each pass may give."""
+
     labels: list[str]
     root_labels: list[list[int]]  # for each pass, those on arcs from ROOT, commonest first
     word_labels: list[list[int]]  # and on arcs from a word
@@ -20,35 +22,56 @@ class LabelSets(NamedTuple):
 def label_sets(
     graphs: list[list[Tree]], single_root: bool, base: LabelSets | None, some_missing: bool
 ) -> LabelSets:
-    """Those of these graphs, after any of `base`."""
+    """Collect the labels of a treebank.
+
+    Args:
+        graphs: For each sentence, the graph that each pass should leave.
+        single_root: Whether ROOT takes exactly one dependent.
+        base: The labels of a model that is fine-tuned. They keep their numbers and stay allowed.
+        some_missing: Whether `_` is missing annotation, and so no label.
+    """
     numbers = {label: k for k, label in enumerate(base.labels)} if base else {}
-    at_root, at_word = [], []
-    for step, trees in enumerate(zip(*graphs, strict=True)):
-        roots, words = Counter[str](), Counter[str]()
-        for heads, labels in trees:
-            for head, label in zip(heads[1:], labels[1:], strict=True):
-                if not (some_missing and plain(label) == "_"):
-                    (roots if head <= ROOT else words)[label] += 1
-        if some_missing and not set(roots) - {POSTPONED}:
-            roots["root"] += 1
-        if single_root and (real := [label for label in roots if label != POSTPONED]):
-            if "root" in real:  # Universal Dependencies: `root` there, and nowhere else
-                roots = Counter(
-                    {label: roots[label] for label in roots if label in ("root", POSTPONED)}
-                )
-            if len(real) == 1 or "root" in real:
-                del words["root" if "root" in real else real[0]]
-        for sets, counts, old in (
-            (at_root, roots, base.root_labels[step] if base else []),
-            (at_word, words or Counter(["dep"]), base.word_labels[step] if base else []),
-        ):
-            new = [numbers.setdefault(label, len(numbers)) for label, _ in counts.most_common()]
-            sets.append(list(dict.fromkeys(new + old)))
-    return LabelSets(list(numbers), at_root, at_word)
+
+    def numbered(counts: Counter[str], known: list[int]) -> list[int]:
+        new = [numbers.setdefault(label, len(numbers)) for label, _ in counts.most_common()]
+        return list(dict.fromkeys(new + known))
+
+    root_labels, word_labels = [], []
+    for pass_index, trees in enumerate(zip(*graphs, strict=True)):
+        at_root, at_word = _count_labels(trees, single_root, some_missing)
+        root_labels.append(numbered(at_root, base.root_labels[pass_index] if base else []))
+        word_labels.append(numbered(at_word, base.word_labels[pass_index] if base else []))
+    return LabelSets(list(numbers), root_labels, word_labels)
+
+
+def _count_labels(
+    trees: Sequence[Tree], single_root: bool, some_missing: bool
+) -> tuple[Counter[str], Counter[str]]:
+    """The labels that one pass may give to arcs from ROOT and from a word. Neither is empty."""
+    at_root, at_word = Counter[str](), Counter[str]()
+    for heads, labels in trees:
+        for head, label in zip(heads[1:], labels[1:], strict=True):
+            if not (some_missing and plain(label) == "_"):
+                (at_root if head <= ROOT else at_word)[label] += 1
+    if some_missing and not set(at_root) - {POSTPONED}:
+        at_root["root"] += 1
+    if single_root:
+        real = [label for label in at_root if label != POSTPONED]
+        if "root" in real:  # Universal Dependencies has `root` there, and nothing else
+            for label in set(real) - {"root"}:
+                del at_root[label]
+            real = ["root"]
+        if len(real) == 1:  # the root's own label stands nowhere else
+            del at_word[real[0]]
+    return at_root, at_word or Counter(["dep"])
 
 
 def label_parts(labels: Sequence[str]) -> tuple[list[str], np.ndarray]:
-    """The plain labels and marks, and which two of them make up each label."""
+    """Split each label into its plain label and its mark, which a network scores separately.
+
+    Returns:
+        The distinct plain labels and marks, and the positions of each label's two: (labels, 2).
+    """
     numbers: dict[str, int] = {}
     pairs = [(own, MARK + mark) for own, _, mark in (each.partition(MARK) for each in labels)]
     parts = [[numbers.setdefault(part, len(numbers)) for part in pair] for pair in pairs]

@@ -1,6 +1,7 @@
 import random
 import subprocess
 import sys
+from functools import cache
 
 import pytest
 from helpers import SYSTEMS, all_trees, crossing, is_tree, random_tree, real
@@ -8,6 +9,7 @@ from helpers import SYSTEMS, all_trees, crossing, is_tree, random_tree, real
 from arcwise.data import read_conllu
 from arcwise.parser import NONE, ArcwiseError, Attardi, Gold, make_system
 
+all_trees = cache(all_trees)
 ECONOMIC = [NONE, 2, 3, 0, 5, 3, 5, 8, 6, 3]
 CZECH = [NONE, 5, 1, 0, 5, 3, 3, 6, 0]
 HEARING = [NONE, 2, 3, 0, 3, 2, 7, 5, 4, 3]  # A hearing is scheduled on the issue today .
@@ -49,7 +51,8 @@ def test_attardis_dutch_example():
 
 
 def state_of(c):
-    return str((c.stack.nodes(), c.aside.nodes(), c.buffer.nodes(), c.head, c.finishing[0]))
+    piles = (*c.stack.nodes(), NONE, *c.aside.nodes(), NONE, *c.buffer.nodes())
+    return (*piles, *c.head, c.finishing[0])
 
 
 def endings(system, start):
@@ -64,9 +67,10 @@ def endings(system, start):
         if system.terminal(c):
             found.add(tuple(c.head[:-1]))
             continue
-        assert system.legal(c), "a dead end"
-        for transition in system.legal(c):
-            agenda.append(twin := c.copy())
+        legal = system.legal(c)
+        assert legal, "a dead end"
+        for transition in legal:
+            agenda.append(twin := c if transition is legal[-1] else c.copy())
             transition.apply(twin)
     return found
 

@@ -8,17 +8,17 @@ from arcwise.parser import NONE, Attardi, Tree, deprojectivize, nonprojective, p
 from arcwise.parser.pseudo_projective import lift_until_derivable
 from arcwise.parser.restorer import Restorer
 from arcwise.parser.storage import POSTPONED, STORED, ArcRule, LiftRule, partition, store
-from arcwise.parser.tree import Word
+from arcwise.parser.tree import Attributes
 
 CZECH = Tree.of(
     [5, 1, 0, 5, 3, 3, 6, 0], ["AuxP", "Atr", "Pred", "AuxZ", "Sb", "AuxP", "Adv", "AuxK"]
 )
 # "Vem har du bjudit", with Vem as the object of the main verb, in Talbanken's style.
 WORDS = [
-    Word("Vem", upos="PO"),
-    Word("har", upos="V", feats="VerbForm=Fin"),
-    Word("du"),
-    Word("bjudit", upos="V"),
+    Attributes("Vem", upos="PO"),
+    Attributes("har", upos="V", feats="VerbForm=Fin"),
+    Attributes("du"),
+    Attributes("bjudit", upos="V"),
 ]
 OBJECT = Tree.of([4, 0, 2, 2], ["OBJ", "ROOT", "SUB", "VG"])
 
@@ -77,7 +77,7 @@ def test_attardi_lifts_only_what_it_must():
 FRONTED = [LiftRule(initial=True, side="left", head=("V",), to=("VerbForm=Fin",))]
 # "Vem har bjudit dig", where Vem is the subject of the finite verb.
 SUBJECT = Tree.of([2, 0, 2, 3], ["SUB", "ROOT", "VG", "OBJ"])
-SUBJECT_WORDS = [*WORDS[:2], WORDS[3], Word("dig")]
+SUBJECT_WORDS = [*WORDS[:2], WORDS[3], Attributes("dig")]
 
 
 def test_subject_and_object_get_one_temporary_analysis_and_are_told_apart_afterwards():
@@ -98,7 +98,7 @@ def test_a_rule_may_keep_the_label_and_mark_the_head():
 
 
 def test_storing_composes_with_lifting():
-    rules, words = [LiftRule(labels=("Adv", "AuxP"))], [Word(form) for form in "abcdefgh"]
+    rules, words = [LiftRule(labels=("Adv", "AuxP"))], [Attributes(form) for form in "abcdefgh"]
     stored = store(CZECH, words, rules)
     assert stored.heads[7] == 3
     restorer = Restorer.fit(rules, [(CZECH, words)])
