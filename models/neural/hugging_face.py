@@ -146,9 +146,10 @@ def _read(source: str | Path, settings: Any, strict: bool) -> tuple[Any, Any]:
         raise ArcwiseError(
             f"{source}: this encoder has no model.safetensors, and pickles are never loaded"
         )
-    model = transformers.AutoModel.from_pretrained(
-        source, config=settings, trust_remote_code=False, use_safetensors=strict or None
-    )
+    options = {"trust_remote_code": False, "use_safetensors": strict or None}
+    if int(transformers.__version__.partition(".")[0]) >= 5:
+        options["use_kernels"] = False  # or on a GPU it fetches compiled code from the hub
+    model = transformers.AutoModel.from_pretrained(source, config=settings, **options)
     tokenizer = transformers.AutoTokenizer.from_pretrained(source, trust_remote_code=False)
     tokenizer.backend_tokenizer.no_truncation()
     tokenizer.backend_tokenizer.no_padding()

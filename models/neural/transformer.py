@@ -13,6 +13,7 @@ from ...parser.errors import ArcwiseError
 from ..encoders.description import EncoderDescription
 from ..encoders.subwords import Subwords, UnpaddedEncoder
 from ..spec.config import Config, NetworkConfig
+from ..spec.model_file import Misfit
 from .hugging_face import load_encoder
 from .modules import Dropout
 from .tensors import indices, to_numpy
@@ -105,7 +106,8 @@ def load_transformer(
     with torch.inference_mode(False), torch.random.fork_rng([]):
         transformer = Transformer(config, description)
         own = {f"model.{name}": torch.tensor(array) for name, array in weights.items()}
-        transformer.load_state_dict(own, strict=False)
+        if unknown := transformer.load_state_dict(own, strict=False).unexpected_keys:
+            raise Misfit(f"{unknown[0]} is not a weight of this encoder")
     return transformer
 
 

@@ -31,7 +31,7 @@ def test_the_targets_are_what_the_teachers_own_layer_gives(sample, system):
     network, teacher = teacher.network, Parser(teacher.blueprint, [NeuralGuide(teacher.network)])
     config = tiny(**PURE, **{"network.predict": ["upos"]})
     data = TreebankDataModule(sample, config=config, teacher=teacher)
-    (lesson,) = data.collate(range(10)).lessons
+    (lesson,) = data.collate(range(10)).passes
     (targets,) = lesson.targets
     with torch.no_grad():
         roots, vectors = network.encode(network.inputs(sample[:10]))
