@@ -24,6 +24,7 @@ from .rewriter import APOSTROPHES, Rewrite, Rewriter, lowered, plain_spelling
 CACHED = 1 << 16  # words
 CASES = ("lower", "same", "first")  # a lemma has no capitals, those of its form, or a first one
 _CLITIC = re.compile(r"[a-z]?'[a-z]{1,2}\t")  # at the start of a key
+OVERRULING = 10  # uses of a lemma that it takes for fine-tuning to change a known word's
 BY_CONTEXT = ""  # stands in the cache for the lemma of an ambiguous form
 
 
@@ -68,6 +69,11 @@ def _reliable_lemmas(sentence: Sentence) -> list[str]:
     ]
 
 
+def _knows(tables: _Tables, form: str, upos: str) -> bool:
+    """Say whether the dictionary has a form, or has it in lower case."""
+    return any(f"{each}\t{upos}" in tables.dictionary for each in (form, lowered(form)))
+
+
 def _fit_tables(
     sentences: Sequence[Sentence], base: _Tables | None
 ) -> tuple[_Tables | None, dict[str, str]]:
@@ -86,6 +92,8 @@ def _fit_tables(
     by_upos, by_feats, cases = (defaultdict[str, Counter[str]](Counter) for _ in range(3))
     apostrophes = Counter("'")
     for ((form, upos, feats), lemma), count in counts.items():
+        if base and count < OVERRULING and _knows(base, form, upos):
+            continue
         by_upos[f"{form}\t{upos}"][lemma] += count
         by_feats[f"{form}\t{upos}\t{feats}"][lemma] += count
         apostrophes.update(char for char in lemma[1:] if char in "'" + APOSTROPHES)

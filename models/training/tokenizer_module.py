@@ -39,9 +39,10 @@ CUT_ATOMS = 0.002
 LARGE_TEXT = 500_000  # characters
 SHORT_ATOMS = 3.5  # characters on average, as syllables are
 
-# Fine-tuning takes steps in proportion to its text, so that a little cannot undo what was learned.
-FULL_RATE_CHARACTERS = 400_000
-LEAST_RATE = 0.03  # as a share of the setting
+# The learning rate of fine-tuning grows with the square of its text, so that a few sentences cannot
+# undo what was learned, and a whole treebank can.
+FULL_RATE_CHARACTERS = 200_000
+LEAST_RATE = 0.01  # as a share of the setting
 
 # Adam's epsilon. With the usual one, the embedding of a rare word drifts even while all its
 # decisions are right, and comes to serve as a name by which its sentence is memorised.
@@ -183,7 +184,7 @@ class TokenizerModule(pl.LightningModule):
         }
         self.network = TokenizerNetwork(replace(texts.settings, **sizes), texts.alphabet.size)
         self.network.load_state_dict({name: torch.tensor(each) for name, each in weights.items()})
-        self.learning_rate *= min(max(texts.size / FULL_RATE_CHARACTERS, LEAST_RATE), 1)
+        self.learning_rate *= min(max((texts.size / FULL_RATE_CHARACTERS) ** 2, LEAST_RATE), 1)
 
     def train_dataloader(self) -> Texts:
         return self.texts
