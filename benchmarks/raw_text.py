@@ -21,7 +21,7 @@ OUTPUT = WORK / "raw.conllu"
 
 
 def raw_text(path: Path) -> str:
-    """The sentences joined as their last tokens say, with a blank line before each paragraph."""
+    """Join a treebank's sentences into running text, with blank lines between paragraphs."""
     parts = []
     for sentence in read_conllu(path):
         opens = re.search("^# new(par|doc)", sentence.to_conllu(), re.MULTILINE)
@@ -39,7 +39,7 @@ def pipeline(name: str) -> str:
 
 
 def test_files(name: str) -> tuple[Path, Path, Path]:
-    """The gold trees, their text, and where to write the parse."""
+    """Write a test file's text, and give the paths of the gold trees, the text and the parse."""
     gold, text = treebanks() / f"{name}-ud-test.conllu", WORK / f"{name}.txt"
     text.write_text(raw_text(gold), encoding="utf-8")
     return gold, text, WORK / f"{name}.conllu"

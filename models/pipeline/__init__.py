@@ -1,1 +1,1 @@
-"""What raw text needs beside the guides: splitting, multiword tokens and lemmas."""
+"""What raw text needs beside the guides: a tokenizer, multiword tokens and lemmas."""

@@ -7,6 +7,24 @@ from .fields import path_setting, within
 
 @dataclass(frozen=True)
 class SplitterConfig:
+    """The tokenizer's settings, which are the section `splitter`.
+
+    Attributes:
+        embedding: The width of the network's embeddings.
+        layers: The number of its BiLSTM layers.
+        lstm: Their width in each direction.
+        dropout: The rate of dropout in the network.
+        forgetting: How often training reads a run of letters or digits as unknown.
+        min_count: How often the treebank must have a feature for it to get an embedding.
+        untidy: The share of the training passages that get text noise.
+        characters: How many to read in all, over at most `max_epochs`.
+        max_epochs: The most passes over the treebank.
+        batch_characters: The characters in one update.
+        learning_rate: AdamW's highest. Fine-tuning on little text takes a share of it.
+        weight_decay: AdamW's.
+        abbreviations: Files that list abbreviations.
+    """
+
     embedding: int = within(32, 1)
     layers: int = within(1, 1, 100)
     lstm: int = within(64, 1)
@@ -24,4 +42,10 @@ class SplitterConfig:
 
 @dataclass(frozen=True)
 class LemmaConfig:
+    """The lemmatizer's settings, which are the section `lemmas`.
+
+    Attributes:
+        lexicons: Files of forms, lemmas and tags, for words that the treebank lacks.
+    """
+
     lexicons: tuple[str, ...] = path_setting(())

@@ -26,6 +26,8 @@ from ..pipeline.tokenizer import Alphabet, load_alphabet, load_rules
 from ..spec.blueprint import log
 from ..spec.config import Config
 from ..spec.model_file import prefixed, stored, under
+from .sampling import generator_for, length_buckets, seed_torch
+from .schedule import warm_up_and_decay, with_schedule
 
 FOLDS = 10
 WARM_UP = 0.03  # of the run
@@ -141,14 +143,11 @@ class Texts:
     def __iter__(self) -> Iterator[Stretches]:
         """Yield an epoch's batches. They are drawn only once `epoch` has been set."""
         generator = random.Random(f"{self.seed} {self.epoch}")
-        chance, stretches = np.random.default_rng([self.seed, self.epoch]), []
+        chance, stretches = generator_for(self.seed, self.epoch), []
         for fold in range(len(self.folds)):
             stretches += self._stretches(fold, generator, chance)
-        stretches.sort(key=lambda each: len(each[0]) * generator.uniform(0.95, 1.05))
-        totals = np.cumsum([len(rows) for rows, _ in stretches])
-        cuts = np.searchsorted(totals, np.linspace(0, totals[-1], len(self) + 1), "right")
-        for k in chance.permutation(len(self)):
-            yield collate(stretches[cuts[k] : cuts[k + 1]] or stretches[-1:])
+        for chosen in length_buckets([len(rows) for rows, _ in stretches], len(self), chance):
+            yield collate([stretches[k] for k in chosen])
 
 
 def collate(stretches: Sequence[Stretch]) -> Stretches:
@@ -191,7 +190,7 @@ class TokenizerModule(pl.LightningModule):
 
     def on_train_epoch_start(self) -> None:
         # An epoch's randomness depends on the seed alone, so resuming repeats it exactly.
-        torch.manual_seed(hash((self.texts.seed, self.current_epoch)) % 2**63)
+        seed_torch(self.texts.seed, self.current_epoch)
         self.texts.epoch, self.started = self.current_epoch, time.perf_counter()
 
     def training_step(self, batch: Stretches, batch_idx: int) -> Tensor:
@@ -220,12 +219,7 @@ class TokenizerModule(pl.LightningModule):
             weight_decay=settings.weight_decay,
             fused=self.device.type in ("cpu", "cuda") or None,
         )
-
-        def rate(update: int) -> float:
-            return max(min((update + 1) / (WARM_UP * updates), 1 - update / updates), 0)
-
-        schedule = torch.optim.lr_scheduler.LambdaLR(optimizer, rate)
-        return {"optimizer": optimizer, "lr_scheduler": {"scheduler": schedule, "interval": "step"}}
+        return with_schedule(optimizer, warm_up_and_decay(updates, WARM_UP * updates))
 
     def parts(self) -> dict[str, np.ndarray]:
         """Give the arrays that the model file keeps of the network and its alphabet."""
