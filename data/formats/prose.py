@@ -6,6 +6,7 @@ a sentence. Markdown is rendered as HTML first, so that both follow the same rul
 
 import re
 from collections.abc import Iterable, Mapping
+from typing import Any
 
 from lxml import etree  # pyright: ignore[reportAttributeAccessIssue]
 
@@ -14,7 +15,7 @@ from ...parser.errors import ArcwiseError
 MAX_HTML = 50_000_000  # characters
 MAX_MARKDOWN = 5_000_000  # characters
 MAX_HTML_DEPTH = 250  # elements
-MAX_MARKDOWN_DEPTH = 100  # quotations, lists and their items
+MAX_MARKDOWN_DEPTH = 100  # quotations, lists and their items, or square brackets
 
 _BLOCKS = frozenset(
     """address article aside blockquote body button caption center dd details dialog div dl dt
@@ -28,6 +29,7 @@ _NOT_PROSE = frozenset(
 )
 _HIDING_STYLE = re.compile(r"display\s*:\s*none|visibility\s*:\s*hidden", re.IGNORECASE)
 _WHITE_SPACE = re.compile(r"[ \t\n\r\f]+")  # as a browser collapses it: not the no-break space
+_BRACKET = re.compile(r"[][]")
 _FRONT_MATTER = re.compile(
     r"\A\s*(?:---[ \t]*\n(?=(?:[ \t]*(?:#.*)?\n)*+[\w\"' -]+:)(?s:.*?)^(?:---|\.\.\.)"  # YAML
     r"|\+\+\+[ \t]*\n(?s:.*?)^\+\+\+)[ \t]*$",  # TOML
@@ -115,13 +117,27 @@ def markdown_prose(blocks: Iterable[str], source: str) -> str:
     text = _FRONT_MATTER.sub("", _whole(blocks, source, MAX_MARKDOWN), count=1)
     markdown = MarkdownIt("commonmark", {"maxNesting": MAX_MARKDOWN_DEPTH + 1})
     markdown.enable(["table", "strikethrough"])
-    tokens = markdown.parse(text)
-    # The library drops what lies deeper without a word.
-    if any(token.level >= MAX_MARKDOWN_DEPTH for token in tokens):
-        raise ArcwiseError(
-            f"{source}: blocks are nested deeper than the limit of {MAX_MARKDOWN_DEPTH}"
-        )
-    return html_prose([markdown.renderer.render(tokens, markdown.options, {})], source)
+
+    def check_depth(state: Any) -> None:
+        if any(_markdown_depth(token) >= MAX_MARKDOWN_DEPTH for token in state.tokens):
+            raise ArcwiseError(
+                f"{source}: blocks or brackets are nested deeper than the limit of "
+                f"{MAX_MARKDOWN_DEPTH}"
+            )
+
+    # The library would drop deeper blocks without a word, and take minutes over deeper brackets.
+    markdown.core.ruler.before("inline", "check_depth", check_depth)
+    return html_prose([markdown.render(text)], source)
+
+
+def _markdown_depth(token: Any) -> int:
+    """Return how deep a block lies, or how many square brackets are open in it if that is more."""
+    deepest, brackets = token.level, 0
+    if token.type == "inline":
+        for bracket in _BRACKET.findall(token.content):
+            brackets = brackets + 1 if bracket == "[" else max(brackets - 1, 0)
+            deepest = max(deepest, brackets)
+    return deepest
 
 
 def _whole(blocks: Iterable[str], source: str, limit: int) -> str:

@@ -80,6 +80,7 @@ def archive(member):
     [
         ("a.html", "<div>" * 100_000, "deeper than the limit of 250"),
         ("a.md", ">" * 5000 + " lost", "deeper than the limit of 100"),
+        ("a.md", "[a" * 100_000, "deeper than the limit of 100"),
         ("a.md", "word " * 1_100_000, "longer than the limit"),
         ("a", b"%PDF-1.7\n\xe2\xe3", "a PDF file; .*pdftotext"),
         ("a.txt", "{\\rtf1 Hi}", "an RTF file; save it as plain text"),
@@ -89,7 +90,7 @@ def archive(member):
         ("a.xml", "<doc>Hi</doc>", "XML; .*--input-format text"),
         ("a.txt", b"\x93Hi\x94", r"^(?!.*latin).*cp1252"),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_what_is_refused(read, name, data, message):
     with pytest.raises(ArcwiseError, match=message):
