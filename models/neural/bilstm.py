@@ -25,65 +25,104 @@ from .tensors import to_numpy
 
 
 class BiLstmNetwork(Network):
+    """Embeds words, reads them with a BiLSTM, and parses and tags from the resulting vectors.
+
+    `models/onnx/` computes the same from the same weights, so a change here needs one there.
+
+    Args:
+        blueprint: The model.
+        pass_index: Which pass this is, from 0.
+        first_member: In an ensemble, the network that holds the pretrained inputs for all others.
+
+    Attributes:
+        width: The size of a word's vector in context.
+    """
+
     def __init__(
-        self, blueprint: Blueprint, step: int, lender: "BiLstmNetwork | None" = None
+        self, blueprint: Blueprint, pass_index: int, first_member: "BiLstmNetwork | None" = None
     ) -> None:
-        super().__init__(blueprint, step)
+        super().__init__(blueprint, pass_index)
         self.addresses = [Address.parse(address) for address in blueprint.system.addresses]
         self.width = 2 * self.config.lstm
-        self.embedder: Embedder = Embedder(blueprint, step, lender and lender.embedder)
-        tokenizer = transformer.tokenizer if (transformer := self.embedder.transformer) else ""
+        first_embedder = first_member.embedder if first_member else None
+        self.embedder: Embedder = Embedder(blueprint, pass_index, first_embedder)
+        tokenizer = self.embedder.transformer.tokenizer if self.embedder.transformer else ""
         self.reader: InputReader = (
-            lender.reader if lender else InputReader(blueprint, step, tokenizer)
+            first_member.reader if first_member else InputReader(blueprint, pass_index, tokenizer)
         )
         self.lstm = BiLstm(self.config)
-        self.layer = ParserLayer(blueprint, self.width, step, own_root=False)
+        self.layer = ParserLayer(blueprint, self.width, pass_index, own_root=False)
         self.taggers = nn.ModuleDict(
             {name: nn.Linear(self.width, len(values)) for name, values in blueprint.tags.items()}
         )
-        self.register_load_state_dict_pre_hook(_complete)
+        self.register_load_state_dict_pre_hook(_accept_model_files)
 
     def inputs(self, sentences: Sequence[Sentence]) -> Inputs:
-        """The tensors that `forward` reads of these sentences, on the CPU."""
+        """Return the tensors that `forward` reads of these sentences, on the CPU."""
         return self.reader(Batch(list(as_sentences(sentences)), self.blueprint), None)
 
     def forward(self, sentences: Sequence[Sentence] | Inputs) -> Tensor:
-        """A vector for each word in its context: (sentences, words, width), padded with zeros."""
+        """Give each word a vector in its context.
+
+        Args:
+            sentences: Sentences, or what `inputs` made of them, on any device.
+
+        Returns:
+            The vectors, (sentences, words, width), padded with zeros.
+        """
         inputs = sentences if isinstance(sentences, Inputs) else self.inputs(sentences)
         inputs = inputs.to(self.device)
-        return self.encode(inputs)[1] * inputs.padding.real[1:].T[:, :, None]
+        _, vectors = self.encode(inputs)
+        is_word = inputs.padding.real[1:].T
+        return vectors * is_word[:, :, None]
 
     def encode(self, inputs: Inputs) -> tuple[Tensor, Tensor]:
-        """The vectors of ROOT, (sentences, width), and of the words, (sentences, words, width)."""
+        """Run the encoder on inputs that are on the network's device.
+
+        Returns:
+            The vectors of ROOT, (sentences, width), and those of the words, (sentences, words,
+            width). Their padding is not zero.
+        """
         grid = self.lstm(self.embedder(inputs), inputs.padding)
         root, words = grid.split([1, len(grid) - 1])
         return root.squeeze(0), words.transpose(0, 1)
 
-    def loss(self, lesson: PassBatch) -> Tensor:
-        (targets,), (roots, vectors) = lesson.targets, self.encode(lesson.inputs)
+    def loss(self, batch: PassBatch) -> Tensor:
+        """Return the layer's loss plus that of each tagger, as a mean per word."""
+        (targets,) = batch.targets
+        roots, vectors = self.encode(batch.inputs)
         total = self.layer.loss(vectors, targets, roots)
         if self.taggers:
-            tokens = self.layer.tokens(vectors, targets.padding, roots)[:-1]
+            tokens = self.layer.tokens(vectors, targets.padding, roots)[:-1]  # less "no token"
             for name, tagger in self.taggers.items():
-                total = total + class_loss(tagger(tokens), lesson.tags[name]) / len(targets.words)
+                total = total + class_loss(tagger(tokens), batch.tags[name]) / len(targets.words)
         return total
 
     def tokens(self, inputs: Inputs) -> Tensor:
-        """(nodes, width)"""
+        """Encode inputs from any device, and return the vector of each node: (nodes, width)."""
         inputs = inputs.to(self.device)
         roots, vectors = self.encode(inputs)
         return self.layer.tokens(vectors, inputs.padding, roots)
 
     @torch.no_grad()
-    def explore(self, lessons: Sequence[PassBatch]) -> list[Targets]:
-        """For lessons on the CPU, the targets that this network's own choices lead to."""
-        parts = [self.tokens(lesson.inputs) for lesson in lessons]
-        tokens = torch.cat([*(part[:-1] for part in parts), parts[0][-1:]])
-        batches = [lesson.targets[0] for lesson in lessons]
-        return roll_out(self.blueprint, self.layer.scorer(tokens), batches)
+    def explore(self, batches: Sequence[PassBatch]) -> list[Targets]:
+        """Make targets of the states that this network's own choices lead to.
 
-    def scorer(self, batch: Batch, given: Arcs | None) -> LateLabeller:
-        return self.scorer_of(self.reader(batch, given))
+        Args:
+            batches: Training batches on the CPU. Many at a time are quicker than few.
+
+        Returns:
+            New targets for each batch, on the CPU.
+        """
+        by_batch = [self.tokens(batch.inputs) for batch in batches]
+        no_token = by_batch[0][-1:]  # each batch ends with this node, which is needed only once
+        tokens = torch.cat([*(each[:-1] for each in by_batch), no_token])
+        gold = [batch.targets[0] for batch in batches]
+        return roll_out(self.blueprint, self.layer.scorer(tokens), gold)
+
+    def scorer(self, batch: Batch, given_arcs: Arcs | None) -> LateLabeller:
+        """Encode a batch, and return what scores its transitions, labels and tags."""
+        return self.scorer_of(self.reader(batch, given_arcs))
 
     @torch.no_grad()
     def scorer_of(self, inputs: Inputs) -> LateLabeller:
@@ -94,8 +133,14 @@ class BiLstmNetwork(Network):
         return scorer
 
 
-def _complete(network: BiLstmNetwork, state: dict[str, Tensor], prefix: str, *_: Any) -> None:
-    """Weights of format 1 have other names, and a model file describes the layer in its header."""
+def _accept_model_files(
+    network: BiLstmNetwork, state: dict[str, Tensor], prefix: str, *_: Any
+) -> None:
+    """Bring saved weights into the form of `state_dict`, just before they are loaded.
+
+    Weights of format 1 have other names. And a model file lacks the layer's extra state, since
+    its header says the same.
+    """
     for key in [key for key in state if key.startswith(prefix)]:
         state[prefix + renamed(key.removeprefix(prefix))] = state.pop(key)
     state.setdefault(f"{prefix}layer._extra_state", network.layer.get_extra_state())

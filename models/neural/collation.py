@@ -1,5 +1,7 @@
-"""Annotated sentences to the tensors of a training step. This needs no weights, so it can run in a
-DataLoader's workers."""
+"""Annotated sentences to the tensors of a training step.
+
+This needs no weights, so it can run in a DataLoader's workers.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -23,68 +25,112 @@ from .tensors import Device, indices, moved
 
 
 class PassBatch(NamedTuple):
-    """For one pass of a BiLSTM network."""
+    """What one pass of a BiLSTM network learns from in a training step.
+
+    Attributes:
+        inputs: What the encoder reads.
+        targets: One set of targets; or after exploring, one for each member of an ensemble.
+        tags: By predicted column, the number of each node's value or -1, (nodes,).
+    """
 
     inputs: Inputs
-    targets: list[Targets]  # one, or after exploring, one for each member of an ensemble
-    tags: dict[str, Tensor]  # (nodes,): the number of each predicted column's value, or -1
+    targets: list[Targets]
+    tags: dict[str, Tensor]
 
 
 class FeatureBatch(NamedTuple):
-    """For one pass of the incremental network."""
+    """What one pass of the incremental network learns from in a training step.
 
-    values: Tensor  # (states, columns): those of the feature model
-    legal: Tensor  # (states, transitions)
+    Attributes:
+        values: The values of the feature model, (states, columns).
+        legal: Whether a transition's precondition holds, (states, transitions).
+        correct: Whether the oracle agrees with a transition, (states, transitions).
+        rows: The state in which each arc is built, (arcs,).
+        actions: The transition that builds it, (arcs,).
+        labels: The number of its label, (arcs,).
+        words: Each word's node, (words,).
+    """
+
+    values: Tensor
+    legal: Tensor
     correct: Tensor
-    rows: Tensor  # (arcs,): the states in which an arc is built
-    actions: Tensor  # (arcs,): by which transition
-    labels: Tensor  # (arcs,)
-    words: Tensor  # (words,): each word's node
+    rows: Tensor
+    actions: Tensor
+    labels: Tensor
+    words: Tensor
 
 
 class TrainingBatch(NamedTuple):
-    """A training batch. From a teacher, each correct answer is a row of probabilities."""
+    """The tensors of a training step. From a teacher, each answer is a row of probabilities.
 
-    lessons: list[PassBatch | FeatureBatch]  # by pass
+    Attributes:
+        passes: The same sentences for each pass of the parser. Most models have only one.
+    """
+
+    passes: list[PassBatch | FeatureBatch]
+
+    @property
+    def lessons(self) -> list[PassBatch | FeatureBatch]:
+        """Another name for `passes`, which programs written for earlier releases use."""
+        return self.passes
 
     @property
     def words(self) -> int:
-        first = self.lessons[0]
+        """The number of words in the batch."""
+        first = self.passes[0]
         return len(first.targets[0].words if isinstance(first, PassBatch) else first.words)
 
     def to(self, device: Device, non_blocking: bool = True) -> "TrainingBatch":
+        """Return a copy with every tensor on `device`. Copies to CUDA never block."""
         return moved(self, device)
 
 
 class Shares(NamedTuple):
-    """Each node's likeliest classes, with their probabilities. Both are (nodes, a few)."""
+    """A teacher's likeliest few classes for each node, and their probabilities: (nodes, few)."""
 
     classes: np.ndarray
     probabilities: np.ndarray
 
 
 class Example(NamedTuple):
-    """What is computed of a sentence once for all epochs."""
+    """A training sentence, with all that is computed of it once for all epochs.
+
+    Attributes:
+        sentence: The sentence.
+        values: The vocabulary's numbers for its ROOT and words, (nodes, columns).
+        tags: The numbers of their gold tags, (nodes, predicted columns).
+        passes: Its derivation in each pass.
+        taught: A teacher's probabilities, if there is one: of labels, then of each tag column.
+    """
 
     sentence: Sentence
-    values: np.ndarray  # (nodes, columns)
-    tags: np.ndarray  # (nodes, predicted columns)
+    values: np.ndarray
+    tags: np.ndarray
     passes: Sequence[Derived]
-    taught: Sequence[Shares] = ()  # a teacher's labels, and then each column of its tags
+    taught: Sequence[Shares] = ()
 
 
 class Collator:
-    """Turns sentences into examples, and examples into training batches."""
+    """Turns sentences into examples, and examples into training batches.
+
+    Args:
+        blueprint: The model.
+        tokenizer: That of the model's transformer, as JSON, if the transformer is trained.
+        frozen: Gives the transformer's vectors, if it is not.
+    """
 
     def __init__(
         self, blueprint: Blueprint, tokenizer: str = "", frozen: WordEncoder | None = None
     ) -> None:
         self.blueprint, self.bilstm = blueprint, blueprint.config.reads_with_bilstm
-        steps = range(blueprint.passes if self.bilstm else 0)
-        self.readers = [InputReader(blueprint, step, tokenizer, frozen) for step in steps]
-        self.no_token = blueprint.vocabulary.special[1:]
+        self.readers: list[InputReader] = []
+        if self.bilstm:
+            passes = range(blueprint.passes)
+            self.readers = [InputReader(blueprint, k, tokenizer, frozen) for k in passes]
+        self.no_token = blueprint.vocabulary.special[1:]  # the values of a batch's last node
 
     def observer(self) -> tuple[Sequence[Address], Observe]:
+        """Return the addresses that the network reads, and what records a state for it."""
         if self.bilstm:
             return node_observer(self.blueprint)
         extractor = Extractor(self.blueprint, self.blueprint.features)
@@ -93,19 +139,25 @@ class Collator:
     def examples(
         self, sentences: Sequence[Sentence], graphs: Sequence[Sequence[Tree]]
     ) -> list[Example]:
-        batch, found = Batch(sentences, self.blueprint), []
+        """Run the oracle, and make an example of each sentence.
+
+        Args:
+            sentences: Annotated sentences.
+            graphs: For each, the arcs to build in every pass, as from `Blueprint.graphs`.
+        """
+        batch, examples = Batch(sentences, self.blueprint), []
         values, tags = batch.values, self.tags(batch)
         by_pass = [
-            derive(self.blueprint, step, sentences, graphs, *self.observer())
-            for step in range(self.blueprint.passes)
+            derive(self.blueprint, pass_index, sentences, graphs, *self.observer())
+            for pass_index in range(self.blueprint.passes)
         ]
         for sentence, root, *passes in zip(sentences, batch.roots, *by_pass, strict=True):
             nodes = slice(root, root + len(sentence) + 1)
-            found.append(Example(sentence, values[nodes], tags[nodes], passes))
-        return found
+            examples.append(Example(sentence, values[nodes], tags[nodes], passes))
+        return examples
 
     def tags(self, batch: Batch) -> np.ndarray:
-        """(nodes, predicted columns)"""
+        """Return the numbers of the gold tags, or NONE: (nodes, predicted columns)."""
         tags = np.full((batch.size, len(self.blueprint.tags)), NONE)
         for k, (name, known) in enumerate(self.blueprint.tags.items()):
             numbers = {value: number for number, value in enumerate(known)}
@@ -114,50 +166,64 @@ class Collator:
         return tags
 
     def collate(self, examples: Sequence[Example]) -> TrainingBatch:
-        sentences, values, tags, passes, taught = zip(*examples, strict=True)
-        batch, by_pass = Batch(sentences, self.blueprint), list(zip(*passes, strict=True))
-        labels, classes = None, map(indices, np.concatenate(tags).T)
-        if taught[0]:
-            sizes = map(len, (self.blueprint.labels, *self.blueprint.tags.values()))
-            labels, *classes = map(_spread, zip(*taught, strict=True), sizes)
+        """Join examples into the tensors of one training step, on the CPU."""
+        batch = Batch([each.sentence for each in examples], self.blueprint)
+        by_pass = list(zip(*(each.passes for each in examples), strict=True))
+        soft_labels, tags = self._labels_and_tags(examples)
         if not self.bilstm:
-            return TrainingBatch([_feature_lesson(batch, derived, labels) for derived in by_pass])
-        batch.values = np.concatenate([*values, self.no_token])
-        by_column = dict(zip(self.blueprint.tags, classes, strict=True))
-        lessons, given = [], None
+            return TrainingBatch([_feature_batch(batch, each, soft_labels) for each in by_pass])
+
+        batch.values = np.concatenate([*(each.values for each in examples), self.no_token])
+        tags_by_column = dict(zip(self.blueprint.tags, tags, strict=True))
+        passes, earlier_arcs = [], None
         for reader, derived in zip(self.readers, by_pass, strict=True):
-            inputs = reader(batch, given)
+            inputs = reader(batch, earlier_arcs)
             targets = make_targets(batch, derived, inputs.padding)
-            if labels is not None:
-                targets = targets._replace(labels=labels[targets.words])
-            lessons.append(PassBatch(inputs, [targets], by_column))
-            if reader is not self.readers[-1]:
-                heads, numbers = batch.joined([each.gold for each in derived])
-                given = Arcs(heads, np.where(heads == NONE, NONE, numbers))
-        return TrainingBatch(lessons)
+            if soft_labels is not None:
+                targets = targets._replace(labels=soft_labels[targets.words])
+            passes.append(PassBatch(inputs, [targets], tags_by_column))
+            if reader is not self.readers[-1]:  # the next pass learns from this one's gold arcs
+                heads, labels = batch.joined([each.gold for each in derived])
+                earlier_arcs = Arcs(heads, np.where(heads == NONE, NONE, labels))
+        return TrainingBatch(passes)
+
+    def _labels_and_tags(self, examples: Sequence[Example]) -> tuple[Tensor | None, list[Tensor]]:
+        """Return a teacher's probabilities of labels and tags, or else None and the gold tags."""
+        if not examples[0].taught:
+            gold_tags = np.concatenate([each.tags for each in examples])
+            return None, [indices(column) for column in gold_tags.T]
+        by_column = zip(*(each.taught for each in examples), strict=True)
+        sizes = map(len, (self.blueprint.labels, *self.blueprint.tags.values()))
+        labels, *tags = map(_all_probabilities, by_column, sizes)
+        return labels, tags
 
 
-def _spread(shares: Sequence[Shares], size: int) -> Tensor:
-    """The probabilities of all classes: (nodes, size)."""
-    classes, probabilities = map(np.concatenate, zip(*shares, strict=True))
+def _all_probabilities(by_sentence: Sequence[Shares], size: int) -> Tensor:
+    """Spread the likeliest classes over (nodes, size), with zeros for all other classes."""
+    classes, probabilities = map(np.concatenate, zip(*by_sentence, strict=True))
     spread = torch.zeros(len(classes), size, dtype=torch.float32)
     return spread.scatter_add_(1, indices(classes), torch.from_numpy(probabilities))
 
 
-def _feature_lesson(
-    batch: Batch, derived: Sequence[Derived], taught: Tensor | None
+def _feature_batch(
+    batch: Batch, derived: Sequence[Derived], soft_labels: Tensor | None
 ) -> FeatureBatch:
-    values = np.concatenate([each.observed for each in derived])
+    """Join one pass's derivations for the incremental network."""
     actions = np.concatenate([each.actions for each in derived])
-    attached = np.concatenate([each.attached for each in derived])
+    attached = np.concatenate([each.attached for each in derived])  # counted from their own ROOT
+    roots = batch.roots.repeat([len(each.actions) for each in derived])
     rows = np.flatnonzero(attached != NONE)
-    words = (attached + batch.roots.repeat([len(each.actions) for each in derived]))[rows]
-    labels = indices(batch.joined([each.gold for each in derived]).labels)
+    dependents = indices((attached + roots)[rows])
+    labels = soft_labels
+    if labels is None:
+        labels = indices(batch.joined([each.gold for each in derived]).labels)
+    legal, correct = oracle_masks(derived)
     return FeatureBatch(
-        indices(values),
-        *oracle_masks(derived),
-        indices(rows),
-        indices(actions[rows]),
-        (labels if taught is None else taught)[indices(words)],
-        indices(batch.words),
+        values=indices(np.concatenate([each.observed for each in derived])),
+        legal=legal,
+        correct=correct,
+        rows=indices(rows),
+        actions=indices(actions[rows]),
+        labels=labels[dependents],
+        words=indices(batch.words),
     )

@@ -6,7 +6,15 @@ from ...parser.errors import ArcwiseError
 
 
 def choose_device(name: str) -> torch.device:
-    """`auto` is CUDA if there is any. Other accelerators are used only when they are named."""
+    """Return the device of this name, after trying it out.
+
+    Args:
+        name: A torch device, or "auto" for CUDA if there is any and else the CPU. Other
+            accelerators are used only when they are named.
+
+    Raises:
+        ArcwiseError: If torch cannot make a tensor there.
+    """
     if name == "auto":
         return torch.device("cuda" if torch.cuda.is_available() else "cpu")
     try:
@@ -17,7 +25,11 @@ def choose_device(name: str) -> torch.device:
 
 
 def check_bf16(device: torch.device) -> None:
-    """Many CPUs have no LSTM in bf16, and torch tells only by failing."""
+    """Make sure that the BiLSTM can run in bf16 on this device.
+
+    Raises:
+        ArcwiseError: On a CPU that has no LSTM in bf16, which torch tells only by failing.
+    """
     if device.type != "cpu":
         return
     try:

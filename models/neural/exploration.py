@@ -1,10 +1,11 @@
 """Training on the states that a network's own choices lead to (Goldberg and Nivre 2012).
 
-The network is rolled over many batches at once, between updates, as in DAgger (Ross et al. 2011).
-So a training step finds its states ready, and never has to wait for a decision.
+The network parses many batches at once, between updates, as in DAgger (Ross et al. 2011). So a
+training step finds its states ready, and never has to wait for a decision.
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -18,48 +19,76 @@ from .scorer import LayerScorer
 from .targets import Targets
 from .tensors import indices
 
+IDLE_COST = 0.5  # less than a lost arc, so an idle transition is correct only if nothing else is
+
+
+class _Visited(NamedTuple):
+    """The states that were met in parsing, in the order of meeting."""
+
+    sentences: np.ndarray  # (states,)
+    nodes: np.ndarray  # (states, addresses)
+    legal: np.ndarray  # (states, transitions)
+    correct: np.ndarray  # (states, transitions), by the dynamic oracle
+
 
 def roll_out(
     blueprint: Blueprint, scorer: LayerScorer, batches: Sequence[Targets]
 ) -> list[Targets]:
-    """New states for these batches, with the dynamic oracle's verdicts. `scorer` has their nodes
-    end to end, and all targets are on the CPU."""
-    lengths = torch.cat([each.padding.real.sum(0) - 1 for each in batches]).numpy()
-    layout, counts = Layout(lengths, blueprint), [each.padding.real.shape[1] for each in batches]
-    firsts = np.cumsum([0, *counts])[:-1]  # each batch's first sentence
-    starts, heads = layout.roots[firsts], np.full(layout.size, NONE)
-    heads[layout.words] = torch.cat([each.heads for each in batches]).numpy()
-    heads[layout.words] += starts.repeat([len(each.heads) for each in batches])
+    """Parse some batches, and make targets of the states that are met on the way.
 
-    sentences, nodes, legal, correct = _visit(layout, scorer, heads)
-    order = np.argsort(sentences, kind="stable")
-    parts = np.split(order, np.searchsorted(sentences[order], firsts[1:]))
+    Args:
+        blueprint: The model, whose system must have a dynamic oracle.
+        scorer: Scores the sentences of all batches, whose nodes it has end to end.
+        batches: The static oracle's targets, on the CPU. They supply the gold trees.
+
+    Returns:
+        For each batch, targets with the new states and the dynamic oracle's verdicts on them.
+    """
+    lengths = [each.padding.real.sum(0) - 1 for each in batches]  # without ROOT
+    layout = Layout(torch.cat(lengths).numpy(), blueprint)
+    first_sentences = np.cumsum([0, *map(len, lengths)])[:-1]
+    first_nodes = layout.roots[first_sentences]
+    gold_heads = np.full(layout.size, NONE)
+    gold_heads[layout.words] = np.concatenate(
+        [each.heads.numpy() + first for each, first in zip(batches, first_nodes, strict=True)]
+    )
+
+    visited = _visit(layout, scorer, gold_heads)
+    by_sentence = np.argsort(visited.sentences, kind="stable")
+    borders = np.searchsorted(visited.sentences[by_sentence], first_sentences[1:])
     explored = []
-    for start, each, rows in zip(starts, batches, parts, strict=True):
-        no_token = len(each.padding.cells)
+    for targets, first, rows in zip(
+        batches, first_nodes, np.split(by_sentence, borders), strict=True
+    ):
+        nodes, no_token = visited.nodes[rows], len(targets.padding.cells)
         explored.append(
-            each._replace(
-                states=indices(np.where(nodes[rows] == NONE, no_token, nodes[rows] - start)),
-                legal=torch.from_numpy(legal[rows]),
-                correct=torch.from_numpy(correct[rows]),
+            targets._replace(
+                states=indices(np.where(nodes == NONE, no_token, nodes - first)),
+                legal=torch.from_numpy(visited.legal[rows]),
+                correct=torch.from_numpy(visited.correct[rows]),
             )
         )
     return explored
 
 
-def _visit(layout: Layout, scorer: LayerScorer, heads: np.ndarray) -> list[np.ndarray]:
-    """By state: its sentence, its nodes, and the legal and the correct transitions. Choices are
-    sampled, and a wrong one is followed with probability `exploration`."""
-    state = Lockstep.of(layout, 0, None, scorer.addresses)
-    costs, steps = state.oracle(heads), []
+def _visit(layout: Layout, scorer: LayerScorer, gold_heads: np.ndarray) -> _Visited:
+    """Parse all sentences, drawing each transition by its probability.
+
+    With the probability `training.exploration` the draw is among all legal transitions, and
+    otherwise among the correct ones.
+    """
+    state, steps = Lockstep.of(layout, 0, None, scorer.addresses), []
+    arcs_lost = state.oracle(gold_heads)
     idle = np.array([each in state.system.idle for each in state.system.transitions])
+    exploration = layout.blueprint.config.training.exploration
     random = np.random.default_rng(int(torch.randint(1 << 31, (), device="cpu")))
     while len(state.active):
         legal = state.legal()
-        cost = np.where(legal, costs() + idle / 2, np.inf)
+        cost = np.where(legal, arcs_lost() + IDLE_COST * idle, np.inf)
         correct = cost == cost.min(1, keepdims=True)
-        steps.append((state.active, state.nodes(scorer.addresses), legal, correct))
-        follow = random.random((len(legal), 1)) < layout.blueprint.config.training.exploration
+        steps.append(_Visited(state.active, state.nodes(scorer.addresses), legal, correct))
+        may_err = random.random((len(legal), 1)) < exploration
+        # The best of logits with Gumbel noise is a draw from their softmax.
         scores = scorer.transitions(state, legal) + random.gumbel(size=legal.shape)
-        state.apply(best(scores, np.where(follow, legal, correct)))  # a sample, by the noise
-    return [np.concatenate(column) for column in zip(*steps, strict=True)]
+        state.apply(best(scores, np.where(may_err, legal, correct)))
+    return _Visited(*map(np.concatenate, zip(*steps, strict=True)))

@@ -15,25 +15,35 @@ from ..spec.blueprint import Blueprint
 from .tensors import Device, Padding, indices, moved
 from .transformer import Pieces
 
-PIECES_PER_CALL = 4096
+PIECES_PER_CALL = 4096  # subwords, with padding, that a transformer reads at a time
 
 
 class Inputs(NamedTuple):
     """What a BiLSTM network reads of some sentences.
 
     Nodes are each sentence's ROOT and words in turn, and a last one for "no token".
+
+    Attributes:
+        values: The vocabulary's number for each attribute of a node, (nodes, columns).
+        padding: Where each node lies among the padded sentences.
+        given: In a later pass, the label and the side of the arc that a node has already, as one
+            number, (nodes,).
+        vectors: Each node's row among the pretrained word vectors, if there are any, (nodes,).
+        pieces: The subwords, if a transformer has yet to read them.
+        words: Each word's node, if there is a transformer, (words,).
+        encoded: What the transformer gave for the words, once it has run, (words, layers, width).
     """
 
-    values: Tensor  # (nodes, columns): the vocabulary's numbers
+    values: Tensor
     padding: Padding
-    given: Tensor | None  # (nodes,): in a later pass, the label and side of an arc that is there
-    vectors: Tensor | None  # (nodes,): the row among the pretrained vectors
-    pieces: list[Pieces]  # the subwords, if a transformer has yet to read them
-    words: Tensor | None = None  # (words,): each word's node, if there is a transformer
-    encoded: Tensor | None = None  # (words, layers, width): what the transformer gave for them
+    given: Tensor | None
+    vectors: Tensor | None
+    pieces: list[Pieces]
+    words: Tensor | None = None
+    encoded: Tensor | None = None
 
     def to(self, device: Device, non_blocking: bool = True) -> "Inputs":
-        """Return a copy with every tensor on `device`."""
+        """Return a copy with every tensor on `device`. Copies to CUDA never block."""
         return moved(self, device)
 
 
@@ -42,7 +52,7 @@ class InputReader:
 
     Args:
         blueprint: The model.
-        step: The index of the pass.
+        pass_index: Which pass reads them, from 0.
         tokenizer: That of the model's transformer, as JSON, if its subwords are wanted.
         frozen: Gives the transformer's vectors instead, if it is not being trained.
     """
@@ -50,11 +60,12 @@ class InputReader:
     def __init__(
         self,
         blueprint: Blueprint,
-        step: int,
+        pass_index: int,
         tokenizer: str = "",
         frozen: WordEncoder | None = None,
     ) -> None:
-        self.step, self.rows, self.frozen = step, vector_numbers(blueprint), frozen
+        self.pass_index, self.frozen = pass_index, frozen
+        self.vector_numbers = vector_numbers(blueprint)
         self.subwords: Subwords | None = None
         if not frozen and (description := EncoderDescription.of(blueprint)):
             self.subwords = Subwords(tokenizer or description.tokenizer, description)
@@ -63,12 +74,14 @@ class InputReader:
     def __deepcopy__(self, memo: dict[int, Any]) -> "InputReader":
         return self  # it never changes, and may be large
 
-    def __call__(self, batch: Batch, given: Arcs | None) -> Inputs:
+    def __call__(self, batch: Batch, given_arcs: Arcs | None) -> Inputs:
+        """Return the tensors of a batch, on the CPU. Only a later pass reads `given_arcs`."""
+        numbers = self.vector_numbers
         inputs = Inputs(
-            indices(batch.values),
-            Padding.of(batch),
-            indices(given_kinds(batch, given)) if self.step else None,
-            indices(vector_rows(batch, self.rows)) if self.rows else None,
+            values=indices(batch.values),
+            padding=Padding.of(batch),
+            given=indices(given_kinds(batch, given_arcs)) if self.pass_index else None,
+            vectors=indices(vector_rows(batch, numbers)) if numbers else None,
             pieces=[],
         )
         if self.frozen:
@@ -85,7 +98,7 @@ class InputReader:
         shares, calls = subword_shares(windows, len(batch.words)), []
         lengths = [len(window.ids) for window in windows]
         for group in by_length(lengths, PIECES_PER_CALL, PIECES_PER_CALL):
-            shape = len(group), lengths[group[0]]
+            shape = len(group), lengths[group[0]]  # a group's longest window comes first
             ids, owners = np.full(shape, self.padding_id), np.full(shape, NONE)
             mask = np.zeros(shape, int)
             for row, window in enumerate(windows[k] for k in group):

@@ -16,11 +16,12 @@ from ...parser.systems import SYSTEMS, Attardi, register_system
 from ..spec.blueprint import Blueprint
 from ..spec.config import Config
 
+# The settings that a layer reads, and the fields of its blueprint that describe the trees.
 SETTINGS = (
     *("system", "degree", "extract", "pseudo_projective", "later", "lift"),
     *("network.hidden", "training.head_loss", "training.exploration"),
 )
-TREES = ("single_root", "labels", "root_labels", "word_labels", "restoring")
+TREE_FIELDS = ("single_root", "labels", "root_labels", "word_labels", "restoring")
 
 
 def treebank_blueprint(
@@ -28,6 +29,16 @@ def treebank_blueprint(
     system: str | TransitionSystem | type[TransitionSystem] | None,
     config: Config,
 ) -> Blueprint:
+    """Make the blueprint of a layer that has no encoder, and so no vocabulary.
+
+    Args:
+        train: Annotated sentences.
+        system: Takes the place of the system in `config`. A new class is registered by its name.
+        config: Only its `SETTINGS` and `root` are read.
+
+    Raises:
+        ArcwiseError: If `config` asks for several passes, or another system has the same name.
+    """
     if config.later:
         raise ArcwiseError("a ParserLayer is one pass, so it takes no [[later]] rules")
     settings = {key: value for key, value in config.flat().items() if key in (*SETTINGS, "root")}
@@ -45,23 +56,29 @@ def treebank_blueprint(
 
 
 class LayerSpec(NamedTuple):
+    """The arguments that rebuild a `ParserLayer`, which keeps them in its `state_dict`."""
+
     blueprint: Blueprint
     width: int
-    step: int
+    pass_index: int
 
     def encode(self) -> Tensor:
-        """JSON in a tensor of bytes, so that any format for weights can hold it."""
+        """Write it as JSON in a tensor of bytes, which any format for weights can hold."""
         settings = self.blueprint.config.flat()
+        trees = {name: getattr(self.blueprint, name) for name in TREE_FIELDS}
+        if self.blueprint.constraints:
+            trees["constraints"] = self.blueprint.constraints
         described = {
             "settings": {key: settings[key] for key in SETTINGS},
-            "trees": {name: getattr(self.blueprint, name) for name in TREES},
+            "trees": trees,
             "width": self.width,
-            "step": self.step,
+            "step": self.pass_index,
         }
         return torch.frombuffer(bytearray(json.dumps(described).encode()), dtype=torch.uint8)
 
     @classmethod
     def decode(cls, encoded: Tensor) -> "LayerSpec":
+        """Read what `encode` wrote, on whichever device and in whichever type it now is."""
         described = json.loads(encoded.to("cpu", torch.uint8).numpy().tobytes())
         blueprint = Blueprint(
             Config().updated(described["settings"]),

@@ -12,24 +12,39 @@ from ..spec.labels import label_parts
 
 
 def embedding_table(rows: int, width: int, scale: float) -> nn.Parameter:
+    """Make a (rows, width) weight, drawn uniformly between `-scale` and `scale`."""
     return nn.Parameter(torch.empty(rows, width).uniform_(-scale, scale))
 
 
 def constant(values: Any) -> nn.Buffer:
-    """A tensor that follows its module to a device, but is not saved with it."""
+    """Make a tensor that follows its module to a device, but is not saved with it."""
     return nn.Buffer(torch.tensor(values, device="cpu"), persistent=False)
 
 
 def summed_rows(table: Tensor, rows: Tensor, kept: Tensor) -> Tensor:
-    """The sum of the `kept` ones among `table[rows]`, over the last axis of `rows`."""
+    """Sum several embeddings for each item.
+
+    Args:
+        table: The embeddings, (vocabulary, width).
+        rows: The rows of `table` that each item has, (items, columns).
+        kept: Which of those count, (items, columns).
+
+    Returns:
+        The sums, (items, width).
+    """
     weights = kept.to(table.dtype)
-    if table.is_cpu:  # this never holds the single rows, which a CPU would pay for
+    if table.is_cpu:  # a bag never holds the single rows, which a CPU would pay for
         return nn.functional.embedding_bag(rows, table, mode="sum", per_sample_weights=weights)
     return (nn.functional.embedding(rows, table) * weights[..., None]).sum(1)
 
 
 class Dropout(nn.Module):
-    """Dropout whose rate a short training run can turn down."""
+    """Dropout that is quick on a CPU, and whose rate a short training run can turn down.
+
+    Attributes:
+        full_rate: The rate that the settings ask for.
+        strength: The share of that rate that is applied. Training sets it.
+    """
 
     def __init__(self, rate: float) -> None:
         super().__init__()
@@ -37,60 +52,81 @@ class Dropout(nn.Module):
 
     @property
     def rate(self) -> float:
+        """The share of numbers that is dropped now, which is 0 in eval mode."""
         return self.full_rate * self.strength if self.training else 0
 
     def forward(self, x: Tensor) -> Tensor:
-        if not (self.rate and x.is_cpu):
+        """Zero some numbers of a tensor of any shape, and scale the rest to keep their mean."""
+        if not self.rate or not x.is_cpu or torch.compiler.is_compiling():
             return nn.functional.dropout(x, self.rate, self.training)
         # A CPU draws random numbers one by one. Cutting each 64 bits into four numbers makes this
         # about seven times as fast as torch's dropout.
         bits = torch.empty(x.numel() // 4 + 1, dtype=torch.int64).random_(-(2**63), None)
         draws = bits.view(torch.int16)[: x.numel()].view(x.shape).to(x.dtype)
-        kept = draws.ge_((self.rate - 0.5) * 2**16)
+        kept = draws.ge_((self.rate - 0.5) * 2**16)  # the draws lie between -2**15 and 2**15
         return x * kept.mul_(1 / (1 - self.rate))
 
 
 class LabelOutput(nn.Module):
-    """Scores a label as its plain part plus its pseudo-projective mark, so that a rare pair
-    learns from every arc that shares either."""
+    """Scores a label as the sum of two parts: its plain label, and its pseudo-projective mark.
+
+    So a rare pair learns from every arc that shares either part.
+
+    Args:
+        inputs: The width of the hidden layer that it reads.
+        labels: The labels to score.
+    """
 
     def __init__(self, inputs: int, labels: Sequence[str]) -> None:
         super().__init__()
         names, pairs = label_parts(labels)
-        self.pairs = constant(pairs)
+        self.pairs = constant(pairs)  # (labels, 2): each label's two outputs of `parts`
         self.parts = nn.Linear(inputs, len(names))
 
     def set_labels(self, labels: Sequence[str]) -> None:
+        """Score these labels from now on. They must have as many parts as the earlier ones."""
         self.pairs = constant(label_parts(labels)[1]).to(self.pairs.device)
 
     def forward(self, hidden: Tensor) -> Tensor:
+        """Map (arcs, inputs) to logits, (arcs, labels)."""
         weight, bias = self.parts.weight[self.pairs].sum(1), self.parts.bias[self.pairs].sum(1)
         return nn.functional.linear(hidden, weight, bias)
 
 
 def widened(x: Tensor) -> Tensor:
-    """In at least 32 bits."""
+    """Convert a 16-bit tensor to float32, and leave a wider one as it is."""
     return x.to(torch.promote_types(x.dtype, torch.float32))
 
 
-def transition_loss(masked: Tensor, correct: Tensor) -> Tensor:
-    """The summed negative log probability of taking any correct transition, or where `correct`
-    holds probabilities, the cross-entropy. Illegal transitions have the score -inf."""
-    masked = widened(masked)
+def transition_loss(scores: Tensor, correct: Tensor) -> Tensor:
+    """Sum over states the negative log probability of taking any correct transition.
+
+    Args:
+        scores: Logits, (states, transitions), with -inf for illegal transitions.
+        correct: Which transitions are correct, (states, transitions). If it holds a teacher's
+            probabilities instead, the loss is the cross-entropy with those.
+    """
+    scores = widened(scores)
     if correct.is_floating_point():
-        return -(masked.log_softmax(1).masked_fill(correct == 0, 0) * correct).sum()
-    return (masked.logsumexp(1) - masked.masked_fill(~correct, -torch.inf).logsumexp(1)).sum()
+        return -(scores.log_softmax(1).masked_fill(correct == 0, 0) * correct).sum()
+    return (scores.logsumexp(1) - scores.masked_fill(~correct, -torch.inf).logsumexp(1)).sum()
 
 
 def class_loss(scores: Tensor, classes: Tensor) -> Tensor:
-    """Summed cross-entropy, with a class or the classes' probabilities for each row. NONE is
-    ignored."""
+    """Sum the cross-entropy over the rows of `scores`.
+
+    Args:
+        scores: Logits, (rows, classes).
+        classes: The right class of each row, (rows,), where NONE leaves a row out; or a teacher's
+            probabilities, (rows, classes).
+    """
     scores = widened(scores)
     classes = classes.to(scores.dtype) if classes.is_floating_point() else classes
     return nn.functional.cross_entropy(scores, classes, ignore_index=NONE, reduction="sum")
 
 
 def full_precision(device: torch.device) -> contextlib.AbstractContextManager[Any]:
+    """Return a context in which autocast is off on this device."""
     if torch.amp.autocast_mode.is_autocast_available(device.type):
         return torch.autocast(device.type, enabled=False)
     return contextlib.nullcontext()

@@ -14,16 +14,27 @@ from ..spec.blueprint import Blueprint
 
 
 class Network(nn.Module, ABC):
-    """Scores the transitions and labels of one pass, for any transition system."""
+    """Scores the transitions and labels of one pass, for any transition system.
+
+    Args:
+        blueprint: The model's settings, vocabulary and labels.
+        pass_index: Which pass of a multi-pass parser this is, from 0. Most models have only one.
+
+    Attributes:
+        addresses: The places in a parser configuration whose tokens the network reads.
+        config: The settings under `network`.
+        step: The index of the pass.
+    """
 
     addresses: Sequence[Address]
 
-    def __init__(self, blueprint: Blueprint, step: int) -> None:
+    def __init__(self, blueprint: Blueprint, pass_index: int) -> None:
         super().__init__()
-        self.blueprint, self.step, self.config = blueprint, step, blueprint.config.network
+        self.blueprint, self.step, self.config = blueprint, pass_index, blueprint.config.network
 
     @property
     def device(self) -> torch.device:
+        """Where the weights are."""
         return next(self.parameters()).device
 
     @property
@@ -32,8 +43,18 @@ class Network(nn.Module, ABC):
         return [self]
 
     @abstractmethod
-    def loss(self, lesson: Any) -> Tensor:
-        """The mean per word, from its kind of lesson. Nothing is read back from the device."""
+    def loss(self, batch: Any) -> Tensor:
+        """Return the mean loss per word, without reading anything back from the device.
+
+        Args:
+            batch: This pass's part of a `TrainingBatch`, on the network's device.
+        """
 
     @abstractmethod
-    def scorer(self, batch: Batch, given: Arcs | None) -> Scorer: ...
+    def scorer(self, batch: Batch, given_arcs: Arcs | None) -> Scorer:
+        """Read a batch of sentences, and return what scores their transitions and labels.
+
+        Args:
+            batch: The sentences.
+            given_arcs: The arcs that earlier passes built or that the user fixed, if any.
+        """

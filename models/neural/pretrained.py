@@ -15,21 +15,32 @@ PREFIX = "embedder.pretrained."  # of their weights' names in a network
 
 
 class Pretrained(NamedTuple):
-    """The word vectors and the transformer that a new model starts from."""
+    """The word vectors and the transformer that a new model starts from.
 
-    described: dict[str, Any]  # for the blueprint
-    weights: dict[str, Tensor]  # those that the model file holds, by their names in a network
-    tokenizer: str  # the transformer's, as JSON
+    Attributes:
+        described: Their words, sizes and settings, for the blueprint.
+        weights: Those that the model file will hold, by their names in a network.
+        tokenizer: The transformer's, as JSON.
+    """
+
+    described: dict[str, Any]
+    weights: dict[str, Tensor]
+    tokenizer: str
 
 
 def fetch_pretrained(config: NetworkConfig) -> Pretrained:
-    """Read the word vectors and the transformer that the settings name, if they name any."""
+    """Read the word vectors and the transformer that the settings name, if they name any.
+
+    Raises:
+        ArcwiseError: If either cannot be found or read.
+    """
     described, weights, tokenizer = {}, {}, ""
     if config.vectors:
         words, vectors = read_vectors(config.vectors, config.max_vectors)
         described["vectors"] = {"words": words, "width": vectors.shape[1]}
         vectors /= vectors.std() or 1
-        weights["vectors.table"] = torch.from_numpy(np.vstack([0 * vectors[:1], vectors]))
+        for_unknown_words = np.zeros_like(vectors[:1])
+        weights["vectors.table"] = torch.from_numpy(np.vstack([for_unknown_words, vectors]))
     if config.transformer:
         model, tokenizer, description = fetch_encoder(config)
         described["transformer"] = description.to_json()
@@ -39,11 +50,17 @@ def fetch_pretrained(config: NetworkConfig) -> Pretrained:
 
 
 class WordVectors(nn.Module):
-    """A frozen table of word vectors, under a learned projection."""
+    """A frozen table of word vectors, under a learned projection.
 
-    def __init__(self, network: NetworkConfig, saved: dict[str, Any]) -> None:
+    Args:
+        network: The network's settings.
+        described: The vectors' `words` and `width`, from the blueprint.
+    """
+
+    def __init__(self, network: NetworkConfig, described: dict[str, Any]) -> None:
         super().__init__()
-        rows, width, self.dropout = len(saved["words"]) + 1, saved["width"], network.word_dropout
+        rows, width = 1 + len(described["words"]), described["width"]
+        self.dropout = network.word_dropout
         self.table = nn.Parameter(torch.zeros(rows, width), requires_grad=False)
         self.projection = nn.Linear(width, network.embedding, bias=False)
 

@@ -17,24 +17,51 @@ from .tensors import Device, Padding, indices, moved
 
 
 class Targets(NamedTuple):
-    """Nodes are each sentence's ROOT and words in turn, and a last one for "no token". States and
-    words come sentence by sentence, in order. From a teacher, `correct` and `labels` hold
-    probabilities, and `labels` is then (words, labels)."""
+    """The parser states of some annotated sentences, and the right choice in each.
 
-    states: Tensor  # (states, addresses): the node at each of the system's addresses
-    legal: Tensor  # (states, transitions): whether the preconditions hold
-    correct: Tensor  # (states, transitions): whether the oracle agrees
-    words: Tensor  # (words,): each word's node
-    heads: Tensor  # (words,): the node of its head, once lifted
-    labels: Tensor  # (words,): the number of its label, or -1 for an unknown one
+    `ParserLayer.targets` makes them. They hold only tensors, so a DataLoader's worker can make
+    them and Lightning can move them.
+
+    Tokens are named by their node. The nodes are each sentence's ROOT and words in turn, and a
+    last one for "no token". States and words come sentence by sentence, in order.
+
+    Attributes:
+        states: The node at each of the system's addresses, such as the top of the stack:
+            (states, addresses).
+        legal: Whether a transition's precondition holds, (states, transitions).
+        correct: Whether the oracle agrees with a transition, (states, transitions). From a
+            teacher, it holds probabilities.
+        words: Each word's node, (words,).
+        heads: The node of each word's head, after any pseudo-projective lifting, (words,).
+        labels: The number of each word's label, or -1 for an unknown one, (words,). From a
+            teacher, it holds probabilities, and is (words, labels).
+        padding: Where each node lies among the padded sentences.
+    """
+
+    states: Tensor
+    legal: Tensor
+    correct: Tensor
+    words: Tensor
+    heads: Tensor
+    labels: Tensor
     padding: Padding
 
     def to(self, device: Device, non_blocking: bool = True) -> "Targets":
+        """Return a copy with every tensor on a device.
+
+        Args:
+            device: A torch device.
+            non_blocking: Accepted because Lightning passes it. Copies to CUDA never block.
+        """
         return moved(self, device)
 
 
 def node_observer(blueprint: Blueprint) -> tuple[list[Address], Observe]:
-    """The system's addresses, and what sees the nodes there, counted from ROOT."""
+    """Return the system's addresses, and a function that finds the tokens at them.
+
+    The function maps the states of a batch to (states, addresses). It counts tokens from their own
+    sentence's ROOT, so what it finds holds in any other batch too.
+    """
     addresses = [Address.parse(address) for address in blueprint.system.addresses]
 
     def observe(state: Lockstep) -> np.ndarray:
@@ -45,16 +72,24 @@ def node_observer(blueprint: Blueprint) -> tuple[list[Address], Observe]:
 
 
 def oracle_masks(derived: Sequence[Derived]) -> tuple[Tensor, Tensor]:
-    """The legal and the correct transitions of all states."""
+    """Return the legal and the correct transitions of all states, each (states, transitions)."""
     legal = np.concatenate([each.legal for each in derived])
     correct = np.concatenate([each.correct for each in derived])
     return torch.from_numpy(legal), torch.from_numpy(correct)
 
 
 def make_targets(batch: Layout, derived: Sequence[Derived], padding: Padding) -> Targets:
-    nodes = np.concatenate([each.observed for each in derived])
+    """Join the derivations of single sentences into the targets of a batch.
+
+    Args:
+        batch: Where each sentence's nodes lie.
+        derived: Each sentence's derivation, as `node_observer` saw it.
+        padding: That of the batch.
+    """
+    within_sentence = np.concatenate([each.observed for each in derived])
     roots = batch.roots.repeat([len(each.observed) for each in derived])
-    states = np.where(nodes == NONE, batch.size - 1, nodes + roots[:, None])
+    no_token = batch.size - 1
+    states = np.where(within_sentence == NONE, no_token, within_sentence + roots[:, None])
     heads, labels = batch.joined([each.gold for each in derived])
     heads = np.maximum(heads, batch.root_of)  # a word that a later pass attaches hangs on ROOT
     legal, correct = oracle_masks(derived)

@@ -19,21 +19,34 @@ from .network import Network
 from .tensors import to_numpy
 
 
-def make_network(blueprint: Blueprint, step: int) -> Network:
+def make_network(blueprint: Blueprint, pass_index: int) -> Network:
+    """Make an untrained network for one pass, of the kind that the settings ask for."""
     if blueprint.config.network.members > 1:
-        return Ensemble(blueprint, step)
-    bilstm = blueprint.config.network.encoder == "bilstm"
-    return (BiLstmNetwork if bilstm else IncrementalNetwork)(blueprint, step)
+        return Ensemble(blueprint, pass_index)
+    if blueprint.config.network.encoder == "bilstm":
+        return BiLstmNetwork(blueprint, pass_index)
+    return IncrementalNetwork(blueprint, pass_index)
 
 
 def load_network(
-    blueprint: Blueprint, step: int, arrays: Mapping[str, np.ndarray], device: str = "cpu"
+    blueprint: Blueprint, pass_index: int, arrays: Mapping[str, np.ndarray], device: str = "cpu"
 ) -> Network:
-    """A network in eval mode, with its own copy of these weights."""
+    """Make a network in eval mode, with its own copy of saved weights.
+
+    Args:
+        blueprint: The model.
+        pass_index: Which pass the weights are for, from 0.
+        arrays: The weights, by their names in the network.
+        device: A torch device, or "auto".
+
+    Raises:
+        ArcwiseError: If the device cannot be used, or has too little memory.
+        Misfit: If a weight is missing, unknown or of the wrong shape.
+    """
     chosen = choose_device(device)
-    with torch.inference_mode(False):
+    with torch.inference_mode(False):  # so that it can be trained, wherever it was loaded
         with torch.device("meta"):  # allocates nothing, and leaves the random generator alone
-            network = make_network(blueprint, step)
+            network = make_network(blueprint, pass_index)
         weights = {
             name: torch.from_numpy(array.astype(np.float32 if array.dtype.kind == "f" else int))
             for name, array in arrays.items()
@@ -50,16 +63,24 @@ def load_network(
 
 
 def weights_of(network: Network) -> dict[str, np.ndarray]:
-    """On a CPU in fp32, these arrays share the network's memory."""
+    """Return a network's weights by name. On a CPU in float32, the arrays share its memory."""
     return {
         name: to_numpy(value) if value.is_floating_point() else value.cpu().numpy()
         for name, value in network.state_dict().items()
-        if not name.endswith("._extra_state")  # the blueprint says it all
+        if not name.endswith("._extra_state")  # a model file's header says the same
     }
 
 
 class NeuralGuide(Guide):
-    """Parses with torch, wherever the network is."""
+    """Parses with torch, on whichever device the network is.
+
+    Args:
+        network: The network. It is not copied, so the guide follows any change to it.
+        precision: "bf16" runs it under autocast; any other leaves it as it is.
+
+    Raises:
+        ArcwiseError: If bf16 is asked of a CPU that lacks it.
+    """
 
     def __init__(self, network: Network, precision: str = "fp32") -> None:
         super().__init__(network.blueprint, network.step)
@@ -69,7 +90,7 @@ class NeuralGuide(Guide):
 
     @contextlib.contextmanager
     def at_work(self) -> Iterator[Guide]:
-        """Nothing is dropped, even if someone is training the network."""
+        """Turn dropout off while parsing, even if someone is training the network."""
         training = [module for module in self.network.modules() if module.training]
         for module in training:
             module.training = False
@@ -79,10 +100,12 @@ class NeuralGuide(Guide):
             for module in training:
                 module.training = True
 
-    def scorer(self, batch: Batch, given: Arcs | None) -> Scorer:
-        halved = self.precision == "bf16"
-        with torch.no_grad(), torch.autocast(self.network.device.type, torch.bfloat16, halved):
-            return self.network.scorer(batch, given)
+    def scorer(self, batch: Batch, given_arcs: Arcs | None) -> Scorer:
+        """Encode a batch, and return what scores its transitions and labels."""
+        in_bf16 = self.precision == "bf16"
+        with torch.no_grad(), torch.autocast(self.network.device.type, torch.bfloat16, in_bf16):
+            return self.network.scorer(batch, given_arcs)
 
     def arrays(self) -> dict[str, np.ndarray]:
+        """Return the weights as a model file keeps them."""
         return stored(weights_of(self.network), self.blueprint.config.training.storage)

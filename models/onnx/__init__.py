@@ -1,1 +1,5 @@
-"""A trained network on a CPU, in ONNX Runtime. Nothing here imports torch until it is asked for."""
+"""A trained BiLSTM network on a CPU, in ONNX Runtime.
+
+It computes what `models/neural/` does, from the same weights, and its shapes use the same words.
+Nothing here imports torch until a torch network is asked for.
+"""

@@ -1,7 +1,7 @@
 """Writing an ONNX graph, and opening it in ONNX Runtime.
 
-The format is a few nested Protocol Buffers messages, whose field numbers are those of onnx.proto.
-The `onnx` package would write them too, but importing it takes longer than all the rest of a start.
+The format is a few nested Protocol Buffers messages. The `onnx` package would write them too, but
+importing it takes longer than all the rest of a start.
 """
 
 import struct
@@ -12,12 +12,30 @@ from typing import Any
 import numpy as np
 import onnxruntime
 
-TYPES = {"float32": 1, "uint8": 2, "int8": 3, "int32": 6, "int64": 7, "bool": 9}
 IR_VERSION, OPSETS = 8, {"": 17, "com.microsoft": 1}
 Operand = str | np.ndarray  # a value's name, "" for one that is left out, or a constant
 
+# From onnx.proto: the numbers of element types, and those of the fields that we write.
+TYPES = {"float32": 1, "uint8": 2, "int8": 3, "int32": 6, "int64": 7, "bool": 9}
+FIELDS = {
+    "Model": {"ir_version": 1, "graph": 7, "opset_import": 8},
+    "OperatorSetId": {"domain": 1, "version": 2},
+    "Graph": {"node": 1, "name": 2, "initializer": 5, "input": 11, "output": 12},
+    "Node": {"input": 1, "output": 2, "op_type": 4, "attribute": 5, "domain": 7},
+    "Attribute": {"name": 1, "f": 2, "i": 3, "s": 4, "g": 6, "ints": 8, "type": 20},
+    "Tensor": {"dims": 1, "data_type": 2, "name": 8, "raw_data": 9},
+    "ValueInfo": {"name": 1, "type": 2},
+    "Type": {"tensor_type": 1},
+    "TensorType": {"elem_type": 1, "shape": 2},
+    "TensorShape": {"dim": 1},
+}
+# For an attribute of each Python type, its field and its AttributeType. Bytes are a graph.
+ATTRIBUTES = {float: ("f", 1), int: ("i", 2), str: ("s", 3), bytes: ("g", 5), list: ("ints", 7)}
+VARINT, SIZED, FLOAT = 0, 2, 5  # the wire types of Protocol Buffers
+
 
 def _varint(number: int) -> bytes:
+    """Encode a number in seven bits to a byte, lowest first. The eighth says that more follow."""
     number %= 1 << 64
     encoded = bytearray()
     while number > 127:
@@ -27,36 +45,47 @@ def _varint(number: int) -> bytes:
 
 
 def _field(number: int, value: int | float | str | bytes) -> bytes:
+    """Encode a field as its number and wire type, and then its value."""
     if isinstance(value, int):
-        return _varint(number << 3) + _varint(value)
+        return _varint(number << 3 | VARINT) + _varint(value)
     if isinstance(value, float):
-        return _varint(number << 3 | 5) + struct.pack("<f", value)
+        return _varint(number << 3 | FLOAT) + struct.pack("<f", value)
     data = value.encode() if isinstance(value, str) else value
-    return _varint(number << 3 | 2) + _varint(len(data)) + data
+    return _varint(number << 3 | SIZED) + _varint(len(data)) + data
 
 
-def _message(*fields: tuple[int, Any]) -> bytes:
-    """A list is a repeated field."""
+def _message(kind: str, **fields: Any) -> bytes:
+    """Encode one of the messages in `FIELDS`. A list is a repeated field."""
+    numbers = FIELDS[kind]
     return b"".join(
-        _field(number, item)
-        for number, value in fields
+        _field(numbers[name], item)
+        for name, value in fields.items()
         for item in (value if isinstance(value, list) else [value])
     )
 
 
 def _attribute(name: str, value: float | int | str | bytes | list[int]) -> bytes:
-    """Bytes are a graph."""
-    kinds = {float: (2, 1), int: (3, 2), str: (4, 3), bytes: (6, 5), list: (8, 7)}
-    field, kind = kinds[type(value)]
-    return _message((1, name), (field, value), (20, kind))
+    field, attribute_type = ATTRIBUTES[type(value)]
+    return _message("Attribute", name=name, **{field: value}, type=attribute_type)
 
 
 def integers(*values: int) -> np.ndarray:
+    """Make an int64 constant, as operators take for shapes and axes."""
     return np.array(values, np.int64)
 
 
 class Graph:
-    """Names start with `scope`, which keeps those of a loop's body apart from the rest."""
+    """An ONNX graph that is being written. Values in it are passed around by their names.
+
+    Args:
+        scope: The start of all its names, which keeps those of a loop's body apart from the rest.
+
+    Example:
+        >>> graph = Graph()
+        >>> doubled = graph("Mul", graph.input("x", "int64", 1), integers(2))
+        >>> Session(graph, [doubled])({"x": integers(3, 4)})[0].tolist()
+        [6, 8]
+    """
 
     def __init__(self, scope: str = "") -> None:
         self.scope = scope
@@ -65,9 +94,14 @@ class Graph:
         self.inputs: list[bytes] = []
 
     def input(self, name: str, dtype: str, axes: int) -> str:
-        tensor = _message((1, TYPES[dtype]), (2, _message((1, [b""] * axes))))
-        self.inputs.append(_message((1, self.scope + name), (2, _message((1, tensor)))))
-        return self.scope + name
+        """Declare an input with so many axes of any size, and return its name."""
+        shape = _message("TensorShape", dim=[b""] * axes)
+        tensor = _message("TensorType", elem_type=TYPES[dtype], shape=shape)
+        name = self.scope + name
+        self.inputs.append(
+            _message("ValueInfo", name=name, type=_message("Type", tensor_type=tensor))
+        )
+        return name
 
     def __call__(self, operator: str, *operands: Operand, **attributes: Any) -> str:
         """Add a node, such as `Relu` or `com.microsoft.Gelu`, and return its output's name."""
@@ -76,27 +110,41 @@ class Graph:
     def several(
         self, count: int, operator: str, *operands: Operand, **attributes: Any
     ) -> list[str]:
-        """The same, for a node with `count` outputs."""
+        """Add a node that has `count` outputs, and return their names."""
         domain, _, operator = operator.rpartition(".")
         inputs = [each if isinstance(each, str) else self._constant(each) for each in operands]
         outputs = [f"{self.scope}{operator}{len(self.nodes)}.{k}" for k in range(count)]
-        settings = [_attribute(*pair) for pair in attributes.items()]
-        self.nodes.append(
-            _message((1, inputs), (2, outputs), (4, operator), (5, settings), (7, domain))
+        settings = [_attribute(name, value) for name, value in attributes.items()]
+        node = _message(
+            "Node",
+            input=inputs,
+            output=outputs,
+            op_type=operator,
+            attribute=settings,
+            domain=domain,
         )
+        self.nodes.append(node)
         return outputs
 
     def _constant(self, array: np.ndarray) -> str:
+        """Store an array in the graph, and return its name."""
         name = f"{self.scope}constant{len(self.constants)}"
         content = array.astype(array.dtype.newbyteorder("<"), copy=False).tobytes()
-        fields = (1, list(array.shape)), (2, TYPES[array.dtype.name]), (8, name), (9, content)
-        self.constants.append(_message(*fields))
+        shape, data_type = list(array.shape), TYPES[array.dtype.name]
+        self.constants.append(
+            _message("Tensor", dims=shape, data_type=data_type, name=name, raw_data=content)
+        )
         return name
 
     def to_bytes(self, outputs: list[str]) -> bytes:
-        named = [_message((1, name)) for name in outputs]
+        """Encode the graph, with the values of these names as its outputs."""
         return _message(
-            (1, self.nodes), (2, "arcwise"), (5, self.constants), (11, self.inputs), (12, named)
+            "Graph",
+            node=self.nodes,
+            name="arcwise",
+            initializer=self.constants,
+            input=self.inputs,
+            output=[_message("ValueInfo", name=name) for name in outputs],
         )
 
 
@@ -118,12 +166,20 @@ def open_session(model: bytes | Path, as_written: bool = False) -> onnxruntime.I
 
 
 class Session:
-    """A `Graph` that is ready to run. Calling it with its inputs by name gives its `outputs`."""
+    """A `Graph` that is ready to run.
+
+    Args:
+        graph: The graph.
+        outputs: The names of the values to compute.
+    """
 
     def __init__(self, graph: Graph, outputs: list[str]) -> None:
-        opsets = [_message((1, domain), (2, version)) for domain, version in OPSETS.items()]
-        model = _message((1, IR_VERSION), (7, graph.to_bytes(outputs)), (8, opsets))
+        opsets = [_message("OperatorSetId", domain=name, version=v) for name, v in OPSETS.items()]
+        model = _message(
+            "Model", ir_version=IR_VERSION, graph=graph.to_bytes(outputs), opset_import=opsets
+        )
         self.outputs, self.session = outputs, open_session(model, as_written=True)
 
     def __call__(self, inputs: Mapping[str, np.ndarray]) -> list[Any]:
+        """Compute the outputs, in their order, from the graph's inputs by name."""
         return self.session.run(self.outputs, inputs)  # type: ignore[return-value]

@@ -17,63 +17,74 @@ from ..decoding.word_inputs import form_rows, vector_numbers, vector_rows
 from ..encoders.description import EncoderDescription, with_encoder_folder
 from ..encoders.subwords import WordEncoder
 from ..spec.blueprint import Blueprint
-from ..spec.model_file import stored, under
+from ..spec.model_file import Misfit, stored, under
 from .network import OnnxNetwork
-from .pretrained import TRANSFORMER, EncoderProjection, encoder_weights
+from .pretrained import TRANSFORMER, VECTORS, EncoderProjection, encoder_weights, member_prefixes
 from .shapes import check_shapes
 from .single_sentence import SingleSentenceNetwork, SingleSentenceVote
 
 if TYPE_CHECKING:
     from ..neural.network import Network
 
-PROJECTIONS = 6 << 20  # numbers held for one batch
+PROJECTIONS = 6 << 20  # numbers that are held for one batch: its nodes' projections by address
 ENCODED_WORDS = 3000  # in one batch, since a transformer gives thousands of numbers for each
 PRECISIONS = ("auto", "fp32", "bf16", "int8")
 _LOADING = threading.Lock()
 
 
 class OnnxGuide(Guide):
+    """Parses with the weights of a BiLSTM network or an ensemble, on a CPU and without torch.
+
+    Args:
+        blueprint: The model.
+        pass_index: Which pass the weights are for, from 0.
+        weights: By their names in the torch network.
+        int8: Whether to quantise the weights and the activations.
+        torch_network: The same network in torch, if someone has asked for it already.
+        encoder: Runs the model's transformer, if it has one.
+
+    Raises:
+        Misfit: If a weight is missing, unknown or of the wrong shape.
+    """
+
     batch_sentences = 4096
 
     def __init__(
         self,
         blueprint: Blueprint,
-        step: int,
+        pass_index: int,
         weights: Mapping[str, np.ndarray],
         int8: bool,
-        network: "Network | None" = None,
+        torch_network: "Network | None" = None,
         encoder: WordEncoder | None = None,
     ) -> None:
-        super().__init__(blueprint, step)
-        self.weights, self.int8, self.lent = weights, int8, network
-        self.encoder = encoder
-        self.latest = self  # the guide with the weights that the lent network last had
-        count = blueprint.config.network.members
-        members = (
-            [under(f"networks.{k}", weights) for k in range(count)] if count > 1 else [weights]
-        )
-        for k, member in enumerate(members):
-            check_shapes(blueprint, step, member, holds_vectors=not k)
+        super().__init__(blueprint, pass_index)
+        check_shapes(blueprint, pass_index, weights)
+        self.weights, self.int8 = weights, int8
+        self.torch_network, self.encoder = torch_network, encoder
+        self.latest = self  # the guide with the weights that `torch_network` last had
+        members = [
+            under(prefix.removesuffix("."), weights) if prefix else weights
+            for prefix in member_prefixes(blueprint)
+        ]
         self.members = [OnnxNetwork(blueprint, member, int8) for member in members]
         self.addresses = self.members[0].addresses
-        self.batch_words = PROJECTIONS // (count * self.members[0].no_slots.size)
-        self.vector_numbers, self.vectors = vector_numbers(blueprint), None
-        if vectors := under("embedder.pretrained.vectors", members[0]):
+        self.batch_words = PROJECTIONS // (len(members) * self.members[0].no_token_slots.size)
+
+        self.vector_numbers = vector_numbers(blueprint)
+        self.vectors = None  # the pretrained word vectors, projected to the embedding's size
+        if vectors := under(VECTORS, members[0]):
             table, projection = vectors["table"], vectors["projection.weight"]
             self.vectors = np.matmul(table, projection.T, dtype=np.float32)
-        self.projections = [EncoderProjection(x, members[0]) for x in members] if encoder else []
+        self.projections: list[EncoderProjection] = []
         if encoder:
+            self.projections = [EncoderProjection(member, members[0]) for member in members]
             self.batch_words = min(self.batch_words, ENCODED_WORDS)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return OnnxGuide, (
-            self.blueprint,
-            self.step,
-            self.weights,
-            self.int8,
-            self.lent,
-            self.encoder,
-        )
+        """Copy the guide by building it again, since sessions cannot be copied."""
+        arguments = self.blueprint, self.step, self.weights, self.int8
+        return OnnxGuide, (*arguments, self.torch_network, self.encoder)
 
     @property
     def network(self) -> "Network":
@@ -81,38 +92,51 @@ class OnnxGuide(Guide):
         from ..neural.torch_guide import load_network
 
         with _LOADING:
-            if self.lent is None:
-                self.weights = stored(self.weights, "float32")  # quicker to compare
-                self.lent = load_network(self.blueprint, self.step, self.weights)
-        return self.lent
+            if self.torch_network is None:
+                self.weights = stored(self.weights, "float32")  # quicker for `at_work` to compare
+                self.torch_network = load_network(self.blueprint, self.step, self.weights)
+        return self.torch_network
 
     def batches(self, lengths: np.ndarray) -> Iterable[Sequence[int]]:
-        """Longest first. Padding is only within a tile of the encoder, so it does not count."""
+        """Group the numbers of sentences into batches of `batch_words` nodes, longest first.
+
+        Padding does not count, since the encoder pads only sentences of similar length together.
+        """
         order = (-lengths).argsort(kind="stable")
-        parts = (lengths[order] + 1).cumsum() // self.batch_words
-        return [part.tolist() for part in np.split(order, np.flatnonzero(np.diff(parts)) + 1)]
+        batch_of = (lengths[order] + 1).cumsum() // self.batch_words
+        borders = np.flatnonzero(np.diff(batch_of)) + 1
+        return [batch.tolist() for batch in np.split(order, borders)]
 
     def at_work(self) -> AbstractContextManager[Guide]:
-        if self.lent is None:
+        """Return the guide to parse with now, which follows any change to `network`.
+
+        New values are built into new sessions. Torch itself takes over if the network has left
+        the CPU, if its transformer has changed, or if it has gained or lost a weight.
+        """
+        network = self.torch_network
+        if network is None:
             return contextlib.nullcontext(self)
         from ..neural.torch_guide import NeuralGuide, weights_of
 
-        if self.lent.device.type != "cpu":
-            return NeuralGuide(self.lent).at_work()
-        now, latest = weights_of(self.lent), self.latest
-        changed = {name for name, x in latest.weights.items() if not np.array_equal(now[name], x)}
-        if any(f"{TRANSFORMER}.model." in name for name in changed):  # no longer the converted one
-            return NeuralGuide(self.lent).at_work()
+        if network.device.type != "cpu":
+            return NeuralGuide(network).at_work()
+        now, before = weights_of(network), self.latest.weights
+        if now.keys() != before.keys():
+            return NeuralGuide(network).at_work()
+        changed = [name for name in now if not np.array_equal(now[name], before[name])]
+        if any(map(_is_in_transformer, changed)):
+            return NeuralGuide(network).at_work()
         if changed:
             weights = stored(now, "float32")
             self.latest = OnnxGuide(
-                self.blueprint, self.step, weights, self.int8, None, self.encoder
+                self.blueprint, self.step, weights, self.int8, encoder=self.encoder
             )
         return contextlib.nullcontext(self.latest)
 
-    def scorer(self, batch: Batch, given: Arcs | None) -> Scorer:
+    def scorer(self, batch: Batch, given_arcs: Arcs | None) -> Scorer:
+        """Encode a batch, and return what scores its transitions, labels and tags."""
         pairs = zip(self.members, self._pretrained_sums(batch), strict=True)
-        scorers = [member.scorer(batch, given, sums) for member, sums in pairs]
+        scorers = [member.scorer(batch, given_arcs, sums) for member, sums in pairs]
         return Vote(scorers) if len(scorers) > 1 else scorers[0]
 
     def _pretrained_sums(self, batch: Batch) -> list[np.ndarray | None]:
@@ -130,23 +154,29 @@ class OnnxGuide(Guide):
         return by_member
 
     def single_sentence_scorer(self, words: Columns) -> SingleSentenceScorer | None:
-        if self.encoder:  # beside a transformer, there is no time to be saved here
+        """Encode one sentence more quickly than as a batch, or return None under a transformer."""
+        if self.encoder:  # it takes nearly all the time, so there is none to be saved here
             return None
         rows = self.blueprint.vocabulary.look_up_one(words)
         scorers = []
         for member in self.members:
             sums = np.add.reduce(member.encoder.table.take(rows.T, 0))
-            if self.vectors is not None:
+            if self.vectors is not None:  # ROOT has the row of unknown words
                 sums += self.vectors[[0, *form_rows(words.column("FORM"), self.vector_numbers)]]
             scorers.append(SingleSentenceNetwork(member, sums))
         return SingleSentenceVote(scorers) if len(scorers) > 1 else scorers[0]
 
     def arrays(self) -> dict[str, np.ndarray]:
-        if self.lent is None:
+        """Return the weights as a model file keeps them, with any change to `network`."""
+        if self.torch_network is None:
             return stored(self.weights, self.blueprint.config.training.storage)
         from ..neural.torch_guide import NeuralGuide
 
-        return NeuralGuide(self.lent).arrays()
+        return NeuralGuide(self.torch_network).arrays()
+
+
+def _is_in_transformer(weight: str) -> bool:
+    return f"{TRANSFORMER}.model." in weight
 
 
 def _can_serve(blueprint: Blueprint, device: str, precision: str) -> bool:
@@ -164,7 +194,7 @@ def _can_serve(blueprint: Blueprint, device: str, precision: str) -> bool:
 
 def load_guide(
     blueprint: Blueprint,
-    step: int,
+    pass_index: int,
     arrays: Mapping[str, np.ndarray],
     device: str,
     precision: str,
@@ -174,7 +204,7 @@ def load_guide(
 
     Args:
         blueprint: The model.
-        step: The index of the pass.
+        pass_index: Which pass the weights are for, from 0.
         arrays: Its weights, from the model file.
         device: A torch device, or "auto".
         precision: One of `PRECISIONS`.
@@ -191,14 +221,14 @@ def load_guide(
     blueprint = with_encoder_folder(blueprint, encoder)
     if _can_serve(blueprint, str(device), precision):
         if not (description := EncoderDescription.of(blueprint)):
-            return OnnxGuide(blueprint, step, arrays, precision != "fp32")
+            return OnnxGuide(blueprint, pass_index, arrays, precision != "fp32")
         from .transformer import int8_encoder
 
         if converted := int8_encoder(blueprint.config, description, encoder_weights(arrays)):
-            return OnnxGuide(blueprint, step, arrays, int8=True, encoder=converted)
+            return OnnxGuide(blueprint, pass_index, arrays, int8=True, encoder=converted)
     from ..neural.torch_guide import NeuralGuide, load_network
 
-    return NeuralGuide(load_network(blueprint, step, arrays, device), precision)
+    return NeuralGuide(load_network(blueprint, pass_index, arrays, device), precision)
 
 
 def make_guide(network: "Network", precision: str, frozen: WordEncoder | None = None) -> Guide:
@@ -212,10 +242,10 @@ def make_guide(network: "Network", precision: str, frozen: WordEncoder | None = 
     from ..neural.torch_guide import NeuralGuide, weights_of
 
     blueprint = network.blueprint
-    plain = "transformer" not in blueprint.pretrained
-    if frozen or (_can_serve(blueprint, network.device.type, precision) and plain):
-        weights = weights_of(network)
-        own = {name: x for name, x in weights.items() if f"{TRANSFORMER}.model." not in name}
+    has_transformer = "transformer" in blueprint.pretrained
+    if frozen or (_can_serve(blueprint, network.device.type, precision) and not has_transformer):
+        own = {name: x for name, x in weights_of(network).items() if not _is_in_transformer(name)}
         weights, int8 = stored(own, "float32"), precision != "fp32"
-        return OnnxGuide(blueprint, network.step, weights, int8, encoder=frozen)
+        with contextlib.suppress(Misfit):  # only torch can run a network that someone has changed
+            return OnnxGuide(blueprint, network.step, weights, int8, encoder=frozen)
     return NeuralGuide(network, precision)

@@ -4,9 +4,18 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from ..spec.blueprint import Blueprint
 from ..spec.model_file import under
 
+# What the names of their weights start with, in a network.
 TRANSFORMER = "embedder.pretrained.transformer"
+VECTORS = "embedder.pretrained.vectors"
+
+
+def member_prefixes(blueprint: Blueprint) -> list[str]:
+    """Return what the names of each member's weights start with: nothing, for a single network."""
+    count = blueprint.config.network.members
+    return [f"networks.{k}." for k in range(count)] if count > 1 else [""]
 
 
 def first_member(weights: Mapping[str, np.ndarray]) -> Mapping[str, np.ndarray]:
@@ -48,4 +57,5 @@ class EncoderProjection:
         )
         if self.mixes:
             return projected + self.bias
-        return projected + self.bias * encoded.any((1, 2))[:, None]
+        has_subwords = encoded.any((1, 2))
+        return projected + self.bias * has_subwords[:, None]

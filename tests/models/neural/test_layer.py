@@ -192,3 +192,10 @@ def test_weights_for_cudnn_lie_end_to_end():
     assert all(torch.equal(*pair) for pair in zip(weights, laid, strict=True))
     for one, following in itertools.pairwise(laid):
         assert one.data_ptr() + one.nbytes == following.data_ptr()
+
+
+def test_a_state_dict_keeps_what_the_treebanks_trees_never_do(sample):
+    layer = ParserLayer.for_treebank(sample * 30, WIDTH)  # a small treebank gives no constraints
+    again, vectors = ParserLayer.from_state_dict(layer.state_dict()), vectors_for(sample)
+    assert layer.blueprint.constraints
+    assert trees(again.parse(vectors, sample)) == trees(layer.parse(vectors, sample))

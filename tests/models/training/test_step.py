@@ -1,62 +1,57 @@
-"""The training step is a function of tensors, on any device."""
+"""The training step is a function of tensors, on any device. test_gpu.py runs it on CUDA."""
 
 import pytest
 import pytorch_lightning as pl
 import torch
-from helpers import SYSTEMS, quiet_trainer, tiny
+from helpers import quiet_trainer, tiny
 from torch.overrides import TorchFunctionMode
 
-from arcwise.models import ParserModule, TreebankDataModule
+from arcwise.models import ParserLayer, ParserModule, TreebankDataModule
 
 NETWORKS = {
-    "tagger": ("default", {"network.predict": ["upos", "feats"]}),
+    "tagger": ("default", {"network.predict": ["upos", "feats"], "network.given_tags": 0.5}),
     "ensemble": ("default", {"network.members": 2, "network.layers": 2}),
     "incremental": ("incremental", {}),
 }
 
 
-def leaves(value):
-    if isinstance(value, dict):
-        value = list(value.values())
-    if isinstance(value, list | tuple):
-        return [leaf for each in value for leaf in leaves(each)]
-    return [value]
-
-
-class OneDevice(TorchFunctionMode):
-    """Every operation must see its tensors on one device, as on a GPU."""
-
-    def __torch_function__(self, function, types, args=(), kwargs=None):
-        tensors = [x for x in leaves((args, kwargs)) if isinstance(x, torch.Tensor) and x.ndim]
-        assert len({x.device for x in tensors}) <= 1, function
-        return function(*args, **(kwargs or {}))
-
-
 @pytest.mark.parametrize("network", NETWORKS)
-@pytest.mark.parametrize("system", SYSTEMS)
-def test_a_step_runs_on_the_meta_device_which_cannot_be_read(sample, network, system):
+def test_a_step_runs_on_the_meta_device_which_cannot_be_read(sample, network):
+    """Unlike the pretend GPU, this also notices a read inside one of torch's own functions."""
     preset, settings = NETWORKS[network]
-    config = tiny(preset, system=system, later=[{"labels": ["det"]}], **settings)
+    config = tiny(preset, later=[{"labels": ["det"]}], **settings)
     data = TreebankDataModule(sample[:4], None, config)
     module, batch = ParserModule(data).to("meta"), data.collate([0, 1, 2]).to("meta")
-    assert all(leaf is None or leaf.is_meta for leaf in leaves(batch))
-    with OneDevice():
-        module(batch).backward()
+    module(batch).backward()
     assert all(each.grad.is_meta for each in module.parameters())
 
 
-def test_the_cpus_shortcuts_equal_the_ordinary_operations(sample, monkeypatch):
-    data = TreebankDataModule(sample, None, tiny("incremental"))
-    modules = [ParserModule(data), ParserModule(other := TreebankDataModule(sample, None, tiny()))]
-    batches = [data.collate(range(9)), other.collate(range(9))]
+def as_one_graph(function):
+    """Compile a function so that a graph break is an error."""
+    return torch.compile(function, backend="eager", fullgraph=True)
 
-    def losses():
-        return [module.eval()(batch).item() for module, batch in zip(modules, batches, strict=True)]
 
-    on_cpu = losses()
-    monkeypatch.setattr(torch.Tensor, "is_cpu", False)
-    monkeypatch.delattr(torch.nn.functional, "embedding_bag")
-    assert losses() == pytest.approx(on_cpu, rel=1e-5)
+def test_the_layer_and_its_loss_compile_without_a_graph_break(sample):
+    layer = ParserLayer.for_treebank(sample[:4], 6)
+    vectors, targets = torch.randn(4, 30, 6, requires_grad=True), layer.targets(sample[:4])
+    torch.testing.assert_close(as_one_graph(layer)(vectors, targets), layer(vectors, targets))
+    losses = as_one_graph(layer.loss)(vectors, targets), layer.loss(vectors, targets)
+    torch.testing.assert_close(*losses)
+    torch.testing.assert_close(*(torch.autograd.grad(loss, vectors) for loss in losses))
+
+
+def test_all_else_but_the_lstm_compiles_without_a_graph_break(sample):
+    """torch.compile leaves every LSTM to its own kernel, so a stand-in takes its place here."""
+
+    class Doubling(torch.nn.Module):
+        def forward(self, flat, padding):
+            return padding.pad(flat).repeat(1, 1, 2)
+
+    for preset, settings in (NETWORKS["tagger"], NETWORKS["incremental"]):
+        data = TreebankDataModule(sample[:4], None, tiny(preset, **settings))
+        (network,), (batch,) = ParserModule(data).networks, data.collate(range(4)).passes
+        network.lstm = Doubling()
+        assert network.training and as_one_graph(network.loss)(batch).isfinite()
 
 
 def test_exploration_reads_the_device_a_few_times_for_many_updates(sample):
@@ -68,7 +63,7 @@ def test_exploration_reads_the_device_a_few_times_for_many_updates(sample):
             return function(*args, **(kwargs or {}))
 
         def on_train_batch_start(self, trainer, module, batch, index):
-            self.wrong_states += int((batch.lessons[0].targets[0].correct.sum(1) > 1).sum())
+            self.wrong_states += int((batch.passes[0].targets[0].correct.sum(1) > 1).sum())
 
     data = TreebankDataModule(sample * 10, None, tiny())
     trainer = quiet_trainer(max_epochs=3, callbacks=[reads := Reads()])
