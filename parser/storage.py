@@ -114,9 +114,9 @@ def partition(tree: Tree, words: Sequence[Attributes], later: Sequence[ArcRule])
         while blockers:
             for node in blockers:
                 heads[node], labels[node] = NONE, POSTPONED
-            before = [0]  # how many postponed words precede each node
+            before = [0]  # how many headless nodes precede each node
             for node in range(len(heads)):
-                before.append(before[-1] + (node > ROOT and heads[node] == NONE))
+                before.append(before[-1] + (heads[node] == NONE))
             blockers = [
                 node
                 for node, head in enumerate(heads)

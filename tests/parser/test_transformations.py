@@ -112,3 +112,24 @@ def test_an_arc_that_spans_a_postponed_word_is_postponed_too():
     )
     assert first == Tree.of([NONE, NONE, 4, 2], [POSTPONED, POSTPONED, "OBJ", "VG"])
     assert last == subject
+
+
+def test_lowering_takes_the_shallowest_match_and_then_the_leftmost():
+    # Words 3 and 6 are a level deeper than words 4 and 5, and all four have the wanted label.
+    labels = ["root", "x", "b", "b", "b", "b", "x", "a\tb"]
+    assert deprojectivize(Tree.of([0, 1, 2, 1, 1, 7, 1, 1], labels)).heads[8] == 4
+    labels[3:5] = "x", "x"
+    assert deprojectivize(Tree.of([0, 1, 2, 1, 1, 7, 1, 1], labels)).heads[8] == 3
+
+
+def test_a_lowered_word_is_found_at_its_new_place_only():
+    # Word 2 goes below word 3. Word 5 then finds word 4 first, and without that one, word 2.
+    labels = ["root", "a\tb", "b", "a", "c\ta"]
+    assert deprojectivize(Tree.of([0, 1, 1, 1, 1], labels)).heads[1:] == [0, 3, 1, 1, 4]
+    labels[3] = "x"
+    assert deprojectivize(Tree.of([0, 1, 1, 1, 1], labels)).heads[1:] == [0, 3, 1, 1, 2]
+
+
+def test_a_mark_on_a_word_without_a_head_just_goes():
+    tree = Tree.of([NONE, 3, 0], ["a\tb", "b", "root"])
+    assert deprojectivize(tree) == Tree.of([NONE, 3, 0], ["a", "b", "root"])

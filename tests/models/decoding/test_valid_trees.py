@@ -49,13 +49,13 @@ def clause(rng, agents=None):
     return sentence
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="session")
 def treebank():
     rng = random.Random(0)
     return [clause(rng) for _ in range(1100)]
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="session")
 def learned(treebank):
     return learn_constraints(treebank)
 
