@@ -164,7 +164,7 @@ class _Sentence:
         scores = parse.label_scores[parse.label_rows[word]]
         names, tried = self.output.blueprint.final_labels[head == ROOT], {present, None}
         weight = 1.0 if head == ROOT else abs(head - node) ** LENGTH_EXPONENT
-        for loss, number in _best_first(scores, parse.labels[word]):
+        for loss, number in _best_first(scores, parse.labels.item(word)):
             if (label := names[number]) not in tried:
                 assert label is not None
                 tried.add(label)
@@ -176,7 +176,7 @@ class _Sentence:
         tagging, word = self.parse.tagging, self.words.start + node - 1
         if "upos" in tagging.scores and self.window.given_upos[self.places.start + node - 1] == "_":
             scores, names = tagging.scores["upos"][tagging.rows[word]], tagging.blueprint.tags
-            for loss, number in _best_first(scores, tagging.numbers["upos"][word]):
+            for loss, number in _best_first(scores, tagging.numbers["upos"].item(word)):
                 yield TAG_WEIGHT * loss, names["upos"][number]
 
 

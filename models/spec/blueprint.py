@@ -352,7 +352,8 @@ def _with_usable_tags(
     if not 0 < settings.max_xpos < count:
         return config, features
     log.info(f"XPOS has {count:,} values, over classifier.max_xpos: features read UPOS instead")
-    changes = {"split": coarse(settings.split), "back_off": [*map(coarse, settings.back_off)]}
+    back_off = [[coarse(feature) for feature in dropped] for dropped in settings.back_off]
+    changes = {"split": coarse(settings.split), "back_off": back_off}
     return config.updated({"classifier": changes}), list(dict.fromkeys(map(coarse, features)))
 
 

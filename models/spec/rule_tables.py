@@ -35,7 +35,7 @@ class RuleTables:
         self._tags, self._leaf_tags = table("tags", tags), table("leaf_tags", tags)
         self._on_left, self._on_right = table("sides", [LEFT, RIGHT]).T
         self._siblings, self._dependents = table("siblings", labels), table("dependents", labels)
-        self._excludes_any = self._siblings.any(1)
+        self._excludes_any = np.count_nonzero(self._siblings, 1) > 0
 
     def number_tags(self, tags: Iterable[str]) -> np.ndarray:
         """Return the number of each tag."""

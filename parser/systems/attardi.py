@@ -91,7 +91,7 @@ class Attardi(TransitionSystem):
         return search(tuple(heads), self.degree, self.extract) is not None
 
     def oracle(self, c: Configuration, gold: Gold) -> Iterator[Transition]:
-        """Yield the derivation with the fewest Extracts that the search finds."""
+        """Yield the derivation that the search finds, which avoids Extract where it can."""
         by_name = {transition.name: transition for transition in self.transitions}
         for name in search(tuple(gold.head[:-1]), self.degree, self.extract) or ():
             yield by_name[name]

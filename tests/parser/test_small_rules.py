@@ -117,3 +117,8 @@ def test_the_list_oracle_gets_past_long_ways_into_cycles():
             costs, legal = system.costs(c, gold), system.legal(c)
             assert min(costs[system.transitions.index(each)] for each in legal) == 0
             rng.choice(legal).apply(c)
+
+
+def test_attardis_oracle_tries_fewer_extracts_first():
+    plan = Attardi(1).derive([NONE, 4, 6, 4, 7, 4, 4, 0])  # there is also a way with two
+    assert [each.name for each in plan].count("Extract") == 1
