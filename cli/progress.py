@@ -1,6 +1,7 @@
 """A progress bar for `parse`, on a terminal only."""
 
 import contextlib
+import shutil
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -28,6 +29,8 @@ def progress_bar(size: int | None, wanted: bool) -> Iterator[Callable[[float, in
     from tqdm.contrib.logging import logging_redirect_tqdm
 
     layout = "{percentage:3.0f}%|{bar}| {desc}, {remaining} left" if size else "{desc}"
+    # Some terminals report a size of 0, at which tqdm would draw nothing.
+    columns, rows = shutil.get_terminal_size()
     started = time.monotonic()
 
     def show(position: float, words: int) -> None:
@@ -35,10 +38,15 @@ def progress_bar(size: int | None, wanted: bool) -> Iterator[Callable[[float, in
         bar.set_description_str(f"{words:,} words, {speed:,.0f} words/s", refresh=False)
         bar.update(position - bar.n)
 
-    with (
-        tqdm(
-            total=size, bar_format=layout, delay=DELAY, leave=False, miniters=0, mininterval=0
-        ) as bar,
-        logging_redirect_tqdm([log]),
-    ):
+    bar = tqdm(
+        total=size,
+        bar_format=layout,
+        delay=DELAY,
+        leave=False,
+        miniters=0,
+        mininterval=0,
+        ncols=columns,
+        nrows=rows,
+    )
+    with bar, logging_redirect_tqdm([log]):
         yield show

@@ -21,9 +21,6 @@ class Attributes(NamedTuple):
     feats: str = "_"
 
 
-Word = Attributes  # its earlier name
-
-
 class Tree(NamedTuple):
     """A dependency tree, or a forest.
 

@@ -6,8 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any, overload
 
 from ...parser.errors import ArcwiseError, located
-from ...parser.tree import NONE, ROOT, Tree, find_cycle
-from ...parser.tree import Word as Attributes
+from ...parser.tree import NONE, ROOT, Attributes, Tree, find_cycle
 from .dialects import HEADER, NAMES, STANDARD, Dialect
 from .word import TupleWord, Word
 

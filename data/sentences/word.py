@@ -3,8 +3,7 @@
 from collections.abc import Sequence
 from typing import Any, Protocol
 
-from ...parser.tree import Word as Attributes
-from ...parser.tree import dependents
+from ...parser.tree import Attributes, dependents
 from .dialects import NAMES, Dialect
 
 

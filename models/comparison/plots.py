@@ -5,11 +5,12 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any
 
-from ...data.evaluation.scores import LENGTHS
+from ...data.evaluation.scores import LENGTH_CLASSES, LONG
 from ...data.extras import require
 from ...data.formats.files import atomic_writer
 from .findings import Row
 
+LENGTHS = [*dict.fromkeys(LENGTH_CLASSES.values()), LONG, "root"]
 MARKERS = "osD^vP"
 Draw = Callable[[Any, Row, Row], None]  # on some axes, a row, in a style
 

@@ -149,3 +149,16 @@ def test_long_k_best_lists_are_made_in_parts_with_the_same_result(cli, monkeypat
 def test_a_sentence_too_long_for_the_beam_is_refused(cli):
     given = conll(*(f"{k} a X _ _" for k in range(1, 202)), "")
     assert "for a beam of 1,000" in cli("parse", "--beam", 1000, stdin=given, status=2).err
+
+
+def test_compare_counts_its_cells_on_a_terminal_only(monkeypatch, caplog, tmp_path):
+    from arcwise.models.comparison import runners
+    from arcwise.models.comparison.cells import Cell
+
+    monkeypatch.setattr(runners, "run_cell", lambda *_: None)
+    caplog.set_level("INFO", "arcwise")
+    for on_terminal in (False, True):
+        monkeypatch.setattr(sys.stderr, "isatty", lambda answer=on_terminal: answer)
+        cells = {tmp_path / name: Cell(None, None, name) for name in "ab"}
+        runners.run_cells(cells, None, 1, None, False)
+    assert caplog.messages == ["a", "b", "cell 1 of 2: a", "cell 2 of 2: b"]
