@@ -1,4 +1,4 @@
-"""arcwise download"""
+"""The command `arcwise download`."""
 
 import argparse
 from pathlib import Path
@@ -10,11 +10,13 @@ from .program import log
 
 
 def add_arguments(command: argparse.ArgumentParser) -> None:
+    """Declare the command's arguments."""
     command.add_argument("treebank", metavar="TREEBANK", help="such as en_ewt or UD_English-EWT")
     add_source(command)
 
 
 def add_source(command: argparse.ArgumentParser) -> None:
+    """Declare the flags that say where treebanks come from, and where they are kept."""
     add = command.add_argument
     add("--release", default=RELEASE, help=f"of Universal Dependencies; by default {RELEASE}")
     add(
@@ -24,6 +26,7 @@ def add_source(command: argparse.ArgumentParser) -> None:
 
 
 def fetch(name: str, arguments: argparse.Namespace) -> Path:
+    """Download a treebank as the flags of `add_source` say, show its licence, and return where."""
     folder = download(
         name, arguments.release, arguments.cache, arguments.server, not arguments.quiet
     )
@@ -32,6 +35,7 @@ def fetch(name: str, arguments: argparse.Namespace) -> Path:
 
 
 def run(arguments: argparse.Namespace) -> None:
+    """Fetch the treebank, and print its folder."""
     folder = fetch(arguments.treebank, arguments)
     log.info("\n".join(f"  {path.name}" for path in sorted(folder.iterdir())))
     options.say(str(folder))

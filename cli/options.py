@@ -11,37 +11,64 @@ from ..models.spec.config import Config, value_of
 from ..parser.errors import ArcwiseError
 from ..parser.systems import SYSTEMS
 
+# The settings that each flag gives its value to.
+SETTINGS_OF_FLAG = {
+    "guide": ["guide"],
+    "system": ["system"],
+    "degree": ["degree"],
+    "extract": ["extract"],
+    "root": ["root"],
+    "pseudo_projective": ["pseudo_projective"],
+    "seed": ["seed"],
+    "features": ["features"],
+    "epochs": ["training.epochs", "classifier.epochs"],
+    "held_out": ["training.held_out"],
+    "accumulate": ["training.accumulate"],
+    "vectors": ["network.vectors"],
+    "transformer": ["network.transformer"],
+    "rules": ["grammar.rules"],
+    "lexicon": ["lemmas.lexicons"],
+    "abbreviations": ["splitter.abbreviations"],
+}
+
 
 def positive(text: str) -> int:
+    """Read a flag's value as a whole number above 0."""
     if not (text.isascii() and text.isdigit() and int(text)):
         raise argparse.ArgumentTypeError(f"expected a whole number above 0, not {text!r}")
     return int(text)
 
 
 def cores(arguments: argparse.Namespace, most: int = 8) -> int:
-    """`--threads`, or else OMP_NUM_THREADS, or else up to `most` of the cores at hand."""
+    """Return how many cores to use: `--threads`, OMP_NUM_THREADS, or up to `most` of all."""
+    if arguments.threads:
+        return arguments.threads
     preferred = os.environ.get("OMP_NUM_THREADS", "")
+    if preferred.isdecimal() and int(preferred):
+        return int(preferred)
     available = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return (
-        arguments.threads or int(preferred.isdecimal() and preferred) or min(available or 1, most)
-    )
+    return min(available or 1, most)
 
 
 def add_encoding(command: argparse.ArgumentParser) -> None:
+    """Declare `--encoding`."""
     command.add_argument("--encoding", metavar="E", help="of the input, if not UTF-8 or UTF-16")
 
 
 def add_threads(command: argparse.ArgumentParser) -> None:
+    """Declare `--threads`, which `cores` reads."""
     command.add_argument("--threads", type=positive, metavar="N", help="use at most N cores")
 
 
 def add_max_words(command: argparse.ArgumentParser) -> None:
+    """Declare `--max-words`."""
     command.add_argument(
         "--max-words", type=positive, metavar="N", help="the limit on sentence length"
     )
 
 
 def add_system(command: argparse.ArgumentParser) -> None:
+    """Declare the flags that choose a transition system."""
     command.add_argument("--system", metavar="NAME", help=", ".join(SYSTEMS))
     command.add_argument("--degree", type=int, choices=(1, 2, 3), help="of attardi's arcs")
     command.add_argument(
@@ -52,6 +79,7 @@ def add_system(command: argparse.ArgumentParser) -> None:
 
 
 def add_settings(command: argparse.ArgumentParser) -> None:
+    """Declare `--set`, and the flags for the commonest settings."""
     command.add_argument(
         "--set",
         action="append",
@@ -64,30 +92,9 @@ def add_settings(command: argparse.ArgumentParser) -> None:
 
 
 def flag_settings(arguments: argparse.Namespace) -> dict[str, Any]:
-    """The settings that flags give; they override a preset and a file."""
+    """Return the settings that the flags give, by their dotted keys."""
     given = {name: value for name, value in vars(arguments).items() if value is not None}
-    names = (
-        "guide",
-        "system",
-        "degree",
-        "extract",
-        "root",
-        "pseudo_projective",
-        "seed",
-        "features",
-    )
-    settings = {name: given[name] for name in names if name in given}
-    for flag, keys in {
-        "epochs": ("training.epochs", "classifier.epochs"),
-        "held_out": ("training.held_out",),
-        "accumulate": ("training.accumulate",),
-        "vectors": ("network.vectors",),
-        "transformer": ("network.transformer",),
-        "rules": ("grammar.rules",),
-        "lexicon": ("lemmas.lexicons",),
-        "abbreviations": ("splitter.abbreviations",),
-    }.items():
-        settings |= {key: given[flag] for key in keys if flag in given}
+    settings = {key: given[flag] for flag in given for key in SETTINGS_OF_FLAG.get(flag, ())}
     if given.get("embed_encoder"):
         settings["network.embed_transformer"] = True
     if given.get("tagger"):
@@ -103,7 +110,16 @@ def flag_settings(arguments: argparse.Namespace) -> dict[str, Any]:
 
 
 def make_config(arguments: argparse.Namespace, base: Config | None = None) -> Config:
-    """A preset (by default the guide's own) or `base`, then the file, then the flags."""
+    """Return the settings of a command line: a preset, then `--config`, then the flags.
+
+    Args:
+        arguments: The command line.
+        base: The settings to start from without `--preset`. Without these too, the preset is the
+            guide's own, or `pipeline` for `--pipeline`.
+
+    Raises:
+        ArcwiseError: If a setting is wrong, or the preset is for another guide.
+    """
 
     def layered(config: Config) -> Config:
         if arguments.config:
@@ -124,6 +140,7 @@ def make_config(arguments: argparse.Namespace, base: Config | None = None) -> Co
 
 
 def check_output(output: str, *inputs: str | None) -> None:
+    """Do as `check_outputs` for one output. Inputs that are None are skipped."""
     check_outputs([output], [path for path in inputs if path])
 
 
@@ -147,4 +164,5 @@ def say(text: str) -> None:
 
 
 def say_json(value: Any) -> None:
+    """Print a value as indented JSON."""
     say(json.dumps(value, indent=2, ensure_ascii=False))

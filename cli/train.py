@@ -1,4 +1,4 @@
-"""arcwise train"""
+"""The command `arcwise train`."""
 
 import argparse
 from collections.abc import Container
@@ -8,18 +8,22 @@ from pathlib import Path
 from ..data.formats.treebanks import read_treebank
 from ..data.sentences.sentence import Sentence
 from ..data.ud.download import NAME
-from ..data.ud.releases import Parts, parts_at, treebank_name
+from ..data.ud.releases import Splits, find_splits, treebank_name
 from ..models.parser import Parser, Precision
 from ..models.spec.blueprint import NO_FEATURES
 from ..models.spec.config import GUIDES, Config, preset_names
 from ..models.spec.loading import model_path, read_model
 from ..models.training import Hardware, train
+from ..models.training.hardware import check_rereadable
 from ..parser.errors import ArcwiseError
 from . import download, options
 from .program import log
 
+Files = dict[str, list[str]]  # by the name of their treebank
+
 
 def add_arguments(command: argparse.ArgumentParser) -> None:
+    """Declare the command's arguments."""
     add = command.add_argument
     add(
         "train",
@@ -31,7 +35,7 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
     add(
         "--dev",
         action="append",
-        metavar="FILE",
+        metavar="DEV",
         help="chooses the best epoch, and may be repeated; without it, a share is held out",
     )
     add("--held-out", type=float, metavar="SHARE", help="that share; 0 keeps the last epoch")
@@ -52,7 +56,7 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
     add("--encoder", metavar="FOLDER", help="a local copy of the encoder of --init or --teacher")
     add("--init", metavar="MODEL", help="fine-tune this model")
     add("--teacher", metavar="MODEL", help="learn this model's probabilities")
-    add("--unlabelled", nargs="+", metavar="FILE", help="text or CoNLL-U for the teacher to parse")
+    add("--unlabelled", nargs="+", metavar="FILE", help="for a teacher, or a pipeline's tokenizer")
     add("--partial", action="store_true", help="learn from trees in which some heads are _")
     add("--resume", action="store_true", help="go on from MODEL.checkpoint")
     add("--accelerator", default="auto", metavar="A", help="cpu, gpu, ...; CUDA if there is any")
@@ -74,43 +78,51 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
     options.add_encoding(command)
 
 
-def _files(arguments: argparse.Namespace) -> tuple[dict[str, list[str]], dict[str, list[str]]]:
+def _files(arguments: argparse.Namespace) -> tuple[Files, Files]:
     """Return the files to train on and the dev files, both by the name of their treebank.
 
     Each name, folder or prefix is a treebank, and the files that are named one by one make one
     together. The dev files are those of `--dev`, or else those that the treebanks bring.
     """
-    train: dict[str, list[str]] = {}
-    dev: dict[str, list[str]] = {}
+    train: Files = {}
+    dev: Files = {}
+    single_files: list[str] = []
     for given in arguments.train:
-        if given == "-" or (Path(given).exists() and not Path(given).is_dir()):
-            train.setdefault("", []).append(given)
+        if _is_file(given):
+            if not single_files:
+                train[_unused_name(treebank_name(Path(given)), train)] = single_files
+            single_files.append(given)
             continue
-        parts = _parts(given, arguments)
-        name = _unused_name(treebank_name(parts.train[0]), train)
-        train[name] = [*map(str, parts.train)]
-        if parts.dev and arguments.held_out is None:
-            dev[name] = [*map(str, parts.dev)]
-    if arguments.dev:
-        dev = {}
-        for given in arguments.dev:
-            dev[_unused_name(treebank_name(Path(given)), dev)] = [given]
+        splits = _splits(given, "train", arguments)
+        name = _unused_name(treebank_name(splits.train[0]), train)
+        train[name] = [*map(str, splits.train)]
+        if splits.dev and arguments.held_out is None and not arguments.dev:
+            dev[name] = [*map(str, splits.dev)]
+    for given in arguments.dev or ():
+        files = [given] if _is_file(given) else [*map(str, _splits(given, "dev", arguments).dev)]
+        dev[_unused_name(treebank_name(Path(files[0])), dev)] = files
     return train, dev
 
 
-def _parts(given: str, arguments: argparse.Namespace) -> Parts:
-    """Find the files of a folder or a prefix, or fetch those of a treebank's name."""
-    parts = parts_at(path := Path(given))
-    if not path.exists() and not any(parts):
+def _is_file(given: str) -> bool:
+    """Tell whether an argument is a file or a pipe, and not a folder, a prefix or a name."""
+    return given == "-" or (Path(given).exists() and not Path(given).is_dir())
+
+
+def _splits(given: str, wanted: str, arguments: argparse.Namespace) -> Splits:
+    """Find the files of a folder, a prefix or a name, which must have the split `wanted`."""
+    splits = find_splits(path := Path(given))
+    if not path.exists() and not any(splits):
         if not NAME.fullmatch(given):
             raise ArcwiseError(f"{given}: No such file or directory")
-        parts = parts_at(download.fetch(given, arguments))
-    if not parts.train:
-        raise ArcwiseError(f"{given}: it has no -train.conllu file; name the files to train on")
-    if len(names := set(map(treebank_name, parts.train))) > 1:
+        splits = find_splits(download.fetch(given, arguments))
+    if not (files := getattr(splits, wanted)):
+        purpose = "to train on" if wanted == "train" else "to score"
+        raise ArcwiseError(f"{given}: it has no -{wanted}.conllu file; name the files {purpose}")
+    if len(names := set(map(treebank_name, files))) > 1:
         example = path / min(names)
         raise ArcwiseError(f"{given}: it has several treebanks; name one, such as {example}")
-    return parts
+    return splits
 
 
 def _unused_name(name: str, taken: Container[str]) -> str:
@@ -119,7 +131,7 @@ def _unused_name(name: str, taken: Container[str]) -> str:
     return next(each for each in candidates if each not in taken)
 
 
-def _read(files: dict[str, list[str]], encoding: str | None) -> dict[str, list[Sentence]]:
+def _read(files: Files, encoding: str | None) -> dict[str, list[Sentence]]:
     return {name: read_treebank(own, encoding, partial=True) for name, own in files.items()}
 
 
@@ -131,7 +143,7 @@ def _with_encoder(
 
 
 def _check_used(arguments: argparse.Namespace, config: Config) -> None:
-    """Refuse a file that this guide would not even open."""
+    """Refuse a file that this guide would not even open, or would miss only after training."""
     if arguments.features and (config.reads_with_bilstm or config.guide == "grammar"):
         raise ArcwiseError(f"--features is not used: {NO_FEATURES}")
     if arguments.rules and config.guide != "grammar":
@@ -142,36 +154,46 @@ def _check_used(arguments: argparse.Namespace, config: Config) -> None:
     for flag in ("lexicon", "abbreviations"):
         if getattr(arguments, flag) and not config.pipeline:
             raise ArcwiseError(f"--{flag} is not used: it is for --pipeline")
+    for path in (*(arguments.lexicon or ()), *(arguments.abbreviations or ())):
+        if not _is_file(path):  # it is read only once the parser has been trained
+            raise ArcwiseError(f"{path}: No such file")
     if arguments.encoder and not (arguments.init or arguments.teacher):
         raise ArcwiseError("--encoder is for --init and --teacher; a new model takes --transformer")
 
 
+def _hardware(arguments: argparse.Namespace) -> Hardware:
+    return Hardware(
+        accelerator=arguments.accelerator,
+        devices=int(arguments.devices) if arguments.devices.isdecimal() else arguments.devices,
+        num_nodes=arguments.num_nodes,
+        precision=arguments.precision,
+        threads=options.cores(arguments),
+        workers=arguments.workers,
+    )
+
+
+def _other_inputs(arguments: argparse.Namespace) -> list[str]:
+    """List the files that a run reads beside its treebanks."""
+    models = [str(model_path(each)) for each in (arguments.teacher, arguments.init) if each]
+    single = arguments.config, arguments.vectors, arguments.rules, arguments.features
+    lists = arguments.lexicon, arguments.abbreviations, arguments.unlabelled, arguments.plugin
+    return [*models, *filter(None, single), *chain(*filter(None, lists))]
+
+
 def run(arguments: argparse.Namespace) -> None:
+    """Train a model, and save it."""
     if arguments.output == "-":
         raise ArcwiseError("a model cannot go to standard output; name a file")
     train_files, dev_files = _files(arguments)
-    inputs = (
-        *chain(*dev_files.values()),
-        *(arguments.lexicon or ()),
-        *(arguments.abbreviations or ()),
-        arguments.config,
-        arguments.vectors,
-        arguments.rules,
-        arguments.features,
-        arguments.teacher and str(model_path(arguments.teacher)),
-        *(arguments.unlabelled or ()),
-    )
-    options.check_output(
-        arguments.output,
-        *chain(*train_files.values()),
-        *inputs,
-        arguments.init and str(model_path(arguments.init)),
-    )
-    config = options.make_config(
-        arguments, read_model(arguments.init)[0].config if arguments.init else None
-    )
+    inputs = [*chain(*train_files.values(), *dev_files.values()), *_other_inputs(arguments)]
+    options.check_output(arguments.output, *inputs)
+    base = None
+    if arguments.init:
+        base = Config.from_json(read_model(arguments.init)[0].config.to_json())
+    config, hardware = options.make_config(arguments, base), _hardware(arguments)
     _check_used(arguments, config)
-    devices = int(arguments.devices) if arguments.devices.isdigit() else arguments.devices
+    if config.guide == "neural":
+        check_rereadable(inputs, hardware)
     train(
         _read(train_files, arguments.encoding),
         config,
@@ -179,14 +201,7 @@ def run(arguments: argparse.Namespace) -> None:
         output=arguments.output,
         resume=arguments.resume,
         init=_with_encoder(arguments.init, arguments.encoder, "fp32"),
-        hardware=Hardware(
-            arguments.accelerator,
-            devices,
-            arguments.num_nodes,
-            arguments.precision,
-            options.cores(arguments),
-            arguments.workers,
-        ),
+        hardware=hardware,
         max_words=arguments.max_words,
         progress=not arguments.quiet,
         logger=arguments.logger,

@@ -22,15 +22,18 @@ SERVER = "https://github.com/UniversalDependencies"
 LANGUAGES = "docs-automation/raw/master/codes_and_flags.yaml"  # UD's own list of language codes
 TIMEOUT = 60  # seconds of silence
 NAME = re.compile(r"[a-z]{2,3}_[a-z0-9]+|UD_\w+-\w+", re.ASCII)
+# The files of a repository that are unpacked.
 _KEPT = re.compile(r"[\w.-]+\.conllu|(README|LICENSE)(\.md|\.txt)?", re.ASCII)
 
 
 def default_cache() -> Path:
+    """Return the folder for downloads: $ARCWISE_CACHE, or else `arcwise` in the user's cache."""
     home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
     return Path(os.environ.get("ARCWISE_CACHE") or home / "arcwise")
 
 
 def _fetch(url: str, target: Path, missing: str, progress: bool) -> None:
+    """Download a file. `missing` is what the error says if the server does not have it."""
     try:
         with urllib.request.urlopen(url, timeout=TIMEOUT) as response, target.open("wb") as file:
             size = int(response.headers.get("Content-Length") or 0)
@@ -50,10 +53,11 @@ def _fetch(url: str, target: Path, missing: str, progress: bool) -> None:
 
 
 def _repository(name: str, server: str, scratch: Path) -> str:
-    """`en_ewt` is `UD_English-ewt`: GitHub ignores the case of a repository's name."""
+    """Name a treebank's repository: `UD_English-ewt` for `en_ewt`. GitHub ignores the case."""
     if name.startswith("UD_"):
         return name
     _fetch(f"{server}/{LANGUAGES}", listing := scratch / "languages", "not found", progress=False)
+    # A language's name opens a line, and its code is on one of the indented lines below.
     entry = r"^['\"]?(\w[^:\n]*?)['\"]?:\s*\n(?:[ \t].*\n)*?[ \t]+lcode: *['\"]?(\w+)"
     text = listing.read_text(encoding="utf-8", errors="replace")
     languages = {code: language for language, code in re.findall(entry, text, re.MULTILINE)}
@@ -80,7 +84,21 @@ def download(
     server: str = SERVER,
     progress: bool = False,
 ) -> Path:
-    """The folder that holds the treebank. It appears only once it is complete."""
+    """Fetch a treebank, unless the cache has it.
+
+    Args:
+        name: Such as "en_ewt" or "UD_English-EWT".
+        release: The release of Universal Dependencies.
+        cache: The folder for downloads, if not `default_cache()`.
+        server: UD's GitHub organisation, or a mirror of it.
+        progress: Whether to show a progress bar.
+
+    Returns:
+        The treebank's folder, which appears only once it is complete.
+
+    Raises:
+        ArcwiseError: If there is no such treebank, or it cannot be fetched or unpacked.
+    """
     if not NAME.fullmatch(name):
         raise ArcwiseError(f"{name!r} is not a treebank's name, such as en_ewt or UD_English-EWT")
     if not re.fullmatch(r"[0-9]+(\.[0-9]+)+", release):
@@ -94,6 +112,7 @@ def download(
 
 
 def _install(name: str, release: str, server: str, folder: Path, progress: bool) -> None:
+    """Download and unpack a treebank beside `folder`, and then give it that name."""
     folder.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix=".", dir=folder.parent) as temporary:
         scratch = Path(temporary)
@@ -114,7 +133,7 @@ def _install(name: str, release: str, server: str, folder: Path, progress: bool)
 
 
 def licence(folder: Path) -> str:
-    """The licence that the treebank's README declares, or else the start of its licence file."""
+    """Return the licence that a treebank's README declares, or its licence file's first line."""
     for pattern, wanted in (("README*", r"^License: *(.+)"), ("LICENSE*", r"(\S.*)")):
         for path in sorted(folder.glob(pattern)):
             if found := re.search(wanted, path.read_text("utf-8", "replace"), re.MULTILINE):
@@ -123,7 +142,6 @@ def licence(folder: Path) -> str:
 
 
 def lacks_text(folder: Path) -> bool:
-    """Whether its README says that the words are left out, as they are where another licence
-    holds them."""
+    """Tell whether a treebank's README says that its words are left out, for their licence."""
     texts = (path.read_text("utf-8", "replace") for path in folder.glob("README*"))
     return any(re.search(r"(?mi)^Includes text: *no\b", text) for text in texts)

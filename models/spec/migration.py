@@ -1,5 +1,8 @@
-"""From format 1 to 2: the BiLSTM network's scorer became its part `layer`, and lifted arcs
-stopped keeping their labels."""
+"""Reading models of format 1.
+
+In format 2, the BiLSTM network's scorer became its submodule `layer`, and lifted arcs stopped
+keeping their labels.
+"""
 
 import dataclasses
 import re
@@ -13,10 +16,11 @@ _SCORER = re.compile(
 
 
 def renamed(name: str) -> str:
-    """What a BiLSTM network's weight is called now, in a model file or a `state_dict`."""
+    """Return today's name for a BiLSTM network's weight, in a model file or a `state_dict`."""
     return _SCORER.sub(r"\1layer.", name)
 
 
 def with_marked_lifts(config: Config) -> Config:
-    rules = tuple(dataclasses.replace(rule, keep_label=True) for rule in config.lift)
-    return dataclasses.replace(config, lift=rules)
+    """Return settings in which lifted arcs keep their labels, as they did in format 1."""
+    rules = [dataclasses.asdict(rule) | {"keep_label": True} for rule in config.lift]
+    return config.updated({"lift": rules})

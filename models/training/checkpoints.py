@@ -1,5 +1,6 @@
 """Lightning checkpoints in the model file's container, so that resuming runs no stored code."""
 
+import dataclasses
 import os
 from pathlib import Path
 from typing import Any
@@ -14,9 +15,15 @@ from ..spec.loading import read_model
 from ..spec.migration import renamed
 from ..spec.model_file import read_file, write_file
 
+# What a checkpoint has as plain JSON, to be read from the header without decoding the rest.
+PLAIN_KEYS = ("blueprint", "unfinished")
+
 
 def _encode(value: Any, arrays: dict[str, np.ndarray]) -> Any:
-    """JSON for nested containers of tensors. Each JSON object has one key, which names a type."""
+    """Turn nested containers into JSON, and move their tensors into `arrays`.
+
+    Each JSON object has one key, which names its type. Tensors on the CPU are not copied.
+    """
     if isinstance(value, torch.Tensor):
         name, stored = str(len(arrays)), value.detach().cpu()
         arrays[name] = (stored.float() if stored.dtype == torch.bfloat16 else stored).numpy()
@@ -30,6 +37,7 @@ def _encode(value: Any, arrays: dict[str, np.ndarray]) -> Any:
 
 
 def _decode(value: Any, arrays: dict[str, np.ndarray]) -> Any:
+    """Undo `_encode`."""
     match value:
         case {"tensor": name}:
             return torch.from_numpy(arrays[name])
@@ -43,14 +51,15 @@ def _decode(value: Any, arrays: dict[str, np.ndarray]) -> Any:
 
 
 class SafeCheckpointIO(CheckpointIO):
+    """A Lightning plug-in that saves checkpoints atomically, as safetensors and JSON."""
+
     def save_checkpoint(
         self, checkpoint: dict[str, Any], path: Any, storage_options: Any = None
     ) -> None:
         arrays: dict[str, np.ndarray] = {}
-        # A blueprint is JSON as it is, and large.
-        rest = {key: value for key, value in checkpoint.items() if key != "blueprint"}
-        header = {"state": _encode(rest, arrays), "blueprint": checkpoint.get("blueprint")}
-        write_file(path, "checkpoint", header, arrays)
+        header = {key: checkpoint[key] for key in PLAIN_KEYS if key in checkpoint}
+        rest = {key: value for key, value in checkpoint.items() if key not in PLAIN_KEYS}
+        write_file(path, "checkpoint", {"state": _encode(rest, arrays), **header}, arrays)
 
     def load_checkpoint(
         self, path: Any, map_location: Any = None, weights_only: bool | None = None
@@ -64,21 +73,25 @@ class SafeCheckpointIO(CheckpointIO):
 
 
 def read_checkpoint(path: Any, weights_only: bool) -> dict[str, Any]:
-    """One of ours, or one in torch's format from a user's own Trainer."""
+    """Read one of our checkpoints, or one in torch's format from a user's own Trainer."""
     if hasattr(path, "read"):
         return torch.load(path, "cpu", weights_only=weights_only)
     if os.path.isfile(path):
         with open(path, "rb") as file:
-            if file.read(2) != b"PK":
+            if file.read(2) != b"PK":  # torch's are zip files
                 return SafeCheckpointIO().load_checkpoint(path)
     return TorchCheckpointIO().load_checkpoint(path, weights_only=weights_only)
 
 
 def blueprint_of(checkpoint: dict[str, Any], path: Any) -> Blueprint:
+    """Return the blueprint in a checkpoint, or for format 1, that of the model beside its `path`.
+
+    Raises:
+        ArcwiseError: If there is neither.
+    """
     if "blueprint" in checkpoint:
-        blueprint = Blueprint.from_json(checkpoint["blueprint"])
-        blueprint.parts = {name: each.numpy() for name, each in checkpoint["pipeline"].items()}
-        return blueprint
+        pipeline = {name: each.numpy() for name, each in checkpoint["pipeline"].items()}
+        return dataclasses.replace(Blueprint.from_json(checkpoint["blueprint"]), parts=pipeline)
     if (model := str(path).removesuffix(".checkpoint")) != str(path) and os.path.isfile(model):
         return read_model(model)[0]
     raise ArcwiseError(
@@ -88,10 +101,15 @@ def blueprint_of(checkpoint: dict[str, Any], path: Any) -> Blueprint:
 
 
 def reorder_optimizer(checkpoint: dict[str, Any], groups: list[list[str]]) -> None:
-    """An optimizer numbers its parameters, which format 1 had in another order. `groups` has their
-    names in today's."""
+    """Renumber the optimizer's state in a checkpoint of format 1, whose weights had another order.
+
+    Args:
+        checkpoint: It is changed in place.
+        groups: The names of the parameters in each of the optimizer's groups, in today's order.
+    """
     saved = [renamed(name) for name in checkpoint["state_dict"]]
-    before = [name for group in groups for name in saved if name in group]
-    number = {name: k for k, name in enumerate(name for group in groups for name in group)}
+    old_order = [name for group in groups for name in saved if name in group]
+    new_number = {name: k for k, name in enumerate(name for group in groups for name in group)}
     for optimizer in checkpoint.get("optimizer_states", ()):
-        optimizer["state"] = {number[before[k]]: state for k, state in optimizer["state"].items()}
+        states = optimizer["state"].items()
+        optimizer["state"] = {new_number[old_order[k]]: state for k, state in states}

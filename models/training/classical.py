@@ -1,4 +1,4 @@
-"""Training the papers' guides."""
+"""Training the classical guides: classifiers over a feature model, and grammars."""
 
 import dataclasses
 from collections.abc import Sequence
@@ -16,17 +16,20 @@ from ..spec.config import Config
 def train_classical(
     sentences: Sequence[Sentence], dev: Sequence[Sentence], config: Config, threads: int
 ) -> Parser:
+    """Fit a guide for each pass, and score the parser on any `dev` sentences."""
     blueprint, graphs = Blueprint.build(config, sentences)
-    steps = range(blueprint.passes)
+    passes = range(blueprint.passes)
     if config.guide == "grammar":
-        fitted = [fit_grammar(blueprint, step, sentences, graphs) for step in steps]
+        fitted = [fit_grammar(blueprint, index, sentences, graphs) for index in passes]
         blueprint = dataclasses.replace(blueprint)  # rules may have added labels: drop its caches
     else:
-        fitted = [fit_classifiers(blueprint, step, sentences, graphs, threads) for step in steps]
-    parser = Parser(blueprint, [load_guide(blueprint, step, fitted[step]) for step in steps])
+        fitted = [fit_classifiers(blueprint, index, sentences, graphs, threads) for index in passes]
+    parser = Parser(blueprint, [load_guide(blueprint, index, fitted[index]) for index in passes])
     if dev:
         parsed = parser.parse(dev, confidence=False, max_words=max(map(len, dev)))
         right, _, words = count_right(dev, list(parsed))
-        blueprint.training["dev_LAS"] = score = round(100 * right / max(words, 1), 4)
+        score = round(100 * right / max(words, 1), 4)
         log.info(f"dev LAS {score:.2f}")
+        facts = blueprint.training | {"dev_LAS": score}
+        parser = Parser(dataclasses.replace(blueprint, training=facts), parser.guides)
     return parser

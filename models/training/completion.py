@@ -24,14 +24,21 @@ from ..spec.blueprint import log
 from ..spec.config import Config, NetworkConfig
 from .data_module import TreebankDataModule
 
-GUESSED = "?"  # in DEPS, which goes with a word into variants
-ROUNDS = (0.3, 0.6)  # their lengths, as shares of a usual run
+GUESSED = "?"  # marks a guessed head; it stands in DEPS, which follows a word into variants
+ROUNDS = (0.3, 0.6)  # how long each network trains, as a share of a usual run
+GUESSED_AT_ONCE = 4000  # words
+WORST_LABEL_SCORE = -20  # a log probability; a known label never quite rules a head out
 
-Fit = Callable[[Callable[[], TreebankDataModule], Config, int], Parser]  # the last is the round
+# Trains a network, from what makes its data module, its settings, and the number of its round.
+Fit = Callable[[Callable[[], TreebankDataModule], Config, int], Parser]
 
 
 def complete(sentences: Sequence[Sentence], config: Config, fit: Fit) -> list[Sentence]:
-    """Copies in which every word has a head. What was annotated stays."""
+    """Return copies of partial trees in which every word has a head. What was annotated stays.
+
+    Raises:
+        ArcwiseError: If no word has a head to learn from.
+    """
     heads = [each.tree(partial=True).heads for each in sentences]
     words, missing = sum(map(len, sentences)), sum(each[1:].count(NONE) for each in heads)
     if not missing:
@@ -40,15 +47,17 @@ def complete(sentences: Sequence[Sentence], config: Config, fit: Fit) -> list[Se
         raise ArcwiseError(f"{sentences[0].source}: no word has a head to learn from")
     log.info(f"{missing:,} of {words:,} words have no head: two networks learn to guess them")
     crossing = sum(map(_count_crossing, heads))
+    # The rarer crossing arcs are among the known ones, the more a guess loses by crossing.
     penalty = -np.log((crossing + 1) / (words - missing + 2))
     single_root = config.root != "multi" and all(each.count(ROOT) < 2 for each in heads)
 
     filled = [_with_arcs(each, [ROOT] * len(each), ["_"] * len(each)) for each in sentences]
     for number, share in enumerate(ROUNDS):
         settings = _guesser_config(config, share, varied=number > 0)
-        network = fit(partial(_data, filled, settings), settings, number + 1).network
+        network = fit(partial(_guesser_data, filled, settings), settings, number + 1).network
         assert isinstance(network, BiLstmNetwork)
-        for chosen in by_length([len(each) for each in sentences], 4000, 4000):
+        lengths = [len(each) for each in sentences]
+        for chosen in by_length(lengths, GUESSED_AT_ONCE, GUESSED_AT_ONCE):
             own = [sentences[k] for k in chosen]
             for k, arcs in zip(chosen, _guesses(network, own, single_root, penalty), strict=True):
                 filled[k] = _with_arcs(sentences[k], *arcs)
@@ -56,7 +65,7 @@ def complete(sentences: Sequence[Sentence], config: Config, fit: Fit) -> list[Se
 
 
 def _guesser_config(config: Config, share: float, varied: bool) -> Config:
-    """It reads the tags, and its system takes any forest as it is."""
+    """Return a guessing network's settings. It reads tags, and its system derives any forest."""
     base = config if config.reads_with_bilstm else Config(seed=config.seed)
     training = base.training
     return base.updated(
@@ -80,7 +89,7 @@ def _guesser_config(config: Config, share: float, varied: bool) -> Config:
 
 
 def _with_arcs(sentence: Sentence, heads: Sequence[int], labels: Sequence[str]) -> Sentence:
-    """A copy in which the words that lack a head have these arcs, and are marked."""
+    """Return a copy in which the words that lack a head have these arcs, marked as guesses."""
     filled = sentence.copy()
     columns = {column: filled.column(column) for column in (HEAD, DEPREL, DEPS)}
     for k, head in enumerate(sentence.heads):
@@ -94,22 +103,22 @@ def _with_arcs(sentence: Sentence, heads: Sequence[int], labels: Sequence[str]) 
 
 
 class _KnownArcs(Collator):
-    """Teaches no transitions, and only the arcs that are not guesses."""
+    """Makes batches without transitions, and with only the arcs that are not guesses."""
 
     def collate(self, examples: Sequence[Example]) -> TrainingBatch:
-        (lesson,) = super().collate(examples).lessons
-        assert isinstance(lesson, PassBatch)
+        (batch,) = super().collate(examples).lessons
+        assert isinstance(batch, PassBatch)
         marks = [mark for each in examples for mark in each.sentence.column(DEPS)]
         known = [k for k, mark in enumerate(marks) if mark != GUESSED] or [0]  # never empty
-        (all_arcs,) = lesson.targets
+        (all_arcs,) = batch.targets
         targets = all_arcs._replace(
             **{name: getattr(all_arcs, name)[:0] for name in ("states", "legal", "correct")},
             **{name: getattr(all_arcs, name)[known] for name in ("words", "heads", "labels")},
         )
-        return TrainingBatch([lesson._replace(targets=[targets])])
+        return TrainingBatch([batch._replace(targets=[targets])])
 
 
-def _data(sentences: Sequence[Sentence], config: Config) -> TreebankDataModule:
+def _guesser_data(sentences: Sequence[Sentence], config: Config) -> TreebankDataModule:
     useful = [each for each in sentences if set(each.column(DEPS)) != {GUESSED}]
     data = TreebankDataModule(useful, config=config)
     data.collator = _KnownArcs(data.blueprint)
@@ -120,6 +129,7 @@ def _data(sentences: Sequence[Sentence], config: Config) -> TreebankDataModule:
 def _guesses(
     network: BiLstmNetwork, sentences: Sequence[Sentence], single_root: bool, penalty: float
 ) -> Iterator[tuple[list[int], list[str]]]:
+    """Yield each sentence's heads and labels, by the network's head selection and label scores."""
     blueprint = network.blueprint
     batch = Batch(sentences, blueprint)
     tokens = network.tokens(network.reader(batch, None))
@@ -137,14 +147,15 @@ def _guesses(
         for word, label in enumerate(labels):  # a label without a head says much of the head
             if heads[word] == NONE and label != "_" and label in blueprint.label_numbers:
                 by_head = label_scores(nodes, np.full(len(nodes), root + word))
-                scores[word] += np.maximum(by_head[:, blueprint.label_numbers[label]], -20)
+                of_label = by_head[:, blueprint.label_numbers[label]]
+                scores[word] += np.maximum(of_label, WORST_LABEL_SCORE)
         heads = fill_heads(heads, scores, single_root, penalty)
         numbers = label_scores(root + np.array(heads[1:]), nodes[1:]).argmax(1)
         yield heads[1:], [blueprint.labels[number] for number in numbers]
 
 
 def _crossed(heads: Sequence[int]) -> np.ndarray:
-    """For each pair of nodes, whether an arc between them would cross one of these."""
+    """Return, for each pair of nodes, whether an arc between them would cross a known one."""
     crossed = np.zeros((len(heads), len(heads)), bool)
     for word, head in enumerate(heads):
         if head != NONE:
@@ -158,6 +169,7 @@ def _count_crossing(heads: Sequence[int]) -> int:
 
 
 def _cross(crossed: np.ndarray, head: int, word: int) -> None:
+    """Mark in `crossed` every pair of nodes that has just one end under this arc."""
     left, right = sorted((head, word))
     inside = slice(left + 1, right)
     for outside in (slice(left), slice(right + 1, None)):
@@ -167,8 +179,18 @@ def _cross(crossed: np.ndarray, head: int, word: int) -> None:
 def fill_heads(
     given: Sequence[int], scores: np.ndarray, single_root: bool, penalty: float
 ) -> list[int]:
-    """A tree that has the given heads. `scores` is (word, head). The surest word is attached
-    first, and an arc that crosses another loses `penalty`."""
+    """Complete a partial tree greedily, attaching the word whose head is surest first.
+
+    Args:
+        given: Each node's head, or NONE. Node 0 is ROOT.
+        scores: (nodes, nodes): the score of each word with each head.
+        single_root: Whether ROOT takes only one dependent.
+        penalty: What an arc loses by crossing another.
+
+    Returns:
+        Each node's head, with the given ones unchanged.
+    """
+    # `tops` has, for each node, the highest node of the fragment that it is in so far.
     heads, crossed, tops = list(given), _crossed(given), np.arange(len(given))
     for word, head in enumerate(given):
         if head != NONE:

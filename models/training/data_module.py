@@ -3,8 +3,8 @@
 import math
 import os
 import random
-from collections.abc import Iterable, Mapping, Sequence
-from functools import partial
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -29,82 +29,138 @@ from ..neural.pretrained import fetch_pretrained
 from ..onnx.pretrained import encoder_weights
 from ..parser import WINDOW, Parser
 from ..spec.blueprint import Blueprint
-from ..spec.config import Config
-from .fine_tuning import check_same_shape
+from ..spec.config import Config, preset_names
+from .fine_tuning import check_same_shape, fine_tuning_config
 from .frozen_encoder import FrozenEncoder
-from .loaders import ExploringLoader, Itself, LengthBuckets, MixingLoader, Quota, shard_loader
+from .loaders import ExploringLoader, IndexDataset, LengthBuckets, MixingLoader, Quota, shard_loader
 from .schedule import planned_epochs, scale_of
 from .teacher import Teacher
-from .treebanks import Treebanks, TreebankSource, hold_out, joined, read_treebanks, smoothed_counts
+from .treebanks import (
+    Treebanks,
+    TreebankSource,
+    hold_out,
+    joined,
+    plain_text_files,
+    read_treebanks,
+    smoothed_counts,
+    warn_of_overlap,
+)
 from .unlabelled import Unlabelled, UnlabelledBatches
+from .workers import BatchMaker
 
 # Deriving a sentence costs nearly as much as learning from it, so each variant is used again.
-EPOCHS_PER_VARIANT, MIN_VARIANTS, MAX_VARIANT_WORDS = 6, 4, 400_000
-
-
-def _collate(
-    collator: Collator, examples: Sequence[Example], chosen: Sequence[int]
-) -> TrainingBatch:
-    return collator.collate([examples[k] for k in chosen])
+EPOCHS_PER_VARIANT = 6
+MIN_VARIANTS = 4  # of each sentence; fewer are not worth making
+MAX_VARIANT_WORDS = 400_000
+CHECKED_SENTENCES = 40  # of the unlabelled input, to see whether the teacher gives the tags needed
 
 
 class TreebankDataModule(pl.LightningDataModule):
-    """Builds the `blueprint` for a treebank and serves it to a `ParserModule`.
+    """Reads a treebank, decides the model's blueprint, and makes batches for a `ParserModule`.
 
-    Without `dev`, the share `training.held_out` of `train` is held out. `test` is for
-    `trainer.test` and `trainer.predict`, which need no `train`. `base` is a `Parser`, or a model
-    file, to fine-tune: `config` then defaults to its settings. `num_workers` processes make the
-    training batches. `teacher` is a `Parser`, or a model file, to learn from, also on the
-    `unlabelled` files, which are in `encoding`.
+    Args:
+        train: The treebank: a file, a list of files, or annotated sentences. Several treebanks
+            are given as a mapping from their names.
+        dev: The sentences to validate on, in the same forms. Without any, the share
+            `training.held_out` of `train` is held out.
+        config: The settings. Instead of a `Config`, this may be a preset's name, a TOML file, or a
+            dict for `Config.updated`. The last two change the defaults, or the settings of `base`.
+        test: The sentences for `trainer.test` and `trainer.predict`, which need no `train`.
+        base: A model to fine-tune. Settings that come from it, and that you have not set, give way
+            to ones under which it keeps what it knew.
+        num_workers: How many further processes make the training batches.
+        teacher: A model whose probabilities are learned.
+        unlabelled: Files, folders or sentences without trees, for the teacher to parse.
+        encoding: That of the unlabelled files, if it is not Unicode.
+
+    Attributes:
+        blueprint: All about the model but its weights: settings, labels and vocabulary.
+        train: The training sentences of all treebanks.
+        dev: The dev sentences of all treebanks.
+        whole: The training sentences, with those that were held out.
+
+    Raises:
+        ArcwiseError: If a file or a tree is malformed, or the settings do not go together.
+
+    Example:
+        >>> data = TreebankDataModule("train.conllu", "dev.conllu", {"system": "swap"})
+        >>> Trainer(max_epochs=10).fit(ParserModule(data), data)
     """
 
     def __init__(
         self,
         train: TreebankSource | Mapping[str, TreebankSource] | None = None,
         dev: TreebankSource | Mapping[str, TreebankSource] | None = None,
-        config: Config | None = None,
+        config: dict[str, Any] | Config | PathLike | None = None,
         *,
-        test: Iterable[Any] | PathLike | None = None,
-        base: Parser | PathLike | Blueprint | None = None,
+        test: TreebankSource | None = None,
+        base: PathLike | Parser | Blueprint | None = None,
         num_workers: int = 0,
-        teacher: Parser | PathLike | None = None,
-        unlabelled: Iterable[Any] | PathLike | None = None,
+        teacher: PathLike | Parser | None = None,
+        unlabelled: TreebankSource | None = None,
         encoding: str | None = None,
     ) -> None:
         super().__init__()
         self.treebanks, self.dev_sets = read_treebanks(train), read_treebanks(dev)
-        self.train = self.whole = joined(self.treebanks)  # with any that are then held out
+        self.train = self.whole = joined(self.treebanks)
         self.dev = joined(self.dev_sets)
-        self.frozen: FrozenEncoder | None = None
         if isinstance(test, str | os.PathLike):
             test = gathered(test)
         self.test = None if test is None else list(as_sentences(test))
-        self.num_workers = num_workers
+        self.num_workers, self.encoding = num_workers, encoding
+        self.frozen: FrozenEncoder | None = None
         self.base: Parser | None = None
         self.teacher: Teacher | None = None
         self.unlabelled: Unlabelled | None = None
+        self.texts: list[PathLike] = []  # the unlabelled files that a pipeline learns from
         self.pretrained_weights: dict[str, torch.Tensor] = {}
         if train is None and (self.dev or self.test is not None):
             return
+
         if isinstance(base, Blueprint):
             warn(
                 "base= is a blueprint, which has no weights, so training starts from random ones; "
                 "to fine-tune, pass the parser itself"
             )
+            config = _as_config(config, Config())
         elif base is not None:
             name = "base" if isinstance(base, Parser) else str(base)
             self.base = base if isinstance(base, Parser) else Parser.load(base, precision="fp32")
             base = self.base.blueprint
-            check_same_shape(config := config or base.config, base.config, name)
-        config = config or Config()
+            config = _as_config(config, Config.from_json(base.config.to_json()))
+            check_same_shape(config, base.config, name)
+            config = fine_tuning_config(config, base, self.train)
+        else:
+            config = _as_config(config, Config())
         if teacher is not None:
             self.teacher = Teacher(teacher)
             config = self.teacher.student_config(config)
-            if unlabelled is not None:
-                self.unlabelled = Unlabelled(unlabelled, self.teacher, config.seed, encoding)
-        elif unlabelled is not None:
-            raise ArcwiseError("unlabelled input needs a teacher to parse it")
+        if unlabelled is not None:
+            self._open_unlabelled(unlabelled, config)
         self._build(config, base)
+
+    @property
+    def batch_size(self) -> int:
+        """`training.batch_words`, by the name under which `Tuner.scale_batch_size` sets it."""
+        return self.blueprint.config.training.batch_words
+
+    @batch_size.setter
+    def batch_size(self, words: int) -> None:
+        config = self.blueprint.config.updated({"training.batch_words": max(words, 1)})
+        self.blueprint = replace(self.blueprint, config=config)
+
+    # The blueprint and the examples.
+
+    def _open_unlabelled(self, given: TreebankSource, config: Config) -> None:
+        sources = [given] if isinstance(given, str | os.PathLike) else list(given)
+        if self.teacher:
+            self.unlabelled = Unlabelled(sources, self.teacher, config.seed, self.encoding)
+        if config.pipeline:
+            self.texts = plain_text_files(sources, self.encoding)
+        if not (self.teacher or self.texts):
+            raise ArcwiseError(
+                "unlabelled input needs a teacher to parse it, or must be plain text for a pipeline"
+            )
 
     def _build(self, config: Config, base: Blueprint | None) -> None:
         network = config.network
@@ -114,26 +170,30 @@ class TreebankDataModule(pl.LightningDataModule):
             )
         if network.encoder != "bilstm" and (network.vectors or network.transformer):
             raise ArcwiseError("pretrained vectors and transformers need the BiLSTM encoder")
-        if not self.dev:
+        if self.dev:
+            warn_of_overlap(self.treebanks, self.dev_sets)
+        else:
             self.treebanks, self.dev_sets = hold_out(self.treebanks, config.training.held_out)
             self.train, self.dev = joined(self.treebanks), joined(self.dev_sets)
-        self.blueprint, graphs = Blueprint.build(config, self.train, base)
-        if message := tag_warning(self.blueprint, SentenceColumns(self.dev)):
+        blueprint, graphs = Blueprint.build(config, self.train, base)
+        if message := tag_warning(blueprint, SentenceColumns(self.dev)):
             warn(message)
         tokenizer = ""
         if base is None:
-            self.blueprint.pretrained, self.pretrained_weights, tokenizer = fetch_pretrained(
-                network
-            )
+            pretrained, self.pretrained_weights, tokenizer = fetch_pretrained(network)
+            blueprint = replace(blueprint, pretrained=pretrained)
         if self.teacher and (
             message := tag_warning(self.teacher.blueprint, SentenceColumns(self.train))
         ):
             warn(f"{message} (this is about {self.teacher.name})")
         if self.unlabelled:
-            self._read_ahead(self.unlabelled)
+            blueprint = _with_unlabelled_words(blueprint, self.unlabelled)
+        self.blueprint = blueprint
         self.collator = self._collator(tokenizer)
         # A teacher waits until it is known which device it can work on.
-        self.examples = [] if self.teacher else self.collator.examples(self.train, graphs)
+        self.examples: list[Example] = (
+            [] if self.teacher else self.collator.examples(self.train, graphs)
+        )
 
     def _collator(self, tokenizer: str) -> Collator:
         """Make the collator, which gives a transformer's subwords or, if it is frozen, vectors."""
@@ -160,20 +220,7 @@ class TreebankDataModule(pl.LightningDataModule):
             self.frozen.encode([each.forms for each in sentences])
         return self.frozen
 
-    def _read_ahead(self, unlabelled: Unlabelled) -> None:
-        """Learn the common words of the unlabelled input, and see whether it has what is read."""
-        sample, blueprint = unlabelled.sample(), self.blueprint
-        known, least = blueprint.vocabulary, blueprint.config.distillation.min_count
-        blueprint.vocabulary = Vocabulary.build(
-            sample, [*known.values], least, known.stemmer, known
-        )
-        teacher, words = unlabelled.teacher.parser, SentenceColumns(sample)
-        message = tag_warning(teacher.blueprint, words)
-        tagged = SentenceColumns(list(teacher.parse(sample[:40], on_warning=lambda _: None)))
-        if message := message or tag_warning(blueprint, tagged):
-            warn(message)
-
-    def _add(self, sentences: Sequence[Sentence]) -> None:
+    def _add_examples(self, sentences: Sequence[Sentence]) -> None:
         if self.teacher:
             seed = [self.blueprint.config.seed, len(self.examples)]
             self.examples += self.teacher.teach(self.collator, sentences, seed, labelled=True)
@@ -182,14 +229,15 @@ class TreebankDataModule(pl.LightningDataModule):
             self.examples += self.collator.examples(sentences, graphs)
 
     def _start_teaching(self) -> None:
+        """Have any teacher make the treebank's examples, unless it has done so already."""
         if self.teacher and not self.examples:
             if trainer := self.trainer:
                 bf16 = trainer.precision.startswith("bf16")
                 self.teacher.work_on(trainer.strategy.root_device, bf16)
-            self._add(self.train)
+            self._add_examples(self.train)
 
-    def _vary(self, epochs: int) -> None:
-        """Add variants, if the treebank is small and will be read often enough to need them."""
+    def _add_variants(self, epochs: int) -> None:
+        """Augment the treebank, if it is small and will be read often enough to need that."""
         config, train = self.blueprint.config, self.train
         count = min(epochs // EPOCHS_PER_VARIANT, MAX_VARIANT_WORDS // sum(map(len, train)))
         if config.variants.share and count >= MIN_VARIANTS and len(self.examples) == len(train):
@@ -197,16 +245,25 @@ class TreebankDataModule(pl.LightningDataModule):
             rates = settings.crop, settings.graft, settings.move
             augmenters = [TreeAugmenter(own, *rates) for own in self.treebanks.values()]
             rounds = (augmenter.draw(generator) for _ in range(count) for augmenter in augmenters)
-            self._add([variant for variants in rounds for variant in variants])
+            self._add_examples([variant for variants in rounds for variant in variants])
+
+    # The batches.
 
     def collate(self, indices: Sequence[int]) -> TrainingBatch:
-        self._start_teaching()
-        return _collate(self.collator, self.examples, indices)
+        """Return the batch of some training sentences, on the CPU.
 
-    def _rank(self) -> tuple[int, int]:
-        return (self.trainer.global_rank, self.trainer.world_size) if self.trainer else (0, 1)
+        Args:
+            indices: Their positions in `train`.
+        """
+        self._start_teaching()
+        return self.collator.collate([self.examples[k] for k in indices])
 
     def train_dataloader(self) -> DataLoader[Any]:
+        """Return this rank's training batches, which are drawn anew in each epoch.
+
+        Raises:
+            ArcwiseError: If `train` was not given.
+        """
         if not self.train:
             raise ArcwiseError("this data module was given no sentences to train on")
         config, (rank, ranks), trainer = self.blueprint.config, self._rank(), self.trainer
@@ -214,15 +271,15 @@ class TreebankDataModule(pl.LightningDataModule):
         overfits = bool(getattr(trainer, "overfit_batches", 0))
         if trainer and not overfits:
             epochs = trainer.max_epochs or 0
-            self._vary(epochs if epochs >= 0 else planned_epochs(self.blueprint))
+            self._add_variants(epochs if epochs >= 0 else planned_epochs(self.blueprint))
         self.encode([*(each.sentence for each in self.examples), *self.dev])
-        update = config.training.batch_words * scale_of(self.blueprint)
-        words = max(update // (ranks * config.training.accumulate), 1)
+        words_in_update = config.training.batch_words * scale_of(self.blueprint)
+        words = max(words_in_update // (ranks * config.training.accumulate), 1)
         lengths = np.reshape([len(each.sentence) for each in self.examples], (-1, len(self.train)))
         options: dict[str, Any] = {
             "batch_size": None,
-            "collate_fn": partial(_collate, self.collator, self.examples),
-            "generator": torch.Generator(),
+            "collate_fn": BatchMaker(self.collator, self.examples),
+            "generator": torch.Generator(),  # or the loader would draw from the network's
             "num_workers": self.num_workers,
             "persistent_workers": self.num_workers > 0,
             "pin_memory": bool(trainer and trainer.strategy.root_device.type == "cuda"),
@@ -235,8 +292,8 @@ class TreebankDataModule(pl.LightningDataModule):
         share = config.variants.share
         buckets = LengthBuckets(lengths, words, config.seed, rank, ranks, share, quotas)
         if not self.teacher:
-            return ExploringLoader(Itself(), sampler=buckets, **options)
-        loader = MixingLoader(Itself(), sampler=buckets, **options)
+            return ExploringLoader(IndexDataset(), sampler=buckets, **options)
+        loader = MixingLoader(IndexDataset(), sampler=buckets, **options)
         if self.unlabelled:
             loader.unlabelled = UnlabelledBatches(
                 self.unlabelled, self.collator, words, rank, ranks
@@ -244,13 +301,20 @@ class TreebankDataModule(pl.LightningDataModule):
         return loader
 
     def val_dataloader(self) -> DataLoader[Any]:
+        """Return this rank's share of the dev sentences."""
         return self._shards(self.dev_sets, "limit_val_batches")
 
     def test_dataloader(self) -> DataLoader[Any]:
+        """Return this rank's share of the test sentences, to score."""
         return self._shards(self._test_set(), "limit_test_batches")
 
     def predict_dataloader(self) -> DataLoader[Any]:
+        """Return this rank's share of the test sentences, to parse."""
         return self._shards(self._test_set(), "limit_predict_batches")
+
+    def _rank(self) -> tuple[int, int]:
+        """Return this process's number, and how many there are."""
+        return (self.trainer.global_rank, self.trainer.world_size) if self.trainer else (0, 1)
 
     def _test_set(self) -> Treebanks:
         if self.test is None:
@@ -258,8 +322,34 @@ class TreebankDataModule(pl.LightningDataModule):
         return {"": self.test}
 
     def _shards(self, treebanks: Treebanks, limit: str) -> DataLoader[Any]:
+        """Cut treebanks into shards. `limit` is the Trainer's argument that may take only some."""
         rank, ranks = self._rank()
         count = sum(map(len, joined(treebanks))) // (WINDOW * ranks * max(len(treebanks), 1)) + 1
         if 0 < (share := getattr(self.trainer, limit, 1)) < 1:  # Lightning needs a whole batch
             count = max(count, math.ceil(1 / share))
         return shard_loader(treebanks or {"": []}, count, rank, ranks)
+
+
+def _as_config(given: Mapping[str, Any] | Config | PathLike | None, default: Config) -> Config:
+    """Read settings in any of the forms that a YAML file can give."""
+    if given is None or isinstance(given, Config):
+        return given or default
+    if isinstance(given, Mapping):
+        return default.updated(given)
+    if isinstance(given, str) and given in preset_names():
+        return Config.preset(given)
+    return default.with_file(given)
+
+
+def _with_unlabelled_words(blueprint: Blueprint, unlabelled: Unlabelled) -> Blueprint:
+    """Add the unlabelled input's common words to the vocabulary, and warn if it lacks tags."""
+    sample, known = unlabelled.sample(), blueprint.vocabulary
+    min_count = blueprint.config.distillation.min_count
+    vocabulary = Vocabulary.build(sample, [*known.values], min_count, known.stemmer, known)
+    blueprint = replace(blueprint, vocabulary=vocabulary)
+    teacher = unlabelled.teacher.parser
+    message = tag_warning(teacher.blueprint, SentenceColumns(sample))
+    tagged = list(teacher.parse(sample[:CHECKED_SENTENCES], on_warning=lambda _: None))
+    if message := message or tag_warning(blueprint, SentenceColumns(tagged)):
+        warn(message)
+    return blueprint

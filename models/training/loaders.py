@@ -11,6 +11,7 @@ from torch.utils.data import DataLoader, Dataset, DistributedSampler
 from ...data.sentences.sentence import Sentence
 from ..decoding.batch import by_length, windows
 from ..neural.collation import TrainingBatch
+from .sampling import generator_for, roughly_by_length
 from .unlabelled import UnlabelledBatches
 
 EXPLORED_AT_ONCE = 32_000  # words
@@ -19,19 +20,26 @@ EXPLORED_AT_ONCE = 32_000  # words
 class Quota(NamedTuple):
     """How much of one treebank an epoch has."""
 
-    sentences: int  # that it has
-    drawn: int  # of them; if these are more, some are read twice
+    sentences: int  # how many the treebank has
+    drawn: int  # how many an epoch reads; if these are more, some are read several times
 
 
 class LengthBuckets(DistributedSampler[Any]):
-    """Batches of similar length, drawn anew each epoch from the seed alone. Every rank takes the
-    same number: where they do not divide evenly, a few are seen twice.
+    """Gives the indices of each batch. Its sentences are of similar length, and new each epoch.
 
-    `lengths` has a row for the sentences and then one for each set of their variants. An epoch has
-    each sentence once, as a variant with probability `share`. Indices count through all rows.
-    The sentences of several treebanks follow each other in a row, and are drawn by `quotas`.
+    Every rank takes the same number of batches, so a few may be seen twice. Being a
+    `DistributedSampler` tells Lightning that they are shared out already.
 
-    Being a `DistributedSampler` tells Lightning that these batches are shared out already.
+    Args:
+        lengths: (versions, sentences). The first row is of the sentences, and each further one is
+            of a variant of each. Indices count through all rows.
+        words: The most words in a batch, padding included.
+        seed: With the epoch, it decides all that is drawn.
+        rank: This process's number.
+        ranks: How many processes there are.
+        share: How often a sentence is read as one of its variants.
+        quotas: One for each treebank, if the sentences of several follow each other in a row.
+            Otherwise an epoch has each sentence once.
     """
 
     def __init__(
@@ -45,49 +53,56 @@ class LengthBuckets(DistributedSampler[Any]):
         quotas: Sequence[Quota] = (),
     ) -> None:
         self.lengths, self.share, self.quotas = np.atleast_2d(lengths), share, quotas
-        typical = self.lengths[0][self._drawn(np.random.default_rng(seed))]
+        # Every epoch has batches of these numbers of sentences, longest sentences first.
+        typical = self.lengths[0][self._draw_sentences(generator_for(seed))]
         self.sizes = [len(group) for group in by_length(typical.tolist(), words, words)]
         batches: Any = self.sizes
         super().__init__(batches, ranks, rank, seed=seed)
 
-    def _drawn(self, generator: np.random.Generator) -> np.ndarray:
+    def _draw_sentences(self, generator: np.random.Generator) -> np.ndarray:
         """Return the numbers of an epoch's sentences."""
         if len(self.quotas) < 2:
             return np.arange(self.lengths.shape[1])
-        parts, first = [], 0
-        for sentences, drawn in self.quotas:
-            parts.append(first + np.resize(generator.permutation(sentences), drawn))
-            first += sentences
-        return np.concatenate(parts)
+        by_treebank, first = [], 0
+        for quota in self.quotas:
+            shuffled = generator.permutation(quota.sentences)
+            by_treebank.append(first + np.resize(shuffled, quota.drawn))
+            first += quota.sentences
+        return np.concatenate(by_treebank)
 
     def __iter__(self) -> Iterator[list[int]]:
-        generator = np.random.default_rng([self.seed, self.epoch])
-        (versions, per_version), chosen = self.lengths.shape, self._drawn(generator)
-        count = len(chosen)
+        generator = generator_for(self.seed, self.epoch)
+        chosen = self._draw_sentences(generator)
+        versions, sentences = self.lengths.shape
         if versions > 1:
-            varied = generator.random(count) < self.share
-            chosen += per_version * varied * generator.integers(1, versions, count)
-        order = np.argsort(-self.lengths.ravel()[chosen] * generator.uniform(0.92, 1.08, count))
+            is_variant = generator.random(len(chosen)) < self.share
+            chosen += sentences * is_variant * generator.integers(1, versions, len(chosen))
+        order = roughly_by_length(self.lengths.ravel()[chosen], generator)
         batches = np.split(chosen[order], np.cumsum(self.sizes)[:-1])
         turns = np.resize(generator.permutation(len(batches)), self.total_size)
         for turn in turns[self.rank :: self.num_replicas]:
             yield batches[turn].tolist()
 
 
-class Itself(Dataset[Any]):
-    """For a sampler that gives whole batches, to go to `collate_fn` as they are."""
+class IndexDataset(Dataset[Any]):
+    """A dataset whose items are their own indices, so a sampler's batches reach `collate_fn`."""
 
     def __getitem__(self, index: Any) -> Any:
         return index
 
 
 class ExploringLoader(DataLoader[Any]):
-    """Once a module has set `explore`, batches are read ahead and go through it together."""
+    """Lets the network explore: replace the oracle's states with those that it reaches itself.
+
+    Attributes:
+        explore: Does that for many batches at once, which is far quicker than one by one. While
+            it is None, batches come as they are.
+    """
 
     explore: Callable[[list[TrainingBatch]], list[TrainingBatch]] | None = None
 
     def __iter__(self) -> Any:
-        # Nothing is drawn before the first batch is asked for, when Lightning has told the epoch.
+        # As a generator, this draws nothing until Lightning has set the sampler's epoch.
         batches = super().__iter__()
         if self.explore is None:
             yield from batches
@@ -97,7 +112,7 @@ class ExploringLoader(DataLoader[Any]):
 
 
 class MixingLoader(DataLoader[Any]):
-    """A student's batches: the treebank's, with those of any unlabelled input spread among them."""
+    """Spreads the batches of any `unlabelled` input evenly among those of a student's treebank."""
 
     unlabelled: UnlabelledBatches | None = None
 
@@ -105,17 +120,18 @@ class MixingLoader(DataLoader[Any]):
         return super().__len__() + len(self.unlabelled or ())
 
     def __iter__(self) -> Any:
-        batches, others, total = super().__iter__(), len(self.unlabelled or ()), len(self)
-        sampler: Any = self.sampler
+        labelled, sampler = super().__iter__(), self.sampler
+        assert isinstance(sampler, LengthBuckets)
         unlabelled = self.unlabelled.batches(sampler.epoch) if self.unlabelled else iter(())
+        count, total = len(self.unlabelled or ()), len(self)
         for turn in range(total):
-            due = (turn + 1) * others % total < others
-            yield next(unlabelled if due else batches)
-        yield from batches  # there are none, but it must learn that the epoch has ended
+            is_unlabelled = (turn + 1) * count // total > turn * count // total
+            yield next(unlabelled if is_unlabelled else labelled)
+        yield from labelled  # none are left, but its workers must learn that the epoch has ended
 
 
 class Shard:
-    """Some sentences to parse. Lightning would look inside a bare list for tensors."""
+    """Some sentences of one treebank to parse. Lightning would search a bare list for tensors."""
 
     def __init__(self, sentences: Sequence[Sentence], treebank: str = "") -> None:
         self.sentences, self.treebank = sentences, treebank
@@ -124,7 +140,7 @@ class Shard:
 def shard_loader(
     treebanks: Mapping[str, Sequence[Sentence]], count: int, rank: int, ranks: int
 ) -> DataLoader[Any]:
-    """Cut each treebank into `count` runs of consecutive sentences for each rank.
+    """Cut each treebank into `count` shards of consecutive sentences for each rank.
 
     Some may be empty, so that all ranks take as many steps and no sentence is parsed twice.
     """

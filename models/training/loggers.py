@@ -10,7 +10,7 @@ from pytorch_lightning import loggers
 from ...parser.errors import ArcwiseError, unknown
 from ..spec.config import value_of
 
-KINDS = {
+LOGGERS = {
     name.lower().removesuffix("logger"): getattr(loggers, name)
     for name in loggers.__all__
     if name != "Logger"
@@ -18,11 +18,18 @@ KINDS = {
 
 
 def make_logger(text: str, folder: str) -> loggers.Logger:
-    """From `NAME[,KEY=VALUE...]`, where the keys are the logger's own arguments. What it keeps
-    on disk goes into `folder`, unless they say otherwise."""
+    """Make one of Lightning's loggers.
+
+    Args:
+        text: `NAME[,KEY=VALUE...]`, where the keys are the logger's own arguments.
+        folder: Where it keeps its files, unless those arguments say otherwise.
+
+    Raises:
+        ArcwiseError: If there is no such logger, or it cannot start.
+    """
     name, *assignments = text.split(",")
-    if (kind := KINDS.get(name.lower().removesuffix("logger"))) is None:
-        raise ArcwiseError(unknown("logger", name, KINDS))
+    if (kind := LOGGERS.get(name.lower().removesuffix("logger"))) is None:
+        raise ArcwiseError(unknown("logger", name, LOGGERS))
     accepted = inspect.signature(kind).parameters
     options: dict[str, Any] = {key: folder for key in ("save_dir", "root_dir") if key in accepted}
     if kind in (loggers.TensorBoardLogger, loggers.CSVLogger):
@@ -39,7 +46,7 @@ def make_logger(text: str, folder: str) -> loggers.Logger:
         raise ArcwiseError(f"the logger {name} cannot start: {error}") from None
 
 
-class Rates(pl.Callback):
+class RateMonitor(pl.Callback):
     """Logs `learning_rate`, and for each epoch `words_per_second`, over all ranks."""
 
     def on_train_epoch_start(self, trainer: pl.Trainer, pl_module: Any) -> None:

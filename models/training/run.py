@@ -1,6 +1,7 @@
-"""One training run under a Lightning trainer of our own."""
+"""One training run of the neural guide, under a Lightning Trainer of our own."""
 
 import contextlib
+import dataclasses
 import logging
 import tempfile
 import warnings
@@ -8,13 +9,11 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pytorch_lightning as pl
 import torch
 from lightning_fabric.utilities.exceptions import MisconfigurationException
 from pytorch_lightning.plugins.environments import SLURMEnvironment
 
-from ...data.formats.files import PathLike
 from ...parser.errors import ArcwiseError
 from ..parser import Parser
 from ..spec.blueprint import Blueprint, log
@@ -23,41 +22,103 @@ from ..spec.model_file import prefixed, read_file, write_file
 from .checkpoint_callback import CheckpointCallback, identity_of
 from .checkpoints import SafeCheckpointIO
 from .data_module import TreebankDataModule
+from .earlier_runs import RunFiles
 from .hardware import Hardware
-from .loggers import Rates, make_logger
+from .loggers import RateMonitor, make_logger
 from .module import ParserModule
+from .out_of_memory import advice_for_parser, advice_for_tokenizer, explained
 from .pipeline import fit_pipeline
+from .progress import EpochProgress
 from .schedule import planned_epochs, rate_factor, scale_for, scale_of
-from .signals import Signals, check_tasks, under_slurm
+from .signals import SignalHandler, check_tasks, under_slurm
+
+TERMINATED = 143  # the exit status after SIGTERM
+
+
+def train_neural(
+    make_data: Callable[[], TreebankDataModule],
+    config: Config,
+    files: RunFiles | None,
+    resume: bool,
+    hardware: Hardware,
+    progress: bool,
+    logger: Any,
+) -> Parser:
+    """Train the networks and then any pipeline, and return the best parser on every rank.
+
+    Args:
+        make_data: Makes the data module. It is called once the seed and the threads are set.
+        config: The settings.
+        files: Where the model, log and checkpoints go. Without it they are temporary.
+        resume: Whether to go on from the checkpoint, if there is one.
+        hardware: Where to train.
+        progress: Whether to show progress bars on a terminal.
+        logger: One of Lightning's loggers, its name, or None.
+    """
+    with _quiet_lightning(hardware.threads), tempfile.TemporaryDirectory() as scratch:
+        if isinstance(logger, str):
+            logger = make_logger(logger, f"{files.model if files else 'arcwise'}.logs")
+        files = files or RunFiles(Path(scratch, "model"))
+        torch.manual_seed(config.seed)
+        data = make_data()
+        config = data.blueprint.config  # with what the treebank, a base or a teacher decided
+        if data.frozen:
+            data.frozen.progress = progress
+        saver = CheckpointCallback(files, identity_of(data))
+        callbacks: list[pl.Callback] = [SignalHandler()]
+        if logger:
+            callbacks.append(RateMonitor())
+        if progress:
+            callbacks.append(EpochProgress())
+        trainer = _make_trainer(hardware, config.training, [*callbacks, saver], logger, scratch)
+        torch.set_num_threads(max(torch.get_num_threads() // trainer.num_devices, 1))
+
+        resumed = resume and files.checkpoint.exists() and files.model.exists()
+        if resume and not resumed:
+            log.info(f"{files.model} has no checkpoint yet: starting from the first epoch")
+        # A resumed run keeps the size of its updates, on however many devices it goes on.
+        scale = _resumed_scale(saver) if resumed else scale_for(data.blueprint, trainer.world_size)
+        data.blueprint = _at_scale(data.blueprint, scale)
+        trainer.fit_loop.max_epochs = planned_epochs(data.blueprint)
+        with _lightning_errors_translated():
+            with explained(advice_for_parser(config)):
+                checkpoint = files.checkpoint if resumed else None
+                trainer.fit(ParserModule(data), data, ckpt_path=checkpoint)
+            if config.pipeline and trainer.is_global_zero:
+                with explained(advice_for_tokenizer(config)):
+                    _add_pipeline(data, files, resume, trainer.strategy.root_device, scratch)
+        return _best_parser(trainer, files.model, scratch)
 
 
 @contextlib.contextmanager
 def _quiet_lightning(threads: int | None) -> Iterator[None]:
+    """Silence Lightning and set torch's threads, and afterwards restore those and its seed."""
     loggers = [logging.getLogger(name) for name in ("pytorch_lightning", "lightning_fabric")]
-    levels, before = [logger.level for logger in loggers], torch.get_num_threads()
+    levels, threads_before = [logger.level for logger in loggers], torch.get_num_threads()
     try:
         for logger in loggers:
             logger.setLevel(logging.ERROR)
-        torch.set_num_threads(threads or before)
+        torch.set_num_threads(threads or threads_before)
         with warnings.catch_warnings(), torch.random.fork_rng([]):
             warnings.filterwarnings("ignore", module="pytorch_lightning|lightning_fabric|torch")
             yield
     finally:
-        torch.set_num_threads(before)
+        torch.set_num_threads(threads_before)
         for logger, level in zip(loggers, levels, strict=True):
             logger.setLevel(level)
 
 
 @contextlib.contextmanager
-def _in_our_words() -> Iterator[None]:
+def _lightning_errors_translated() -> Iterator[None]:
+    """Turn Lightning's complaints into `ArcwiseError`s, and its exits back into their causes."""
     try:
         yield
     except MisconfigurationException as error:
         raise ArcwiseError(" ".join(str(error).split())) from None
     except SystemExit as stop:
         if isinstance(stop.__context__, KeyboardInterrupt):
-            raise KeyboardInterrupt from None  # Lightning turned it into an exit
-        raise SystemExit(143) from None
+            raise KeyboardInterrupt from None
+        raise SystemExit(TERMINATED) from None
 
 
 def _mixed_precision() -> Any:
@@ -65,10 +126,10 @@ def _mixed_precision() -> Any:
     return "bf16-mixed" if torch.cuda.is_bf16_supported(including_emulation=False) else "16-mixed"
 
 
-def _trainer(
+def _make_trainer(
     hardware: Hardware,
     settings: TrainingConfig,
-    keeper: CheckpointCallback,
+    callbacks: list[pl.Callback],
     logger: Any,
     scratch: str,
 ) -> pl.Trainer:
@@ -88,7 +149,7 @@ def _trainer(
             precision=precision,
             max_epochs=1,  # planned once the number of devices is known
             accumulate_grad_batches=settings.accumulate,
-            callbacks=[Signals(), *[Rates()] * bool(logger), keeper],
+            callbacks=callbacks,
             plugins=[SafeCheckpointIO(), *slurm],
             logger=logger or False,
             default_root_dir=scratch,  # under Slurm, it would load any hpc_ckpt file from there
@@ -104,74 +165,48 @@ def _trainer(
     return trainer
 
 
-def _choose_scale(blueprint: Blueprint, ranks: int, checkpoint: dict[str, Any] | None) -> None:
-    """A resumed run keeps the size of its updates, on however many devices it goes on."""
-    scale = scale_for(blueprint, ranks)
-    if checkpoint:
-        scale = checkpoint.get("blueprint", {}).get("training", {}).get("scale", 1)
-    if scale > 1 and not blueprint.config.training.scale:
-        blueprint.training["scale"] = scale
+def _resumed_scale(saver: CheckpointCallback) -> int:
+    """Check that the checkpoint is this run's, and return the scale that it was trained at."""
+    checkpoint = SafeCheckpointIO().load_checkpoint(saver.files.checkpoint)
+    saver.check_resumes(checkpoint)
+    return checkpoint.get("blueprint", {}).get("training", {}).get("scale", 1)
+
+
+def _at_scale(blueprint: Blueprint, scale: int) -> Blueprint:
+    """Return the blueprint with this scale, unless `training.scale` is set, and report it."""
+    settings = blueprint.config.training
+    if scale > 1 and not settings.scale:
+        blueprint = dataclasses.replace(blueprint, training=blueprint.training | {"scale": scale})
     if (scale := scale_of(blueprint)) > 1:
-        settings = blueprint.config.training
         log.info(
             f"training.scale is {scale}: updates of {scale * settings.batch_words:,} words, at a "
             f"learning rate of {rate_factor(blueprint) * settings.learning_rate:.2g}"
         )
+    return blueprint
 
 
-def _replace_pipeline(model: Path, parts: dict[str, np.ndarray]) -> None:
-    """Put a tokenizer, multiword tokens and lemmas into a model file."""
-    header, arrays = read_file(model, "model")
-    networks = {name: each for name, each in arrays.items() if not name.startswith("pipeline.")}
-    write_file(
-        model, "model", {"blueprint": header["blueprint"]}, networks | prefixed("pipeline", parts)
+def _add_pipeline(
+    data: TreebankDataModule, files: RunFiles, resume: bool, device: torch.device, scratch: str
+) -> None:
+    """Learn a tokenizer, multiword tokens and lemmas, and put them into the model file."""
+    pipeline = fit_pipeline(
+        data.whole,
+        data.blueprint.config,
+        files.tokenizer_checkpoint,
+        resume,
+        device,
+        scratch,
     )
+    header, arrays = read_file(files.model, "model")
+    arrays = {name: each for name, each in arrays.items() if not name.startswith("pipeline.")}
+    arrays |= prefixed("pipeline", pipeline)
+    write_file(files.model, "model", {"blueprint": header["blueprint"]}, arrays)
 
 
-def _best(trainer: pl.Trainer, output: Path, scratch: str) -> Parser:
-    """Rank 0's best model, on every rank. They need not share a disk."""
+def _best_parser(trainer: pl.Trainer, model: Path, scratch: str) -> Parser:
+    """Load rank 0's best model on every rank. They need not share a disk."""
     if trainer.world_size > 1:
-        content = trainer.strategy.broadcast(output.read_bytes() if trainer.is_global_zero else b"")
-        (output := Path(scratch) / "best").write_bytes(content)
-    return Parser.load(output)
-
-
-def train_neural(
-    make_data: Callable[[], TreebankDataModule],
-    config: Config,
-    output: PathLike | None,
-    resume: bool,
-    hardware: Hardware,
-    progress: bool,
-    logger: Any,
-) -> Parser:
-    with _quiet_lightning(hardware.threads), tempfile.TemporaryDirectory() as scratch:
-        if isinstance(logger, str):
-            logger = make_logger(logger, f"{output or 'arcwise'}.logs")
-        torch.manual_seed(config.seed)
-        data = make_data()
-        if data.frozen:
-            data.frozen.progress = progress
-        keeper = CheckpointCallback(Path(output or f"{scratch}/model"), identity_of(data), progress)
-        trainer = _trainer(hardware, config.training, keeper, logger, scratch)
-        torch.set_num_threads(max(torch.get_num_threads() // trainer.num_devices, 1))
-        checkpoint = None
-        if resume and keeper.checkpoint.exists() and keeper.output.exists():
-            keeper.check_resumes(
-                checkpoint := SafeCheckpointIO().load_checkpoint(keeper.checkpoint)
-            )
-        elif resume:
-            log.info(f"{keeper.output} has no checkpoint yet: starting from the first epoch")
-        _choose_scale(data.blueprint, trainer.world_size, checkpoint)
-        trainer.fit_loop.max_epochs = planned_epochs(data.blueprint)
-        with _in_our_words():
-            path = keeper.checkpoint if checkpoint else None
-            trainer.fit(ParserModule(data), data, ckpt_path=path)
-            if config.pipeline and trainer.is_global_zero:
-                path, device = (
-                    Path(f"{keeper.output}.splitter.checkpoint"),
-                    trainer.strategy.root_device,
-                )
-                parts = fit_pipeline(data.whole, config, path, resume, device, scratch)
-                _replace_pipeline(keeper.output, parts)
-        return _best(trainer, keeper.output, scratch)
+        content = trainer.strategy.broadcast(model.read_bytes() if trainer.is_global_zero else b"")
+        model = Path(scratch, "best")
+        model.write_bytes(content)
+    return Parser.load(model)

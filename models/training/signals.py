@@ -16,11 +16,16 @@ AGREE_EVERY = 16  # batches; on a GPU, asking the other ranks waits for the devi
 
 
 def under_slurm() -> bool:
+    """Tell whether Slurm started the processes of this run, and not torchrun inside a job."""
     return SLURMEnvironment.detect() and not TorchElasticEnvironment.detect()
 
 
 def check_tasks(trainer: pl.Trainer) -> None:
-    """Under Slurm nobody starts further processes, so each device needs a task of its own."""
+    """Check that Slurm has started a task for each device, since nothing else will start any.
+
+    Raises:
+        ArcwiseError: If the numbers differ.
+    """
     devices, nodes = trainer.num_devices, trainer.num_nodes
     if under_slurm() and (tasks := int(os.environ["SLURM_NTASKS"])) != devices * nodes:
         raise ArcwiseError(
@@ -29,11 +34,11 @@ def check_tasks(trainer: pl.Trainer) -> None:
         )
 
 
-class Signals(pl.Callback):
-    """Takes the place of Lightning's handlers, which talk to the other ranks from wherever the
-    signal finds them, and so can hang. Every epoch has its checkpoint, so nothing need be saved.
+class SignalHandler(pl.Callback):
+    """Makes all ranks exit after the same batch on SIGTERM, and requeues a Slurm job on SIGUSR1.
 
-    SIGTERM to any rank makes all exit, after the same batch. Slurm's SIGUSR1 requeues the job.
+    It replaces Lightning's handlers, which talk to the other ranks from wherever the signal finds
+    them, and so can hang. Every epoch has its checkpoint, so nothing need be saved.
     """
 
     terminated = False
@@ -42,13 +47,13 @@ class Signals(pl.Callback):
         # Lightning has set its handlers by now, and puts back the earlier ones when it ends.
         if threading.current_thread() is threading.main_thread():
             if trainer.world_size > 1:
-                signal.signal(signal.SIGTERM, self._note)
+                signal.signal(signal.SIGTERM, self._on_sigterm)
             if under_slurm():
                 signal.signal(
                     signal.SIGUSR1, _requeue if trainer.is_global_zero else signal.SIG_IGN
                 )
 
-    def _note(self, *_: Any) -> None:
+    def _on_sigterm(self, *_: Any) -> None:
         self.terminated = True
 
     def on_train_batch_start(
@@ -60,6 +65,7 @@ class Signals(pl.Callback):
 
 
 def _requeue(*_: Any) -> None:
+    """Ask Slurm to run this job again."""
     job = os.environ.get("SLURM_JOB_ID", "")
     if array := os.environ.get("SLURM_ARRAY_JOB_ID"):
         job = f"{array}_{os.environ['SLURM_ARRAY_TASK_ID']}"

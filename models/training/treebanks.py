@@ -1,19 +1,25 @@
 """One treebank or several, for one model: their sentences, and their shares of an epoch."""
 
+import os
 import random
 from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ...data.formats.files import PathLike
+from ...data.formats.detection import files_in, opened
+from ...data.formats.files import PathLike, warn
 from ...data.formats.treebanks import gathered
 from ...data.sentences.sentence import Sentence
 from ...parser.errors import ArcwiseError
 from ..spec.blueprint import log
 
-TreebankSource = Iterable[Any] | PathLike
+TreebankSource = PathLike | Iterable[Any]  # a file, a list of files, or sentences
 Treebanks = dict[str, list[Sentence]]  # by name; one that was given alone has the name ""
+# Short sentences such as "Thanks." recur in any treebank. A larger share of a dev set's words than
+# this, in sentences that are trained on, is no such accident.
+USUAL_OVERLAP = 0.1
 
 
 def read_treebanks(given: TreebankSource | Mapping[str, TreebankSource] | None) -> Treebanks:
@@ -30,6 +36,48 @@ def read_treebanks(given: TreebankSource | Mapping[str, TreebankSource] | None) 
         if not sentences:
             raise ArcwiseError(f"the treebank {name!r} has no sentences")
     return treebanks
+
+
+def paths_in(given: Any) -> list[PathLike]:
+    """Return the files among what `read_treebanks` takes, without reading anything."""
+    if isinstance(given, str | os.PathLike):
+        return [given]
+    if isinstance(given, Mapping):
+        return [path for source in given.values() for path in paths_in(source)]
+    if isinstance(given, list | tuple):
+        return [each for each in given if isinstance(each, str | os.PathLike)]
+    return []
+
+
+def plain_text_files(sources: Sequence[Any], encoding: str | None) -> list[PathLike]:
+    """Return the files of running text among some files, folders and sentences.
+
+    Raises:
+        ArcwiseError: If one cannot be read, or is a pipe.
+    """
+    files: list[PathLike] = []
+    for path in paths_in(sources):
+        if path == "-" or (os.path.exists(path) and Path(path).is_fifo()):
+            raise ArcwiseError(
+                f"{path}: unlabelled text is read several times, so it must be a file"
+            )
+        files += files_in(str(path), encoding) if os.path.isdir(path) else [path]
+    return [path for path in files if opened(path, "auto", encoding)[0] in ("text", "lines")]
+
+
+def warn_of_overlap(treebanks: Treebanks, dev_sets: Treebanks) -> None:
+    """Warn of each dev set that is largely among the training sentences."""
+    if not dev_sets:
+        return
+    trained = {tuple(sentence.forms) for sentence in joined(treebanks)}
+    for name, sentences in dev_sets.items():
+        seen = [sentence for sentence in sentences if tuple(sentence.forms) in trained]
+        if sum(map(len, seen)) > USUAL_OVERLAP * sum(map(len, sentences)):
+            warn(
+                f"{seen[0].source or name or 'dev'}: {len(seen) / len(sentences):.0%} of the dev "
+                f"sentences ({len(seen):,} of {len(sentences):,}) are also training sentences, so "
+                "the dev score will be too high"
+            )
 
 
 def joined(treebanks: Treebanks) -> list[Sentence]:
@@ -63,6 +111,7 @@ def smoothed_counts(treebanks: Treebanks, smoothing: float) -> list[int]:
     size to the power `smoothing` (van der Goot et al. 2021), so small ones are read more often.
     """
     words = np.array([sum(map(len, sentences)) for sentences in treebanks.values()], float)
-    readings = words**smoothing / (words**smoothing).sum() * words.sum() / words
+    shares = words**smoothing / (words**smoothing).sum()
+    readings = shares * words.sum() / words  # how often an epoch reads each treebank
     pairs = zip(treebanks.values(), readings.tolist(), strict=True)
     return [max(round(len(sentences) * times), 1) for sentences, times in pairs]

@@ -70,8 +70,7 @@ def test_without_a_dev_file_a_share_is_held_out(cli, tmp_path):
     assert all(row["dev_LAS"] for row in history(tmp_path / "m"))
 
 
-@pytest.mark.parametrize("stop_at", [0, 1, 3])
-def test_a_resumed_run_equals_an_uninterrupted_one(cli, tmp_path, monkeypatch, stop_at):
+def test_a_resumed_run_equals_an_uninterrupted_one(cli, tmp_path, monkeypatch):
     flags = ("--epochs", "5", "--set", "training.exploration=0.9", "--accumulate", "2")
     cli(*command(tmp_path / "whole", *flags))
 
@@ -81,7 +80,9 @@ def test_a_resumed_run_equals_an_uninterrupted_one(cli, tmp_path, monkeypatch, s
 
     with monkeypatch.context() as patch:
         patch.setattr(CheckpointCallback, "on_train_batch_end", press_control_c)
-        assert "interrupted" in cli(*command(tmp_path / "cut", *flags), status=130).err
+        for stop_at in (0, 1, 3):  # noqa: B007
+            log = cli(*command(tmp_path / "cut", *flags, "--resume"), status=130).err
+            assert "interrupted" in log and "earlier run" not in log
     cli(*command(tmp_path / "cut", *flags, "--resume"))
     assert history(tmp_path / "cut") == history(tmp_path / "whole")
     assert same_weights(tmp_path / "cut", tmp_path / "whole")
@@ -92,14 +93,14 @@ def test_a_resumed_run_equals_an_uninterrupted_one(cli, tmp_path, monkeypatch, s
 
 
 def test_a_killed_run_leaves_a_model_and_resumes(cli, tmp_path):
-    flags = ("--epochs", "30", "--set", "training.patience=99")
+    flags = ("--epochs", "24", "--set", "training.patience=99")  # the fewest that have variants
     with subprocess.Popen(
         [*ARCWISE, *command(tmp_path / "cut", *flags)], stderr=subprocess.PIPE
     ) as process:
         next(line for line in process.stderr if line.startswith(b"epoch 3/"))
         time.sleep(0.02)
         process.send_signal(signal.SIGKILL)
-    assert len(history(tmp_path / "cut")) < 30
+    assert len(history(tmp_path / "cut")) < 24
     assert next(Parser.load(tmp_path / "cut").parse(read_conllu(SAMPLE_TEST))).heads.count(0) == 1
     cli(*command(tmp_path / "cut", *flags, "--resume"))
     cli(*command(tmp_path / "whole", *flags))
