@@ -187,9 +187,7 @@ def run(arguments: argparse.Namespace) -> None:
     train_files, dev_files = _files(arguments)
     inputs = [*chain(*train_files.values(), *dev_files.values()), *_other_inputs(arguments)]
     options.check_output(arguments.output, *inputs)
-    base = None
-    if arguments.init:
-        base = Config.from_json(read_model(arguments.init)[0].config.to_json())
+    base = read_model(arguments.init)[0].config if arguments.init else None
     config, hardware = options.make_config(arguments, base), _hardware(arguments)
     _check_used(arguments, config)
     if config.guide == "neural":

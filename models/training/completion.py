@@ -106,7 +106,7 @@ class _KnownArcs(Collator):
     """Makes batches without transitions, and with only the arcs that are not guesses."""
 
     def collate(self, examples: Sequence[Example]) -> TrainingBatch:
-        (batch,) = super().collate(examples).lessons
+        (batch,) = super().collate(examples).passes
         assert isinstance(batch, PassBatch)
         marks = [mark for each in examples for mark in each.sentence.column(DEPS)]
         known = [k for k, mark in enumerate(marks) if mark != GUESSED] or [0]  # never empty

@@ -110,6 +110,7 @@ class TreebankDataModule(pl.LightningDataModule):
         self.num_workers, self.encoding = num_workers, encoding
         self.frozen: FrozenEncoder | None = None
         self.base: Parser | None = None
+        self.slowdown = 1.0  # what fine-tuning has divided the base's learning rate by
         self.teacher: Teacher | None = None
         self.unlabelled: Unlabelled | None = None
         self.texts: list[PathLike] = []  # the unlabelled files that a pipeline learns from
@@ -129,7 +130,9 @@ class TreebankDataModule(pl.LightningDataModule):
             base = self.base.blueprint
             config = _as_config(config, Config.from_json(base.config.to_json()))
             check_same_shape(config, base.config, name)
+            rate = config.training.learning_rate
             config = fine_tuning_config(config, base, self.train)
+            self.slowdown = rate / config.training.learning_rate if rate else 1.0
         else:
             config = _as_config(config, Config())
         if teacher is not None:
@@ -236,7 +239,7 @@ class TreebankDataModule(pl.LightningDataModule):
                 self.teacher.work_on(trainer.strategy.root_device, bf16)
             self._add_examples(self.train)
 
-    def _add_variants(self, epochs: int) -> None:
+    def _vary(self, epochs: int) -> None:
         """Augment the treebank, if it is small and will be read often enough to need that."""
         config, train = self.blueprint.config, self.train
         count = min(epochs // EPOCHS_PER_VARIANT, MAX_VARIANT_WORDS // sum(map(len, train)))
@@ -271,7 +274,7 @@ class TreebankDataModule(pl.LightningDataModule):
         overfits = bool(getattr(trainer, "overfit_batches", 0))
         if trainer and not overfits:
             epochs = trainer.max_epochs or 0
-            self._add_variants(epochs if epochs >= 0 else planned_epochs(self.blueprint))
+            self._vary(epochs if epochs >= 0 else planned_epochs(self.blueprint))
         self.encode([*(each.sentence for each in self.examples), *self.dev])
         words_in_update = config.training.batch_words * scale_of(self.blueprint)
         words = max(words_in_update // (ranks * config.training.accumulate), 1)

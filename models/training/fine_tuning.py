@@ -1,10 +1,9 @@
 """Fine-tuning: going on from a saved model, the base, without losing what it knew."""
 
 import dataclasses
-import math
 import os
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor
@@ -32,7 +31,7 @@ ABSORBED_FILES = ("lemmas.lexicons", "splitter.abbreviations")
 # A treebank in which a larger share of words has labels that the base lacks follows other
 # guidelines. The base's answers are then not worth keeping.
 OTHER_SCHEME = 0.2
-SMALLEST_RATE = 0.05  # as a share of the base's learning rate
+SMALLEST_RATE = 0.04  # as a share of the base's learning rate
 MAX_EPOCHS = 10
 BATCH_WORDS = 300  # so that even a few sentences make several updates
 
@@ -68,11 +67,10 @@ def _share_of_new_labels(base: Blueprint, sentences: Sequence[Sentence]) -> floa
 def _gentle_settings(base: Blueprint, words: int) -> dict[str, Any]:
     """Return settings under which so many new words move the weights only as far as they warrant.
 
-    The learning rate goes with the square root of the new treebank's size over the old one's.
+    The learning rate is the base's, times the new treebank's size over the old one's.
     """
     settings = base.config.training
-    share = math.sqrt(words / base.training.get("words", words or 1))
-    share = min(max(share, SMALLEST_RATE), 1)
+    share = min(max(words / base.training["words"], SMALLEST_RATE), 1)
     return {
         "training.learning_rate": share * settings.learning_rate,
         "training.transformer_learning_rate": share * settings.transformer_learning_rate,
@@ -110,20 +108,53 @@ def check_same_shape(config: Config, base: Config, name: str) -> None:
             raise ArcwiseError(f"{name}: fine-tuning cannot change {key} from {was!r} to {now!r}")
 
 
+class NewRows(NamedTuple):
+    """The rows at the end of a weight that the base lacked: those of new labels or tags."""
+
+    weight: Tensor
+    first: int
+
+
 @torch.no_grad()
-def copy_weights(new: Network, base: Network) -> None:
+def copy_weights(new: Network, base: Network) -> list[NewRows]:
     """Give a network the weights of its base, whose vocabulary, labels and tags may be fewer.
 
     New labels and tags follow the old ones, so those keep their rows in the output layers.
+
+    Returns:
+        The rows that are left with random weights.
     """
+    new_rows = []
     for member, base_member in zip(new.members, base.members, strict=True):
         weights = {name: value.cpu() for name, value in base_member.state_dict().items()}
-        for name, value in member.state_dict().items():
+        for name, value in member.state_dict(keep_vars=True).items():
             if name in ("table", "embedder.table"):
                 value[_table_rows(base_member, member)] = weights[name].to(value.dtype)
                 _start_as_unknown(value, base.blueprint.vocabulary, new.blueprint.vocabulary)
             elif name in weights and not name.endswith("_extra_state"):
                 value[: len(weights[name])] = weights[name]
+                if len(value) > len(weights[name]):
+                    new_rows.append(NewRows(value, len(weights[name])))
+    return new_rows
+
+
+def speed_up(optimizer: torch.optim.Optimizer, new_rows: Sequence[NewRows], factor: float) -> None:
+    """Make each of an optimizer's steps `factor` times as long in these rows.
+
+    They have nothing to forget, and would never be learned at the rate that suits the rest.
+    """
+    before: list[Tensor] = []
+
+    def remember(*_: Any) -> None:
+        before[:] = [weight.detach()[first:].clone() for weight, first in new_rows]
+
+    def lengthen(*_: Any) -> None:
+        for (weight, first), old in zip(new_rows, before, strict=True):
+            rows = weight.detach()[first:]
+            rows.add_(rows - old, alpha=factor - 1)
+
+    optimizer.register_step_pre_hook(remember)
+    optimizer.register_step_post_hook(lengthen)
 
 
 def _table_rows(base: Network, new: Network) -> list[int]:

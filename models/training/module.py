@@ -27,7 +27,7 @@ from ..spec.blueprint import Blueprint
 from ..spec.config import TrainingConfig
 from .checkpoints import blueprint_of, read_checkpoint, reorder_optimizer
 from .data_module import TreebankDataModule
-from .fine_tuning import copy_weights
+from .fine_tuning import NewRows, copy_weights, speed_up
 from .loaders import ExploringLoader, Shard
 from .schedule import parser_schedule, planned_epochs, rate_factor, with_schedule
 
@@ -66,6 +66,8 @@ class ParserModule(pl.LightningModule):
         self._builds_late = data is None
         self._layer_sample: list[Sentence] = []  # what a new mix of layers is standardised on
         self._layers_measured = False
+        self._new_rows: list[NewRows] = []  # in fine-tuning
+        self._slowdown = 1.0
         self._scheduled_for: tuple[float, float] | None = None  # the peak rate, and the updates
         if data is not None:
             self._build(data)
@@ -84,7 +86,8 @@ class ParserModule(pl.LightningModule):
             for index, network in enumerate(self.networks):
                 network.members[0].load_state_dict(data.pretrained_weights, strict=False)
                 if data.base:
-                    copy_weights(network, data.base.networks[index])
+                    self._new_rows += copy_weights(network, data.base.networks[index])
+            self._slowdown = data.slowdown
             if not data.base and blueprint.config.network.transformer_mix:
                 self._layer_sample = data.train[:: len(data.train) // MEASURED_SENTENCES + 1]
         self.explores = (
@@ -132,9 +135,11 @@ class ParserModule(pl.LightningModule):
         self._check_trainer()
         epochs = self.trainer.max_epochs or 0
         epochs = epochs if epochs > 0 else planned_epochs(self.blueprint)
+        # A base that is gently fine-tuned is as prone to overfit as after a long run.
+        strength = 1.0 if self._slowdown > 1 else min(epochs / FULL_DROPOUT, 1) ** 0.5
         for module in self.modules():
             if isinstance(module, Dropout):
-                module.strength = min(epochs / FULL_DROPOUT, 1) ** 0.5
+                module.strength = strength
 
     def _check_trainer(self) -> None:
         """Refuse a precision that cannot work, and a data module with other labels or words."""
@@ -202,7 +207,7 @@ class ParserModule(pl.LightningModule):
         Returns:
             The same batches, with those states and the oracle's answers in them.
         """
-        first_passes: list[Any] = [batch.lessons[0] for batch in batches]
+        first_passes: list[Any] = [batch.passes[0] for batch in batches]
         with self.trainer.precision_plugin.forward_context():
             by_member = [member.explore(first_passes) for member in self.networks[0].members]
         return [
@@ -216,7 +221,7 @@ class ParserModule(pl.LightningModule):
         Args:
             batch: From the data module's `train_dataloader` or `collate`, on any device.
         """
-        pairs = zip(self.networks, batch.to(self.device).lessons, strict=True)
+        pairs = zip(self.networks, batch.to(self.device).passes, strict=True)
         return torch.stack([network.loss(pass_batch) for network, pass_batch in pairs]).sum()
 
     def training_step(self, batch: TrainingBatch, batch_idx: int) -> Tensor:
@@ -248,6 +253,8 @@ class ParserModule(pl.LightningModule):
         optimizer = torch.optim.AdamW(
             groups, betas=(0.9, 0.95), weight_decay=self.settings.weight_decay, fused=fused or None
         )
+        if self._new_rows and self._slowdown > 1:
+            speed_up(optimizer, self._new_rows, self._slowdown)
         updates = self.trainer.estimated_stepping_batches
         self._scheduled_for = self.learning_rate, updates
         return with_schedule(optimizer, parser_schedule(self.blueprint, updates))

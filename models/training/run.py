@@ -196,6 +196,9 @@ def _add_pipeline(
         resume,
         device,
         scratch,
+        unlabelled=data.texts,
+        base=data.base.blueprint.parts if data.base else None,
+        encoding=data.encoding,
     )
     header, arrays = read_file(files.model, "model")
     arrays = {name: each for name, each in arrays.items() if not name.startswith("pipeline.")}

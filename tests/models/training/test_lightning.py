@@ -63,7 +63,7 @@ def test_it_learns_under_any_trainer(sample, options, request):
 def test_overfitting_repeats_its_batches(sample, amount):
     class Seen(pl.Callback, list):
         def on_train_batch_start(self, trainer, module, batch, index):
-            self.append(batch.lessons[0].inputs.values.tolist())
+            self.append(batch.passes[0].inputs.values.tolist())
 
     fitted(sample, max_epochs=3, overfit_batches=amount, callbacks=[seen := Seen()])
     assert seen == [seen[0]] * 3

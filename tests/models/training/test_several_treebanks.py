@@ -75,7 +75,7 @@ def test_variants_take_no_words_from_another_treebank(sample):
     for sentence in shouted:
         sentence.set_column(1, [f"{form}!!" for form in sentence.forms])
     data = TreebankDataModule({"plain": sample, "shouted": shouted}, None, tiny())
-    data._add_variants(24)
+    data._vary(24)
     assert len(data.examples) == 5 * 80
     for k, example in enumerate(data.examples):
         assert {form.endswith("!!") for form in example.sentence.forms} == {k % 80 >= 40}

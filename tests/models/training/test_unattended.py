@@ -32,7 +32,7 @@ def test_batches_from_workers_are_the_same_and_hold_no_files_open(sample):
     held += batches
     assert len(os.listdir("/proc/self/fd")) <= files + 2 and len(held) > 30
     torch.testing.assert_close(
-        [batch[0][0].targets for batch in held], [batch[0][0].targets for batch in expected]
+        [batch.passes[0].targets for batch in held], [batch.passes[0].targets for batch in expected]
     )
 
 
