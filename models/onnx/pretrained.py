@@ -57,5 +57,5 @@ class EncoderProjection:
         )
         if self.mixes:
             return projected + self.bias
-        has_subwords = encoded.any((1, 2))
-        return projected + self.bias * has_subwords[:, None]
+        has_subwords = np.reshape(encoded.any((1, 2)), (-1, 1))
+        return projected + self.bias * has_subwords

@@ -183,7 +183,16 @@ def test_a_preset_trains_validates_saves_resumes_and_parses(
 
 
 @pytest.mark.parametrize("teacher_preset", ["default", "large-tuned"])
-def test_a_student_learns_from_a_teacher(steps, shrunk, sample, tmp_path, teacher_preset):
+def test_a_student_learns_from_a_teacher(
+    steps, shrunk, sample, tmp_path, monkeypatch, teacher_preset
+):
+    scored_on, scorer_of = set(), BiLstmNetwork.scorer_of
+
+    def recording(network, inputs):  # with no dev set, only the teacher scores
+        scored_on.add(network.device.type)
+        return scorer_of(network, inputs)
+
+    monkeypatch.setattr(BiLstmNetwork, "scorer_of", recording)
     sentences, path = sample[:8], tmp_path / "student"
     teacher = ParserModule(TreebankDataModule(sentences, None, shrunk(teacher_preset, 1)))
     train(
@@ -194,6 +203,7 @@ def test_a_student_learns_from_a_teacher(steps, shrunk, sample, tmp_path, teache
         teacher=teacher.to_parser(),
         unlabelled=sample[8:16],
     )
+    assert "cuda" in scored_on
     assert steps and not any(steps)
     assert_parses_as_on_the_cpu(path, sentences)
 

@@ -54,6 +54,19 @@ def test_all_else_but_the_lstm_compiles_without_a_graph_break(sample):
         assert network.training and as_one_graph(network.loss)(batch).isfinite()
 
 
+def test_a_compiled_module_has_the_same_loss_from_a_few_graphs(sample):
+    data = TreebankDataModule(sample[:4], None, tiny(**{"network.layers": 2}))
+    module, batch, sizes = ParserModule(data).eval(), data.collate(range(4)), []
+
+    def counting(graph, example_inputs):
+        sizes.append(sum(node.op.startswith("call") for node in graph.graph.nodes))
+        return graph
+
+    torch.compiler.reset()
+    torch.testing.assert_close(torch.compile(module, backend=counting)(batch), module(batch))
+    assert 2 <= sum(map(bool, sizes)) <= 4  # before the BiLSTM and after it, and none inside
+
+
 def test_exploration_reads_the_device_a_few_times_for_many_updates(sample):
     class Reads(TorchFunctionMode, pl.Callback):
         count, wrong_states = 0, 0
