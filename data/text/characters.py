@@ -100,10 +100,9 @@ class Characters:
             joined = _LONE_JOINERS.sub(lambda found: " " * len(found[0]), joined)
         codes = np.frombuffer(joined.encode("utf-32-le", "surrogatepass"), "<u4").astype(np.intp)
         present = np.flatnonzero(np.bincount(codes))
-        self._traits = _Traits(*np.zeros((len(_Traits._fields), present[-1] + 1), np.int32))
-        found = zip(*map(_traits, present.tolist()), strict=True)
-        for table, values in zip(self._traits, found, strict=True):
-            table[present] = values
+        tables = np.zeros((len(_Traits._fields), present[-1] + 1), np.int32)  # by code point
+        tables[:, present] = np.array([_traits(code) for code in present.tolist()]).T
+        self._category_of, role_of, self._lower_of, can_cluster = tables
 
         self.text_starts = np.cumsum([0, *(len(text) + 1 for text in texts)])
         shown = np.ones(len(codes), bool)
@@ -112,7 +111,7 @@ class Characters:
         for offset, spans in zip(self.text_starts.tolist(), hidden, strict=False):
             for start, stop in spans:
                 shown[offset + start : offset + stop] = False
-        blank = self._traits.role[codes] == BLANK
+        blank = role_of[codes] == BLANK
         self.places = np.flatnonzero(shown & ~blank)
         self.codes = codes[self.places]
         self.bounds = np.searchsorted(self.places, self.text_starts)
@@ -122,19 +121,19 @@ class Characters:
         self.gaps = self._gaps(spaced, line_ends)
         self.text, self.positions = self._tidy_text()
 
-        roles = self._traits.role[self.codes]
-        self.glued = self._glued(roles, self._traits.clusters[present].any())
+        roles = role_of[self.codes]
+        self.glued = self._glued(roles, bool(can_cluster[present].any()))
         self.atom_ends = self._atom_ends(roles)
 
     @property
     def categories(self) -> np.ndarray:
         """Each character's Unicode category, as its place in CATEGORIES."""
-        return self._traits.category[self.codes]
+        return self._category_of[self.codes]
 
     @property
     def lower(self) -> np.ndarray:
         """The code of each character's lower case, with one shape for apostrophes."""
-        return self._traits.lower[self.codes]
+        return self._lower_of[self.codes]
 
     @cached_property
     def atoms(self) -> list[str]:

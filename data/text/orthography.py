@@ -19,6 +19,7 @@ PLAIN, PREFIX, BEFORE_NUMBER = ABBREVIATION_KINDS = ("plain", "prefix", "number"
 # Words fall into five classes, by the odds that a capital on them is there to start a sentence.
 # Names are in the first class, and "the" is in the last.
 OPENING_ODDS = (0.1, 0.5, 1.5, 5.0)
+NAMES = 0
 OPENS_SENTENCES = 3  # the first class whose capital is taken as a sign of a new sentence
 UNCLASSED = -1  # a word of which it is only known that it exists
 OPENING_RATE = 0.03  # sentences that a word is expected to open, for each use in lower case

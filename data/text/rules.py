@@ -14,7 +14,7 @@ import numpy as np
 
 from .characters import Characters
 from .gold_text import MULTIWORD, SENTENCE_END, TOKEN_END
-from .orthography import BEFORE_NUMBER, LETTER, PLAIN, Orthography
+from .orthography import BEFORE_NUMBER, LETTER, NAMES, PLAIN, Orthography
 
 _URL_CHARACTER = r"[A-Za-z0-9\u00c0-\u052f._~:/?#@!$&*+,;=%|-]"
 _URL_END = r"[A-Za-z0-9\u00c0-\u052f/=_#~%+-]"
@@ -31,11 +31,13 @@ WHOLE_TOKENS = {
     "handle": r"(?<![\w@])@[A-Za-z_](?a:\w)+(?![\w@]|\.[a-z])",
     "language_name": r"(?<![\w+#])(?:[A-Za-z]{1,12}\+\+|[A-Z]#)(?![^\W\d]|[+#])\d*",  # C++, F#
     "currency": r"(?<![\w$])[A-Z]{1,3}\$(?![^\W\d]|\$)",  # US$
-    "apostrophe_name": rf"(?<![\w'’])[A-HJ-Z]['’][A-Z\u00c0-\u00de]{LETTER}{{2,}}",  # D'Amato
+    "apostrophe_name": rf"(?<![\w'’])[A-HJ-Zdlo]['’][A-Z\u00c0-\u00de]{LETTER}{{2,}}",  # D'Amato
 }
 _WHOLE_TOKEN = re.compile("|".join(f"(?P<{name}>{each})" for name, each in WHOLE_TOKENS.items()))
 # Each of them has one of these marks, and searching for those first is much quicker.
-_TELLTALE = re.compile(r"[#@$+/.'’](?:(?<=[#@$+/])|(?<=www\.)|(?<=[A-Z]['’]))\S*")
+_TELLTALE = re.compile(
+    r"[#@$+/.'’](?:(?<=[#@$+/])|(?<=www\.)|(?<=[A-Z]['’])|(?=[A-Z\u00c0-\u00de]))\S*"
+)
 LONGEST_TOKEN_START = 80  # characters before the telltale mark
 _CLITIC = re.compile(rf"['’]{LETTER}+")
 
@@ -59,6 +61,7 @@ _MARK_TOKEN = re.compile(r"\w+|\S")
 _BEFORE_NOTE_NUMBER = re.compile(rf"(?:{LETTER}{{3}}|[)\]%”\"])\Z")
 
 LONGEST_HEADLINE = 160  # characters
+_WORD_ON_NEW_LINE = re.compile(rf"\n(?<=\w\n)[{re.escape(OPENERS)}]?({LETTER}+)")
 SHORT_WORD = 4  # letters; up to this length, a word of a headline may be in lower case
 _HEADLINE = re.compile(rf"(?:[\w'’‘\"“”$£€%&,:;–—-]|\.(?! {LETTER})|(?<=\.\w)\.| )+[?!]?")
 
@@ -133,6 +136,7 @@ class Rules:
             if ruling.rule not in self.disabled:
                 boundaries.impose(ruling)
         _join_headlines(boundaries)
+        self._end_headlines(boundaries)
 
     @classmethod
     def checked_against(cls, orthography: Orthography, gold: Boundaries) -> "Rules":
@@ -189,6 +193,8 @@ class Rules:
 
         last = after.end("closers") - 1  # where the sentence would end
         ends = self._ends_sentence(kind, after)
+        if is_initial and ends and after["gap"] == " " and self._follows_name(text, word.start()):
+            ends = None  # "Robert E. Young"
         if ends is None:
             ends = bool(boundaries.sentence_ends[last])
         if ends and self.cuts_last_stop:
@@ -198,6 +204,11 @@ class Rules:
             yield Ruling(rule, word.start(), stop, ends and last < stop)
         if last >= stop:
             yield Ruling(rule, last, last + 1, ends)
+
+    def _follows_name(self, text: str, position: int) -> bool:
+        """Say whether the word before a position has a capital, and usually has."""
+        word = text[_word_start(text, position - 1, LONGEST_ABBREVIATION) : max(position - 1, 0)]
+        return word.istitle() and self.orthography.words.get(word.lower(), NAMES) <= NAMES
 
     def _ends_sentence(self, kind: str, after: re.Match[str]) -> bool | None:
         """Judge by what follows an abbreviation whether a sentence ends. None if it is unclear."""
@@ -213,6 +224,17 @@ class Rules:
         if word.islower() or (word.isdigit() and after["gap"] == " "):
             return False
         return None
+
+    def _end_headlines(self, boundaries: Boundaries) -> None:
+        """End a sentence after a line in Title Case, if the next line plainly starts one."""
+        for found in _WORD_ON_NEW_LINE.finditer(boundaries.text):
+            if self.orthography.opens_sentences(found[1]):
+                last = found.start() - 1
+                line = _line_around(boundaries.text, last)
+                ends_in_capitalised_word = not line.rpartition(" ")[2].islower()
+                following = _line_around(boundaries.text, found.start(1))
+                if ends_in_capitalised_word and _is_headline(line) and not _is_headline(following):
+                    boundaries.sentence_ends[last] = True
 
     def _footnotes(self, boundaries: Boundaries) -> Iterator[Ruling]:
         """Keep a footnote mark with the sentence whose stop it follows."""
@@ -261,13 +283,22 @@ def _join_headlines(boundaries: Boundaries) -> None:
     for end in np.flatnonzero(boundaries.sentence_ends).tolist():
         if text[end] in ".!?" or text[end + 1] != " ":
             continue
-        before = text[max(end - LONGEST_HEADLINE, 0) : end + 1].splitlines()[-1]
-        line = before + text[end + 1 : end + LONGEST_HEADLINE].splitlines()[0]
-        if len(line) < LONGEST_HEADLINE and _HEADLINE.fullmatch(line):
-            words = line.split()
-            lower = [word for word in words if word.islower()]
-            if 2 * len(lower) < len(words) and all(len(word) <= SHORT_WORD for word in lower):
-                boundaries.sentence_ends[end] = False
+        if _is_headline(_line_around(text, end)):
+            boundaries.sentence_ends[end] = False
+
+
+def _line_around(text: str, position: int) -> str:
+    """Give the line that has a character, or enough of it to show that it is too long."""
+    before = text[max(position - LONGEST_HEADLINE, 0) : position + 1].splitlines()[-1]
+    return before + text[position + 1 : position + LONGEST_HEADLINE].splitlines()[0]
+
+
+def _is_headline(line: str) -> bool:
+    if len(line) >= LONGEST_HEADLINE or not _HEADLINE.fullmatch(line):
+        return False
+    words = line.split()
+    lower = [word for word in words if word.islower()]
+    return 2 * len(lower) < len(words) and all(len(word) <= SHORT_WORD for word in lower)
 
 
 class KeptStrings:

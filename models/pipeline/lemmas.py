@@ -24,6 +24,7 @@ from .rewriter import APOSTROPHES, Rewrite, Rewriter, lowered, plain_spelling
 CACHED = 1 << 16  # words
 CASES = ("lower", "same", "first")  # a lemma has no capitals, those of its form, or a first one
 _CLITIC = re.compile(r"[a-z]?'[a-z]{1,2}\t")  # at the start of a key
+_ADDRESS = re.compile(r"[#@]\w|www\.|\w+://")  # and hashtags and handles: none is inflected
 OVERRULING = 10  # uses of a lemma that it takes for fine-tuning to change a known word's
 BY_CONTEXT = ""  # stands in the cache for the lemma of an ambiguous form
 
@@ -202,6 +203,8 @@ class Lemmatiser:
         listed = self._from_lexicon(lower, upos, feats, lowered(seen) if seen else None)
         if exact and not listed:
             return exact
+        if not seen and _ADDRESS.match(form):
+            return written
         lemma = listed or seen or tables.rewriter(lower, upos, feats).strip() or lower
         case = tables.cases.get(f"{shapes([form])[0]}\t{upos}") or tables.cases.get(upos, "same")
         return _cased(lowered(lemma), form, case).replace("'", tables.apostrophe)

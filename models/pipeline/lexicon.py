@@ -70,7 +70,7 @@ def read_lexicon(path: PathLike) -> Iterator[Entry]:
             feats = sorted({UNIMORPH_FEATURES[tag] for tag in tags if tag in UNIMORPH_FEATURES})
             entry = Entry(cells[1], cells[0], upos or "", "|".join(feats) or "_")
         else:
-            entry = Entry(*cells[:3], "".join(cells[3:4]) or "_")
+            entry = Entry(cells[0], cells[1], cells[2], "".join(cells[3:4]) or "_")
         if entry.upos not in UPOS:
             cause = f"{cells[2]!r} is neither a UPOS tag nor UniMorph tags with a part of speech"
             raise ArcwiseError(located(source_name(path), number, cause))
@@ -79,9 +79,8 @@ def read_lexicon(path: PathLike) -> Iterator[Entry]:
 
 def conflicts(feats: str, other: str) -> int:
     """Count the features to which two cells of FEATS give different values."""
-    values = dict(feature.partition("=")[::2] for feature in single_features(feats))
-    pairs = (feature.partition("=")[::2] for feature in single_features(other))
-    return sum(values.get(name, value) != value for name, value in pairs)
+    values = {feature.partition("=")[0]: feature for feature in single_features(feats)}
+    return sum(values.get(each.partition("=")[0], each) != each for each in single_features(other))
 
 
 class Lexicon:

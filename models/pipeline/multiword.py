@@ -13,6 +13,7 @@ from .packing import packed, unpacked
 from .rewriter import Rewrite, Rewriter, lowered, plain_spelling
 
 PLAIN_WORDS = 8  # training examples that stay whole, for each multiword token
+COMMON_MISSPELLING = 3  # uses
 CACHED = 1 << 14  # tokens
 
 
@@ -31,16 +32,27 @@ def fit_expander(sentences: Sequence[Sentence], base: np.ndarray | None = None) 
         The array that `Expander` reads.
     """
     seen = defaultdict[str, Counter[str]](Counter)
+    well_spelt = set[str]()
     for sentence in sentences:
-        for token, words in sentence.tokens():
-            if len(words) > 1:
-                seen[_key(token)][_key("\t".join(sentence[k - 1].form for k in words))] += 1
-    dictionary = {token: counts.most_common(1)[0][0] for token, counts in seen.items()}
+        for token, numbers in sentence.tokens():
+            if len(numbers) > 1:
+                own = [sentence[k - 1] for k in numbers]
+                seen[_key(token)][_key("\t".join(word.form for word in own))] += 1
+                if not any("Typo=Yes" in word.feats for word in own):
+                    well_spelt.add(_key(token))
+    # A common misspelling, such as "dont", is remembered, but teaches nothing about other tokens.
+    # A rare one is likelier to be a word in its own right, as "doctors" is.
+    dictionary = {
+        token: counts.most_common(1)[0][0]
+        for token, counts in seen.items()
+        if token in well_spelt or counts.total() >= COMMON_MISSPELLING
+    }
     # Some plain words too, so that a token which only looks fused can be left whole.
     words = sorted({_key(form) for sentence in sentences for form in sentence.forms})
     plain = [word for word in words if word not in dictionary]
     plain = random.Random(0).sample(plain, min(PLAIN_WORDS * len(dictionary), len(plain)))
-    examples = [*map(Rewrite, dictionary, dictionary.values()), *map(Rewrite, plain, plain)]
+    examples = [Rewrite(token, dictionary[token]) for token in dictionary if token in well_spelt]
+    examples += map(Rewrite, plain, plain)
     old_dictionary, old_rewriter = ({}, None) if base is None else Expander(base).learned
     return packed([old_dictionary | dictionary, Rewriter.fit(examples, old_rewriter)])
 

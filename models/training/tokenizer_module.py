@@ -85,7 +85,7 @@ class Texts:
         self.joins_spaces = bool(1 - at_gaps.mean() > JOINED)
         if base:
             # A few phone numbers in a little text must not let the network join any two words.
-            in_earnest = np.count_nonzero(~at_gaps) >= JOINED_TOKENS
+            in_earnest = bool(np.count_nonzero(~at_gaps) >= JOINED_TOKENS)
             self.joins_spaces = bool(base["joins_spaces"]) or (self.joins_spaces and in_earnest)
             alphabet = load_alphabet(
                 {**base, "joins_spaces": np.array(self.joins_spaces)}, load_rules(base)

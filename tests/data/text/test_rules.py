@@ -48,7 +48,7 @@ def corrected(text, rules=None, stops_end_sentences=True):
         "die Nr|.¶ Berg",
         "die U.S.A. sind",
         "von J. A. kam",
-        "Plan B|.¶ Dann",
+        "der plan B|.¶ Dann",
         "kam|.|[|1|]|[|2|]¶ Er kam|.|[|3|]",
         "kam|.|12¶ Er",
         "kam|.|3|,|4¶ Er",
@@ -68,7 +68,7 @@ def test_the_rules(expected):
 def test_an_unclear_case_is_left_to_the_network():
     assert corrected("Eis usw. Berg") == "Eis usw|.¶ Berg"
     assert corrected("Eis usw. Berg", stops_end_sentences=False) == "Eis usw. Berg"
-    assert corrected("Plan B. Dann", stops_end_sentences=False) == "Plan B|.¶ Dann"
+    assert corrected("plan B. Dann", stops_end_sentences=False) == "plan B|.¶ Dann"
 
 
 @pytest.mark.parametrize(
@@ -85,6 +85,15 @@ def test_a_headline_is_one_sentence(text, joined):
     boundaries = Boundaries(characters, characters.atom_ends, decisions)
     Rules().apply(boundaries)
     assert boundaries.sentence_ends.any() != joined
+
+
+def test_a_headline_ends_where_the_next_line_starts_a_sentence():
+    assert corrected("Regen Am Meer\nDann kam er") == "Regen Am Meer¶\nDann kam er"
+    assert "¶" not in corrected("Regen Am Meer\nBerg kam an") + corrected("Es war am\nDann kam er")
+
+
+def test_an_initial_after_a_name_is_left_to_the_network():
+    assert corrected("Berg E. Dann", stops_end_sentences=False) == "Berg E. Dann"
 
 
 def rules_of(*sentences):

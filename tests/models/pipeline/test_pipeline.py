@@ -178,6 +178,16 @@ def test_new_multiword_tokens_are_expanded_by_their_edits():
     ]
 
 
+def test_only_common_misspellings_are_expanded():
+    def misspelt(token):
+        sentence = Sentence.from_words([token[:-1], "s"], feats=["_", "Typo=Yes"])
+        sentence.extras = [(0, "\t".join(["1-2", token, *"_" * 8]))]
+        return sentence
+
+    expand = Expander(fit_expander([*map(misspelt, ["thats"] * 3 + ["cats", "hats", "rats"])]))
+    assert [*map(expand, ("thats", "cats", "bats"))] == [["that", "s"], ["cats"], ["bats"]]
+
+
 def test_tags_agree_whatever_the_network_says():
     treebank = invented(5, 1)
     config = tiny(**{"network.predict": ["upos", "feats"], "training.learning_rate": 0})
