@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from ...data.formats.treebanks import read_treebank
 from ...data.sentences.sentence import Sentence
-from ...data.ud.releases import parts_at
+from ...data.ud.releases import find_splits
 from ...parser.errors import ArcwiseError
 from ...parser.tree import nonprojective
 
@@ -42,7 +42,7 @@ class Treebank(NamedTuple):
             first, *middle, last = map(Path, spec.split(","))
             parts = [[first], middle, [last]]
         else:
-            parts = list(parts_at(path))
+            parts = list(find_splits(path))
         if folds:
             parts[2] = parts[0]
         if not (parts[0] and parts[2]):

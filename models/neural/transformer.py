@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import torch
@@ -95,7 +95,7 @@ class Transformer(nn.Module):
             adapted = require("peft.tuners.lora", "transformers").LoraLayer
             for module in merged.modules():
                 if isinstance(module, adapted):
-                    module.merge()
+                    cast(Any, module).merge()
         return merged
 
 
