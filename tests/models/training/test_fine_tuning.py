@@ -3,12 +3,13 @@
 from dataclasses import replace
 
 import pytest
-from helpers import real, trees
+from helpers import SAMPLE_TEST, real, tiny, trees
 
 from arcwise.data import Evaluation, Sentence, read_conllu
 from arcwise.data.sentences.sentence import DEPREL
 from arcwise.models import Config, Parser, ParserModule, TreebankDataModule, train
 from arcwise.models.training.fine_tuning import fine_tuning_config
+from arcwise.parser import ArcwiseError
 
 
 @pytest.fixture(scope="module")
@@ -58,6 +59,14 @@ def test_a_new_word_starts_as_the_unknown_word_that_it_was(base):
     data = TreebankDataModule(new * 2, base=base)
     assert "zorks" in data.blueprint.vocabulary.values["lower"]
     assert ParserModule(data).to_parser().network(new).allclose(base.network(new), atol=1e-6)
+
+
+def test_a_pipeline_takes_unlabelled_text_without_a_teacher(sample, tmp_path):
+    (text := tmp_path / "news.txt").write_text("It rained all day. We stayed in, and read.")
+    data = TreebankDataModule(sample, None, tiny("pipeline"), unlabelled=[tmp_path, SAMPLE_TEST])
+    assert data.texts == [text]
+    with pytest.raises(ArcwiseError, match="needs a teacher"):
+        TreebankDataModule(sample, None, tiny(), unlabelled=text)
 
 
 @pytest.fixture(scope="module")

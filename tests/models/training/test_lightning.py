@@ -21,6 +21,7 @@ from helpers import (
 
 from arcwise.data import Evaluation, Sentence
 from arcwise.models import Config, Parser, ParserModule, TreebankDataModule, train
+from arcwise.models.neural.devices import check_bf16
 from arcwise.models.training.checkpoints import SafeCheckpointIO
 from arcwise.parser import ArcwiseError, ArcwiseWarning
 
@@ -69,12 +70,19 @@ def test_overfitting_repeats_its_batches(sample, amount):
     assert seen == [seen[0]] * 3
 
 
-def test_a_precision_that_cannot_work_gets_one_message(sample, tmp_path):
+def test_a_precision_that_cannot_work_gets_one_message(cli, sample, tmp_path):
     with pytest.raises(ArcwiseError, match="16-true"):
         fitted(sample, precision="16-true")
-    command = [*ARCWISE, "train", SAMPLE_TRAIN, "-o", tmp_path / "m", *TINY_FLAGS, "-q"]
+    command = ["train", SAMPLE_TRAIN, "-o", tmp_path / "m", *TINY_FLAGS, "-q"]
+    command += ["--precision", "bf16-mixed"]
+    if torch.backends.cpu.get_cpu_capability() == "AVX2":  # no need for a process that pretends
+        try:
+            check_bf16(torch.device("cpu"))
+        except ArcwiseError:
+            assert cli(*command, status=2).err.count("\n") == 1
+            return
     run = subprocess.run(
-        [*command, "--precision", "bf16-mixed"],
+        [*ARCWISE, *command],
         env={**os.environ, "ONEDNN_MAX_CPU_ISA": "AVX2"},
         capture_output=True,
         text=True,

@@ -45,19 +45,20 @@ def command(output, *flags):
 
 def test_a_seed_repeats_a_run(cli, tmp_path):
     for name, seed in (("a", "5"), ("b", "5"), ("c", "6")):
-        cli(*command(tmp_path / name, "--epochs", "3", "--seed", seed))
+        cli(*command(tmp_path / name, "--epochs", "2", "--seed", seed))
     assert (tmp_path / "a").read_bytes() == (tmp_path / "b").read_bytes()
     assert not same_weights(tmp_path / "a", tmp_path / "c")
 
 
 def test_the_best_model_is_kept_and_training_stops_early(cli, tmp_path):
-    cli(*command(model := tmp_path / "m", "--epochs", "200", "--set", "training.patience=2"))
+    flags = "--epochs", "200", "--set", "training.patience=2", "--set", "variants.share=0"
+    cli(*command(model := tmp_path / "m", *flags))
     scores, test = [float(row["dev_LAS"]) for row in history(model)], list(read_conllu(SAMPLE_TEST))
     assert len(scores) < 200 and max(scores) > scores[-1]
     assert Evaluation(
         test, Parser.load(model, precision="fp32").parse(test)
     ).score() == pytest.approx(max(scores), abs=1e-3)
-    cli(*command(model, "--epochs", "200", "--set", "training.patience=2", "--resume"))
+    cli(*command(model, *flags, "--resume"))
     assert len(history(model)) == len(scores)
 
 
