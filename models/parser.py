@@ -48,7 +48,7 @@ class Parser:
         blueprint: All about the model but its weights: settings, labels and vocabulary.
         guides: The learned part, which scores transitions. There is one for each pass.
 
-    Example:
+    Examples:
         >>> parser = Parser.load("en")
         >>> [sentence.heads for sentence in parser("Snow fell. The buses stopped.")]
         [[2, 0, 2], [2, 3, 0, 3]]

@@ -73,7 +73,7 @@ class Configuration:
         head: By node, its head so far, or NONE.
         root: The node of the sentence's ROOT.
 
-    Example:
+    Examples:
         >>> c = Configuration(3)
         >>> c.stack.push(c.buffer.pop())
         >>> c.stack.nodes(), c.buffer.nodes()

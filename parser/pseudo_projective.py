@@ -45,7 +45,7 @@ def projectivize(tree: Tree, mark: bool = True) -> Tree:
     Returns:
         A projective tree.
 
-    Example:
+    Examples:
         >>> projectivize(Tree.of([2, 0, 1], ["nsubj", "root", "acl"])).heads
         [-1, 2, 0, 2]
     """

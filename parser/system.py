@@ -76,7 +76,7 @@ class TransitionSystem(ABC):
         idle: Transitions that training with exploration counts as wrong wherever another one
             costs as little.
 
-    Example:
+    Examples:
         >>> from arcwise.parser import NONE, ArcEager
         >>> [each.short for each in ArcEager().derive([NONE, 2, 0])]
         ['SH', 'LA', 'RA']

@@ -28,7 +28,7 @@ class Tree(NamedTuple):
         heads: By node. Node 0 is ROOT, whose head is NONE, and the words are 1..n.
         labels: By node, with an empty one for ROOT.
 
-    Example:
+    Examples:
         >>> Tree.of([2, 0], ["nsubj", "root"])
         Tree(heads=[-1, 2, 0], labels=['', 'nsubj', 'root'])
     """
@@ -121,7 +121,7 @@ def nonprojective(heads: Sequence[int]) -> list[int]:
     Returns:
         The dependents of those arcs, shortest arc first.
 
-    Example:
+    Examples:
         >>> nonprojective([NONE, 2, 0, 1])
         [3]
     """

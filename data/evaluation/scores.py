@@ -75,7 +75,7 @@ class Evaluation:
         ArcwiseError: If the scheme is unknown, either side has no sentences, a sentence is not a
             tree, or the texts differ.
 
-    Example:
+    Examples:
         ```python
         gold = list(read_conllu("test.conllu"))
         print(Evaluation(gold, parser.parse(gold)).score("LAS"))

@@ -99,7 +99,7 @@ class Sentence:
             ArcwiseError: If a word is empty, a value has a tab or line break, or the columns
                 differ in length.
 
-        Example:
+        Examples:
             >>> Sentence.from_words(["Dogs", "bark"], heads=[2, 0]).root
             Word(2, 'bark')
         """

@@ -3,7 +3,8 @@
 import re
 from abc import ABC, abstractmethod
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -117,19 +118,31 @@ class UnpaddedEncoder(WordEncoder):
     def run(self, ids: np.ndarray) -> np.ndarray:
         """Encode (windows, subwords) as (windows, subwords, layers, width)."""
 
+    @property
+    def threads(self) -> int:
+        """How many calls of `run` may be under way at once."""
+        return 1
+
     def __call__(self, sentences: Sequence[Forms]) -> np.ndarray:
         windows, words = self.subwords.windows(sentences), sum(map(len, sentences))
-        shares, by_length = subword_shares(windows, words), defaultdict(list)
-        for window in windows:
-            by_length[len(window.ids)].append(window)
+        groups = list(self._groups(windows))
+        inputs = (np.array([window.ids for window in group], np.int64) for group in groups)
         vectors = np.zeros((words + 1, *self.shape), np.float32)  # the last row is NONE's
-        for length, equal in by_length.items():
-            count = max(self.subwords_per_call // length, 1)
-            for start in range(0, len(equal), count):
-                group = equal[start : start + count]
-                hidden = self.run(np.array([window.ids for window in group], np.int64))
+        with ThreadPoolExecutor(self.threads) as pool:
+            run_all = pool.map if self.threads > 1 and len(groups) > 1 else map
+            for group, hidden in zip(groups, run_all(self.run, inputs), strict=True):
                 for window, rows in zip(group, hidden, strict=True):
                     for word, row in zip(window.words, rows, strict=True):
                         vectors[word] += row
-        vectors *= shares[:, None, None]
+        vectors *= subword_shares(windows, words)[:, None, None]
         return vectors[:-1]
+
+    def _groups(self, windows: Sequence[SubwordWindow]) -> Iterator[list[SubwordWindow]]:
+        """Yield the windows in groups of one length, each as many as one call takes."""
+        by_length = defaultdict(list)
+        for window in windows:
+            by_length[len(window.ids)].append(window)
+        for length, equal in by_length.items():
+            count = max(self.subwords_per_call // length, 1)
+            for start in range(0, len(equal), count):
+                yield equal[start : start + count]

@@ -66,7 +66,7 @@ class ParserLayer(nn.Module):
         step: Which pass of a multi-pass parser this is, from 0.
         own_root: Whether to learn a vector for ROOT. If not, `roots` must always be passed.
 
-    Example:
+    Examples:
         >>> gold = [Sentence.from_words(["Dogs", "bark"], heads=[2, 0], labels=["nsubj", "root"])]
         >>> layer = ParserLayer.for_treebank(gold, width=8)
         >>> vectors = torch.randn(1, 2, 8)

@@ -26,7 +26,7 @@ def pool_subwords(hidden: Tensor, word_ids: Sequence[Sequence[int | None]] | Ten
     Raises:
         ArcwiseError: If the shapes do not agree.
 
-    Example:
+    Examples:
         >>> hidden = torch.tensor([[[9.0], [1.0], [3.0], [5.0]]])
         >>> pool_subwords(hidden, [[None, 0, 0, 1]]).tolist()
         [[[2.0], [5.0]]]

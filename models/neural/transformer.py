@@ -120,6 +120,7 @@ def _enable_checkpointing(model: Any) -> None:
     # Recent releases of `transformers` have a new name for this.
     enable = getattr(model, "activation_checkpointing_enable", model.gradient_checkpointing_enable)
     enable({"use_reentrant": False})
+    model.config.use_cache = False  # it is for generating text, and warns when checkpointing is on
     model.disable_input_require_grads()  # only the reentrant kind needs that
 
 

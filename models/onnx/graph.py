@@ -80,7 +80,7 @@ class Graph:
     Args:
         scope: The start of all its names, which keeps those of a loop's body apart from the rest.
 
-    Example:
+    Examples:
         >>> graph = Graph()
         >>> doubled = graph("Mul", graph.input("x", "int64", 1), integers(2))
         >>> Session(graph, [doubled])({"x": integers(3, 4)})[0].tolist()

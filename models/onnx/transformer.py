@@ -6,6 +6,7 @@ Only the conversion needs torch and `transformers`.
 import hashlib
 import json
 import logging
+import os
 import shutil
 import tempfile
 from collections.abc import Mapping
@@ -30,11 +31,14 @@ if TYPE_CHECKING:
 log = logging.getLogger("arcwise")
 CONVERSION = 1  # raise it when the converted graph changes, so that older ones are not read
 GRAPH, WEIGHTS, TOKENIZER, FAILURE = "graph.onnx", "weights.bin", "tokenizer.json", "failure.txt"
+MOST_THREADS = 8  # unless more are asked for
 LEAST_AGREEMENT = 0.9  # the correlation with torch's vectors that a conversion must reach
 
 
 class Int8Encoder(UnpaddedEncoder):
-    """A converted encoder. It runs on the calling thread, so forked processes can share it."""
+    """A converted encoder. It keeps no threads between calls, so forked processes can share it."""
+
+    chosen_threads: int | None = None
 
     def __init__(self, folder: Path, description: EncoderDescription) -> None:
         self.arguments = folder, description
@@ -45,6 +49,13 @@ class Int8Encoder(UnpaddedEncoder):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Int8Encoder, self.arguments
+
+    @property
+    def threads(self) -> int:
+        """Those that were chosen, or OMP_NUM_THREADS, or one for each core."""
+        preferred = os.environ.get("OMP_NUM_THREADS", "")
+        chosen = self.chosen_threads or (int(preferred) if preferred.isdecimal() else 0)
+        return chosen or min(os.cpu_count() or 1, MOST_THREADS)
 
     def run(self, ids: np.ndarray) -> np.ndarray:
         return np.asarray(self.session.run(None, {"ids": ids})[0])

@@ -94,7 +94,7 @@ class NeuralTokenizer:
         parts: A pipeline's arrays, as `fit_pipeline` gives them.
         keep_whole: Strings that are one token wherever they occur, except inside a word.
 
-    Example:
+    Examples:
         >>> (split,) = NeuralTokenizer(parts, keep_whole=["Yahoo!"])(["Ask Yahoo! now."])
         >>> split.starts
         [0, 4, 11, 14]

@@ -256,7 +256,7 @@ def learn_constraints(
     Returns:
         A value for `Blueprint.constraints`.
 
-    Example:
+    Examples:
         To give constraints to a model that was trained without them:
 
             blueprint = replace(parser.blueprint, constraints=learn_constraints(treebank))

@@ -43,5 +43,6 @@ class FrozenEncoder(WordEncoder):
     def _encoder(self) -> WordEncoder:
         arguments = self.config, self.description, self.weights
         if self.device.type == "cpu" and (encoder := int8_encoder(*arguments)):
+            encoder.chosen_threads = torch.get_num_threads()
             return encoder
         return TorchEncoder(load_transformer(*arguments).to(self.device))

@@ -92,9 +92,10 @@ def test_checkpoints_of_every_released_format_still_resume(cli, tmp_path, folder
     assert "epoch 22/22" in log and "epoch 21/22" not in log
 
 
-def test_a_pipeline_of_format_2_still_splits_and_lemmatises_as_it_did():
-    expected = json.loads((FILES / "2/expected.json").read_text())["text"]
-    parsed = Parser.load(FILES / "2/pipeline.arcwise").parse(
+@pytest.mark.parametrize("version", ["2", "3"])
+def test_a_pipeline_of_each_format_still_splits_and_lemmatises_as_it_did(version):
+    expected = json.loads((FILES / version / "expected.json").read_text())["text"]
+    parsed = Parser.load(FILES / version / "pipeline.arcwise").parse(
         "The dogs bark, and we run. Cats sleep."
     )
     assert [[[word.form, word.lemma] for word in each] for each in parsed] == expected

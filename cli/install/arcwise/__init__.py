@@ -1,6 +1,6 @@
 """A neural transition-based dependency parser.
 
-Example:
+Examples:
     >>> import arcwise
     >>> parser = arcwise.load("en")
     >>> [word.deprel for word in parser("Snow fell.")[0]]

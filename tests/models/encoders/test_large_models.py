@@ -78,6 +78,32 @@ def test_int8_agrees_with_torch_and_does_not_depend_on_the_batch(large, sample):
     assert len(next(parser.parse(sample[:1], k_best=2))) == 2
 
 
+def test_threads_workers_dask_and_spacy_give_the_same_trees(
+    cli, large, tiny_encoder, sample, cluster, tmp_path, monkeypatch
+):
+    import spacy
+
+    monkeypatch.setattr("arcwise.data.formats.chunks.CHUNK", 4000)
+    monkeypatch.setattr("arcwise.models.corpus.jobs.SMALL", 1)
+    command = "parse", SAMPLE_TRAIN, "-m", large, "--confidence", "--encoder", tiny_encoder
+    expected = cli(*command, "--threads", 1).out
+    assert cli(*command, "--threads", 2).out == expected
+    cli(*command, "--scheduler", cluster[0], "-o", tmp_path / "out.conllu")
+    assert (tmp_path / "out.conllu").read_text() == expected
+
+    parser = Parser.load(large)
+    on_one = trees(parser.parse(sample))
+    parser.guides[0].encoder.chosen_threads = 3
+    assert trees(parser.parse(sample)) == on_one
+
+    nlp = spacy.blank("en")
+    nlp.add_pipe("sentencizer")
+    nlp.add_pipe("arcwise", config={"model": str(large)})
+    words = ["The", "cat", "sleeps", "on", "the", "mat", "."]
+    labels = [token.dep_.lower() for token in nlp(" ".join(words))]
+    assert labels == next(parser.parse([words])).labels
+
+
 def test_once_converted_parsing_imports_neither_torch_nor_transformers(large, tiny_encoder):
     Parser.load(large, encoder=tiny_encoder)  # this copy is checked once, too
     program = (
