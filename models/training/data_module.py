@@ -30,7 +30,7 @@ from ..onnx.pretrained import encoder_weights
 from ..parser import WINDOW, Parser
 from ..spec.blueprint import Blueprint
 from ..spec.config import Config, preset_names
-from .fine_tuning import check_same_shape, fine_tuning_config
+from .fine_tuning import GOLD_WEIGHT, check_same_shape, fine_tuning_config
 from .frozen_encoder import FrozenEncoder
 from .loaders import ExploringLoader, IndexDataset, LengthBuckets, MixingLoader, Quota, shard_loader
 from .schedule import planned_epochs, scale_of
@@ -140,6 +140,12 @@ class TreebankDataModule(pl.LightningDataModule):
             config = self.teacher.student_config(config)
         if unlabelled is not None:
             self._open_unlabelled(unlabelled, config)
+        can_teach = config.reads_with_bilstm and not config.later
+        if self.base and self.slowdown > 1 and can_teach and not self.teacher:
+            # Learning its own probabilities as well keeps the base from overfitting the few trees.
+            self.teacher = Teacher(self.base)
+            if config.inherits("distillation.gold"):
+                config = config.updated({"distillation.gold": GOLD_WEIGHT})
         self._build(config, base)
 
     @property

@@ -31,7 +31,8 @@ ABSORBED_FILES = ("lemmas.lexicons", "splitter.abbreviations")
 # A treebank in which a larger share of words has labels that the base lacks follows other
 # guidelines. The base's answers are then not worth keeping.
 OTHER_SCHEME = 0.2
-SMALLEST_RATE = 0.04  # as a share of the base's learning rate
+SMALLEST_RATE = 0.1  # as a share of the base's learning rate
+GOLD_WEIGHT = 0.6  # beside the base's own answer; over a half, so that the treebank can overrule it
 MAX_EPOCHS = 10
 BATCH_WORDS = 300  # so that even a few sentences make several updates
 

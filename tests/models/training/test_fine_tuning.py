@@ -18,10 +18,10 @@ def base(model):
 
 
 def test_inherited_settings_give_way_and_chosen_ones_win(base, sample):
-    def settings(config, sentences=sample[:4]):
+    def settings(config, sentences=sample[:10]):
         return fine_tuning_config(config, base.blueprint, sentences).training
 
-    usual, share = base.config.training, sum(map(len, sample[:4])) / sum(map(len, sample))
+    usual, share = base.config.training, sum(map(len, sample[:10])) / sum(map(len, sample))
     gentle = settings(base.config.updated({"training": {"epochs": 5}}))
     assert gentle.learning_rate == pytest.approx(share * usual.learning_rate)
     assert (gentle.epochs, gentle.weight_decay) == (5, 0)
@@ -38,7 +38,7 @@ def test_the_command_line_does_the_same(cli, model, base, sample, tmp_path):
     cli("train", path, "--init", model, "-o", tmp_path / "m", *flags)
     settings = Parser.load(tmp_path / "m").config.training
     assert (settings.epochs, settings.weight_decay) == (1, 0.15)
-    assert settings.learning_rate < base.config.training.learning_rate / 10
+    assert settings.learning_rate == pytest.approx(base.config.training.learning_rate / 10)
 
 
 def test_the_files_that_the_base_was_trained_with_are_not_needed(base, sample):
