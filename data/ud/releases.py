@@ -47,9 +47,6 @@ def find_splits(path: Path) -> Splits:
     return splits
 
 
-parts_at = find_splits
-
-
 def treebank_name(file: Path) -> str:
     """Return the name of a file's treebank: `en_ewt` for `en_ewt-ud-dev.conllu`."""
     if match := _FILE_NAME.fullmatch(file.name):

@@ -51,15 +51,6 @@ def fit_grammars(
     return replace(blueprint, labels=list(numbers), word_labels=word_labels), list(arrays)
 
 
-def fit_grammar(
-    blueprint: Blueprint, step: int, sentences: Sequence[Sentence], graphs: list[list[Tree]]
-) -> Arrays:
-    """Fit one pass's grammar, and add its labels to the blueprint. Prefer `fit_grammars`."""
-    whole, arrays = fit_grammars(blueprint, sentences, graphs)
-    blueprint.labels, blueprint.word_labels = whole.labels, whole.word_labels
-    return arrays[step]
-
-
 def _induced(
     blueprint: Blueprint, sentences: Sequence[Sentence], trees: Sequence[Tree]
 ) -> list[Rule]:

@@ -11,7 +11,7 @@ from ...data.formats.files import PathLike, check_writable
 from ...data.sentences.sentence import HEAD, Sentence
 from ...data.text.gold_text import check_has_text
 from ...parser.errors import ArcwiseError
-from ..input_checks import check_length
+from ..decoding.limits import check_length
 from ..parser import Parser
 from ..spec.config import Config
 from ..spec.loading import read_model

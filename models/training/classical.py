@@ -7,7 +7,7 @@ from ...data.evaluation.scores import count_right
 from ...data.sentences.sentence import Sentence
 from ..classical import load_guide
 from ..classical.classifier_guide import fit_classifiers
-from ..classical.grammar import fit_grammar
+from ..classical.grammar import fit_grammars
 from ..parser import Parser
 from ..spec.blueprint import Blueprint, log
 from ..spec.config import Config
@@ -20,8 +20,7 @@ def train_classical(
     blueprint, graphs = Blueprint.build(config, sentences)
     passes = range(blueprint.passes)
     if config.guide == "grammar":
-        fitted = [fit_grammar(blueprint, index, sentences, graphs) for index in passes]
-        blueprint = dataclasses.replace(blueprint)  # rules may have added labels: drop its caches
+        blueprint, fitted = fit_grammars(blueprint, sentences, graphs)
     else:
         fitted = [fit_classifiers(blueprint, index, sentences, graphs, threads) for index in passes]
     parser = Parser(blueprint, [load_guide(blueprint, index, fitted[index]) for index in passes])
