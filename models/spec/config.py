@@ -154,7 +154,7 @@ class Config:
     Settings are grouped in sections, such as `config.training.epochs`. The file
     `presets/default.toml` explains each of the neural guide's.
 
-    Example:
+    Examples:
         >>> config = Config.preset("fast").updated({"system": "swap", "training.epochs": 5})
         >>> config.training.epochs
         5

@@ -81,7 +81,7 @@ def train(
         ArcwiseError: If a file or a tree is malformed, the settings do not go together, the
             checkpoint is of another run, or training diverges or runs out of memory.
 
-    Example:
+    Examples:
         >>> config = Config.preset("fast").updated({"training.epochs": 5})
         >>> parser = train("train.conllu", config, dev="dev.conllu", output="my.arcwise")
     """
@@ -136,8 +136,8 @@ def train(
         warn_of_overlap(treebanks, dev_sets)
         parser = train_classical(joined(treebanks), joined(dev_sets), config, hardware.threads or 1)
         if files:
-            files.keep_earlier_run()
-            parser.save(files.model)
+            with files.keeping_earlier_run():
+                parser.save(files.model)
     if progress:
         log_summary(parser.blueprint.training, files, time.monotonic() - started)
     return parser

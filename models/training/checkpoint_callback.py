@@ -1,5 +1,6 @@
 """What a run leaves on disk after each epoch: the best model, the log and the checkpoint."""
 
+import contextlib
 import csv
 import dataclasses
 import hashlib
@@ -93,11 +94,11 @@ class CheckpointCallback(pl.Callback):
         seconds = round(time.perf_counter() - self.started, 2)
         self.history.append({"epoch": len(self.history) + 1, **metrics, "seconds": seconds})
         if trainer.is_global_zero:
-            if not self.has_written:
-                self.files.keep_earlier_run(self.resumed)
-                self.has_written = True
-            if is_best := not self.epochs_since_best():
-                self._save_model(pl_module)
+            keeping = self.files.keeping_earlier_run(self.resumed)
+            with contextlib.nullcontext() if self.has_written else keeping:
+                if is_best := not self.epochs_since_best():
+                    self._save_model(pl_module)
+            self.has_written = True
             self._write_log()
             log.info(_report(self.history[-1], trainer.max_epochs, is_best))
         self._stop_if_stale(trainer, pl_module)

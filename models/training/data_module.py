@@ -82,7 +82,7 @@ class TreebankDataModule(pl.LightningDataModule):
     Raises:
         ArcwiseError: If a file or a tree is malformed, or the settings do not go together.
 
-    Example:
+    Examples:
         >>> data = TreebankDataModule("train.conllu", "dev.conllu", {"system": "swap"})
         >>> Trainer(max_epochs=10).fit(ParserModule(data), data)
     """

@@ -1,10 +1,11 @@
 """The files that a run writes, and keeping those of earlier runs with the same name."""
 
+import contextlib
 import math
 import os
 import re
 import shutil
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from ...data.formats.files import PathLike, atomic_writer
@@ -37,11 +38,11 @@ class RunFiles:
         """All of them, with the model first."""
         return [self.model, self.log, self.checkpoint, self.tokenizer_checkpoint]
 
-    def keep_earlier_run(self, resumed: bool = False) -> None:
+    @contextlib.contextmanager
+    def keeping_earlier_run(self, resumed: bool = False) -> Iterator[None]:
         """Keep what is at these paths as `MODEL.earlier-N`, with its log and checkpoints.
 
-        Call this just before the first write, so that a run which fails sooner changes nothing.
-        The model stays under its own name too, until the new one replaces it.
+        Enter this for the first write of the model. If that fails, all is put back as it was.
 
         Args:
             resumed: Whether the new run goes on from the earlier one, which is then kept only if
@@ -50,30 +51,37 @@ class RunFiles:
         Raises:
             ArcwiseError: If the files cannot be kept.
         """
-        if not self.keep or (resumed and not self._is_finished()):
-            return
-        if not any(path.is_file() for path in self.paths):
+        present = [path for path in self.paths if path.is_file()]
+        if not (self.keep and present) or (resumed and not self._is_finished()):
+            yield
             return
         try:
             earlier = self._earlier_runs()
             number = max(earlier, default=0)
-            # A run that failed in its first write has kept these very files already.
+            # A run that was killed in its first write has kept these very files already.
             if not (earlier and _same_file(self.model, earlier[number].model)):
                 number += 1
                 earlier[number] = RunFiles(f"{self.model}{INFIX}{number}")
-            kept = earlier[number]
-            for source, target in zip(self.paths, kept.paths, strict=True):
-                if source.is_file() and not target.exists():
-                    _duplicate(source, target)
-            first = next(path for path in kept.paths if path.exists())
-            log.warning(f"{self.model}: the earlier run is kept as {first}")
-            if not resumed:  # they would not belong to the new model
-                for path in filter(Path.is_file, self.paths[1:]):
+            copies = dict(zip(self.paths, earlier[number].paths, strict=True))
+            for path in present:
+                if not copies[path].exists():
+                    _duplicate(path, copies[path])
+                if path != self.model and not resumed:  # it would not belong to the new model
                     path.unlink()
-            self._prune(list(earlier.values()))
         except OSError as error:
             cause = f"cannot keep the earlier run: {error.strerror or error}"
             raise ArcwiseError(f"{self.model}: {cause}; name another output") from None
+        try:
+            yield
+        except ArcwiseError:
+            for path in present:
+                if path.exists():
+                    copies[path].unlink()
+                else:
+                    copies[path].rename(path)
+            raise
+        log.warning(f"{self.model}: the earlier run is kept as {copies[present[0]]}")
+        self._prune(list(earlier.values()))
 
     def _earlier_runs(self) -> dict[int, "RunFiles"]:
         """Find the runs that are kept already, by their numbers, oldest first."""

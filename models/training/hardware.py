@@ -24,7 +24,7 @@ class Hardware:
         threads: How many threads compute on a node. By default torch chooses.
         workers: How many further processes make the batches for each device.
 
-    Example:
+    Examples:
         >>> parser = train("train.conllu", hardware=Hardware("gpu", devices=4, workers=2))
     """
 

@@ -54,7 +54,7 @@ class ParserModule(pl.LightningModule):
     Raises:
         ArcwiseError: If the data module has no sentences to train on.
 
-    Example:
+    Examples:
         >>> module = ParserModule(data := TreebankDataModule("train.conllu", "dev.conllu"))
         >>> Trainer(max_epochs=10).fit(module, data)
         >>> module.to_parser().save("my.arcwise")

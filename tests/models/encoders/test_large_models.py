@@ -25,6 +25,8 @@ from arcwise.models.onnx.transformer import Int8Encoder
 from arcwise.models.spec.model_file import read_file
 from arcwise.parser import ArcwiseError, ArcwiseWarning
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*are also training sentences")
+
 
 def settings(encoder, preset="large", **more):
     own = {"network.transformer": str(encoder), "network.predict": ["upos"], "network.members": 2}

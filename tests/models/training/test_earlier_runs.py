@@ -11,6 +11,7 @@ from arcwise.models import Parser
 from arcwise.models.spec.model_file import write_file
 from arcwise.models.training.checkpoint_callback import CheckpointCallback
 from arcwise.models.training.earlier_runs import MOST_KEPT, RunFiles
+from arcwise.parser import ArcwiseError
 
 ENDINGS = ("", ".log.csv", ".checkpoint")
 
@@ -58,11 +59,19 @@ def test_training_a_finished_run_further_keeps_it_too(cli, trained, tmp_path):
 
 
 def pretend_run(model, name, epochs, unfinished=False, **options):
-    (files := RunFiles(model, **options)).keep_earlier_run()
     facts = {"words": 100, "epoch": epochs}
-    write_file(files.model, "model", {"blueprint": {"training": facts}, "name": name}, {})
+    with (files := RunFiles(model, **options)).keeping_earlier_run():
+        write_file(files.model, "model", {"blueprint": {"training": facts}, "name": name}, {})
     write_file(files.checkpoint, "checkpoint", {"unfinished": unfinished}, {})
     return files.model.read_bytes()
+
+
+def test_a_first_write_that_fails_puts_everything_back(tmp_path):
+    pretend_run(model := tmp_path / "m", "first", 1)
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    with pytest.raises(ArcwiseError), RunFiles(model).keeping_earlier_run():
+        raise ArcwiseError("the disk is full")
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
 
 
 def kept(folder):
