@@ -13,7 +13,8 @@ from pathlib import Path
 import pytest
 from helpers import PROJECT, SAMPLE_TEST, SAMPLE_TRAIN
 
-PAGES = [PROJECT / "README.md", PROJECT / "models/en.md", *sorted(PROJECT.glob("docs/*.md"))]
+PAGES = [PROJECT / "README.md", PROJECT / "CONTRIBUTING.md"]
+PAGES += sorted([*PROJECT.glob("models/*.md"), *PROJECT.glob("docs/**/*.md")])
 RELEASED = sorted(PROJECT.glob("tests/formats/*/examples.md"))  # promised to keep working
 BLOCK = re.compile(r"^```(python|toml|sh)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 

@@ -1,0 +1,163 @@
+"""Everyday English through the bundled model: tokens, sentences and lemmas.
+
+The right values are model-labelled, by the conventions of English-EWT.
+"""
+
+from dataclasses import replace
+
+import pytest
+
+from arcwise.models import Parser
+from arcwise.models.spec.loading import read_model
+
+
+@pytest.fixture(scope="module")
+def english():
+    """The tokenizer and lemmas of `en-large`, around the network of `en`, which needs no hub."""
+    small = Parser.load("en")
+    return Parser(replace(small.blueprint, parts=read_model("en-large")[0].parts), small.guides)
+
+
+def tokens(english, text):
+    return [[form for form, _ in sentence.tokens()] for sentence in english.parse(text)]
+
+
+@pytest.mark.parametrize(
+    ("word", "text"),
+    [
+        ("Mrs.", "A parcel for Mrs. Ortiz is at the door."),
+        ("Ms.", "Please ask Ms. Young about it."),
+        ("Prof.", "We wrote to Prof. Long last week."),
+        ("Sgt.", "They thanked Sgt. Baker and left."),
+        ("Capt.", "The ship of Capt. Hook sank."),
+        ("Rev.", "It was read by the Rev. Green."),
+        ("Mt.", "Snow fell on Mt. Rainier all night."),
+        ("St.", "We drove to St. Paul on Monday."),
+        ("Ave.", "The shop on Park Ave. closed in May."),
+        ("v.", "The court cited Marbury v. Madison twice."),
+        ("vs.", "We watched Spain vs. Italy at home."),
+        ("Jr.", "A speech by Sam Cole Jr. opened the day."),
+        ("Inc.", "Shares of Acme Inc. fell sharply."),
+        ("Ltd.", "She works for Brown Ltd. in Leeds."),
+        ("Feb.", "It opens on Feb. 12 at noon."),
+        ("Aug.", "They met in Aug. 2019 in Rome."),
+        ("Calif.", "He lives in Fresno, Calif., with his son."),
+        ("approx.", "It takes approx. ten minutes."),
+        ("tbsp.", "Add 2 tbsp. olive oil to the pan."),
+        ("oz.", "Use a 12 oz. can of beans."),
+        ("Fig.", "The curve in Fig. 4 is flat."),
+        ("No.", "She lives at No. 10 now."),
+        ("pp.", "See pp. 12 and 14 for details."),
+        ("al.", "Chen et al. (2020) found the same."),
+        ("e.g.", "Visit a big city, e.g. Paris or Rome."),
+        ("p.m.", "Come at 5 p.m. on Friday."),
+        ("U.S.", "He joined the U.S. Army in June."),
+        ("U.N.", "The U.N. Security Council met today."),
+        ("Ph.D.", "She has a Ph.D. in physics."),
+        ("K.", "I like books by J. K. Rowling a lot."),
+        ("F.", "They named it after John F. Kennedy in 1963."),
+        ("E.", "They met Robert E. Young at noon."),
+        ("d'Artagnan", "He played d'Artagnan in the film."),
+        ("#MondayMotivation", "She tagged it #MondayMotivation again."),
+        ("#tbt", "Here is an old photo #tbt"),
+        ("#covid19", "News about #covid19, as usual."),
+        ("@jo_smith", "Thanks to @jo_smith for the tip."),
+        ("jo.smith+news@mail.example.org", "Write to jo.smith+news@mail.example.org."),
+        ("https://example.org/a_(b)?q=1&r=2", "It is at https://example.org/a_(b)?q=1&r=2."),
+        ("www.example.com/x", "The site (www.example.com/x) is down."),
+        ("O'Neill", "We saw O'Neill at the bank."),
+        ("D’Angelo", "They played D’Angelo all night."),
+        ("L'Oreal", "She works at L'Oreal now."),
+        ("O'Brien's", "It is O'Brien's turn."),
+        ("C++", "I learned C++, then Java."),
+        ("C#", "We use C# at work."),
+        ("HK$", "The fare is HK$40 each way."),
+        ("A$", "It sold for A$5 million."),
+        ("€", "It costs €20 now."),
+        ("3.14", "Pi is about 3.14 or so."),
+        ("🇩🇪", "We visited 🇩🇪🇮🇹 in spring."),
+        ("👨‍👩‍👧", "Here we are 👨‍👩‍👧 at last."),
+        ("👍🏿", "That looks good👍🏿 to me."),
+        ("1️⃣", "Press 1️⃣ to go on."),
+        ("❤️", "We all ❤️you very much."),
+    ],
+)
+def test_one_token_in_one_sentence(english, word, text):
+    (sentence,) = tokens(english, text)
+    assert word in sentence
+
+
+@pytest.mark.parametrize(
+    "sentences",
+    [
+        ["Bank Raises Rates As Prices Climb"],
+        ["Mayor Says City Will Build New Bridge"],
+        ["Storm Hits Coast, Thousands Lose Power"],
+        ["How to Grow Tomatoes in a Small Garden"],
+        ["Council Backs Plan For New School\n", "The vote was taken late on Monday night."],
+        ["She takes vitamin D. ", "Nurses told her to."],
+        ["We went with plan B. ", "It worked."],
+        ["They moved to the U.S. ", "Their son stayed behind."],
+        ["The talk starts at 9 a.m. ", "Please come early."],
+        ["We bought pens, paper, etc. ", "Then we left."],
+        ["He said no. ", "Mary agreed."],
+        ["We looked at the sun. ", "Peter did not."],
+        ["The mill closed in 1961.[3] ", "It is now a hotel.[4][5]"],
+        ['He called it "a mistake."[12] ', "Others agreed.[citation needed] ", "It passed."],
+        ["Salt raises blood pressure.7 ", "Diet matters.8,9 ", "So does sleep."],
+        ["The claim is disputed.² ", "Few believe it."],
+        ["The rate rose to 2.5 Friday."],
+    ],
+    ids=lambda sentences: sentences[0][:20],
+)
+def test_where_sentences_end(english, sentences):
+    found = [sentence.text for sentence in english.parse("".join(sentences))]
+    assert found == [sentence.strip() for sentence in sentences]
+
+
+def test_words_broken_at_a_line_end(english):
+    text = "The govern-\nment gave a ﬁrm and long-\nterm an-\nswer on the car-\npet."
+    (sentence,) = english.parse(text)
+    assert " ".join(word.lemma for word in sentence) == (
+        "the government give a firm and long - term answer on the carpet ."
+    )
+    assert text[slice(*sentence.spans[1])] == "govern-\nment"
+
+
+def test_colour_codes_are_spacing(english):
+    text = "\x1b[32mAll\x1b[0m tests \x1b[1;31m\x1b[Kpass\x1b[m\x1b[Ked\x1b[0m."
+    assert tokens(english, text) == [["All", "tests", "passed", "."]]
+
+
+@pytest.mark.parametrize(
+    ("text", "lemmas"),
+    [
+        ("Daniel phoned Amanda and Sara.", "Daniel phone Amanda and Sara ."),
+        ("The thieves crept away and hid the knives.", "the thief creep away and hide the knife ."),
+        ("The geese ate the potatoes.", "the goose eat the potato ."),
+        ("She wept and clung to the calves.", "she weep and cling to the calf ."),
+        ("He swore that the pipes had frozen.", "he swear that the pipe have freeze ."),
+        ("These crises have many diagnoses.", "this crisis have many diagnosis ."),
+        ("They dug the happiest hole.", "they dig the happy hole ."),
+        ("The leaves fell when she left.", "the leaf fall when she leave ."),
+        ("He leaves on the left.", "he leave on the left ."),
+        ("I saw the saw.", "I see the saw ."),
+        ("She lay on the bed.", "she lie on the bed ."),
+        ("They will lay the table.", "they will lay the table ."),
+        ("Doctors and farmers like #cats.", "doctor and farmer like #cats ."),
+        ("We’re sure they’ll say I’m late.", "we be sure they will say I be late ."),
+        ("They’ve gone, and I don’t care.", "they have go , and I do not care ."),
+        ("He's written a book.", "he have write a book ."),
+        ("It's been cold.", "it have be cold ."),
+        ("She’s already taken the keys.", "she have already take the key ."),
+        ("He's writing a book.", "he be write a book ."),
+        ("It's made of wood.", "it be make of wood ."),
+        ("She's a doctor.", "she be a doctor ."),
+        ("We’d like some tea.", "we would like some tea ."),
+        ("He'd never seen the sea.", "he have never see the sea ."),
+    ],
+    ids=lambda text: text[:20],
+)
+def test_lemmas(english, text, lemmas):
+    (sentence,) = english.parse(text)
+    assert " ".join(word.lemma for word in sentence) == lemmas
