@@ -22,6 +22,7 @@ COVERAGE = {  # the kinds of sentence that are counted, by their keys in the JSO
 
 
 def add_arguments(command: argparse.ArgumentParser) -> None:
+    """Declare the flags of `arcwise oracle`."""
     command.add_argument("file", metavar="FILE")
     options.add_system(command)
     command.add_argument("-o", "--output", help="write the trees that the oracle rebuilds")

@@ -8,16 +8,19 @@ from ..sentences.sentence import Sentence
 from .layout import DrawnArc, arrange, differences, gold_arcs, visible
 
 LEVEL_EX = 3  # the height of one level of arcs
-_ESCAPES = {
-    **{char: f"\\{char}" for char in "#$%_{}"},
-    # tikz-dependency takes `\&` for the gap between two words, so the sign goes by its code.
-    "&": r"\symbol{38}",
+LATEX_ESCAPES = {  # of the characters that LaTeX would not print as they are
+    **{char: f"\\{char}" for char in "&#$%_{}"},
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
     "^": r"\textasciicircum{}",
     "<": r"\textless{}",
     ">": r"\textgreater{}",
     "|": r"\textbar{}",
+}
+_ESCAPES = {
+    **LATEX_ESCAPES,
+    # tikz-dependency takes `\&` for the gap between two words, so the sign goes by its code.
+    "&": r"\symbol{38}",
     '"': r"\texttt{\symbol{34}}",
     # Braces keep a bracket from being read as an option, and "--" or "?`" from being a ligature.
     **{char: f"{{{char}}}" for char in "[]-`'"},

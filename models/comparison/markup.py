@@ -4,14 +4,10 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from ...data.drawing.latex import LATEX_ESCAPES
+
 _LATEX = {
-    **{char: f"\\{char}" for char in "&%$#_{}"},
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
+    **LATEX_ESCAPES,
     **{char: f"{{{char}}}" for char in "[*"},  # after a row's end, these would belong to it
     "±": r"$\pm$",
     "†": r"$\dagger$",

@@ -29,10 +29,12 @@ class Confidences:
         self.steps: list[Step] = []
 
     def add_transitions(self, step: Step) -> None:
+        """Note the transitions that the sentences took in one step of the search."""
         if self.wanted:
             self.steps.append(step)
 
     def add_labels(self, words: np.ndarray, scores: np.ndarray, allowed: np.ndarray) -> None:
+        """Note that these words got the best of their allowed labels."""
         self.of_labels[words] *= top_probability(scores, allowed)
 
     def by_node(self) -> np.ndarray:
