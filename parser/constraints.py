@@ -188,9 +188,6 @@ class _Counts:
         """The label's main type and all its subtypes, which lend a rare one their evidence."""
         return self.subtypes[_main_type(label)]
 
-    def _family_count(self, label: str) -> int:
-        return sum(self.labels[each] for each in self._family(label))
-
     def exclude_each_other(self, one: str, other: str) -> bool:
         """Whether no head takes both labels, or for the same label, takes it twice."""
         if not self.is_unseen("siblings", one, other):
