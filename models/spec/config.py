@@ -114,6 +114,7 @@ class DistillationConfig:
     unlabelled: float = within(1.0, 0)
     repeats: int = within(3, 1)
     min_count: int = within(20, 1)
+    given_trees: float = within(0.0, 0, 1)
 
 
 @dataclass(frozen=True)

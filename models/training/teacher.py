@@ -17,7 +17,7 @@ import torch
 
 from ...data.formats.files import PathLike
 from ...data.sentences.columns import SentenceColumns
-from ...data.sentences.sentence import Sentence
+from ...data.sentences.sentence import HEAD, Sentence
 from ...data.ud.download import default_cache
 from ...parser.errors import ArcwiseError
 from ...parser.pseudo_projective import plain
@@ -40,6 +40,7 @@ BLOCK_WORDS = 20_000  # that are read together, and kept in one file
 BATCH_WORDS = 8000
 LIKELIEST = 4  # labels and tags kept for each word
 READING = 1  # raise it when a teacher's examples change, so that older ones are not used
+READING_SETTINGS = ("gold", "roll_outs", "temperature", "given_trees")
 
 
 class Teacher:
@@ -111,7 +112,8 @@ class Teacher:
             collator: The student's.
             sentences: The sentences, which are not changed.
             seed: Of the teacher's random draws.
-            labelled: Whether they have gold trees. Otherwise they get the teacher's trees and tags.
+            labelled: Whether they have gold trees. Otherwise they get the teacher's trees and tags,
+                but for those whose own count by `distillation.given_trees`.
         """
         blocks = list(windows(sentences, len, BLOCK_WORDS))
         found: dict[int, list[Example]] = {}
@@ -127,16 +129,34 @@ class Teacher:
     def _read(
         self, collator: Collator, sentences: Sequence[Sentence], seed: Sequence[int], labelled: bool
     ) -> list[Example]:
-        found, random = {}, np.random.default_rng(seed)
+        random, settings = np.random.default_rng(seed), collator.blueprint.config.distillation
+        if labelled:
+            return self._examples(collator, sentences, random, settings.gold)
+        kept = [settings.given_trees > 0 and "_" not in each.column(HEAD) for each in sentences]
+        with_trees = [each for each, keep in zip(sentences, kept, strict=True) if keep]
+        without = [each for each, keep in zip(sentences, kept, strict=True) if not keep]
+        given = iter(self._examples(collator, with_trees, random, settings.given_trees))
+        parsed = iter(self._examples(collator, without, random, None))
+        return [next(given if keep else parsed) for keep in kept]
+
+    def _examples(
+        self,
+        collator: Collator,
+        sentences: Sequence[Sentence],
+        random: np.random.Generator,
+        gold: float | None,
+    ) -> list[Example]:
+        """Run the teacher. `gold` is the weight of the sentences' trees, or None to parse them."""
+        found = {}
         with self.parser.at_work() as (guide,):
             for chosen in by_length([len(each) for each in sentences], BATCH_WORDS, BATCH_WORDS):
-                own = [sentences[k] if labelled else sentences[k].copy() for k in chosen]
+                own = [sentences[k].copy() if gold is None else sentences[k] for k in chosen]
                 scorer = self._scorer(guide, own)
-                if not labelled:
+                if gold is None:
                     ready = copy.copy(self.parser)
                     ready.guides = [ReadyGuide(self.blueprint, 0, guide.addresses, scorer)]
                     ready.annotate(own, keep_arcs=False, retag=False, confidence=False)
-                batch = _TaughtBatch(self.blueprint, scorer, collator, own, labelled)
+                batch = _TaughtBatch(self.blueprint, scorer, collator, own, gold or 0.0)
                 found.update(zip(chosen, batch.examples(random), strict=True))
         return [found[k] for k in range(len(sentences))]
 
@@ -162,7 +182,7 @@ def _reading_name(
         student.tags,
         student.filled["upos"] > 0,
     ]
-    facts += [settings["distillation"][key] for key in ("gold", "roll_outs", "temperature")]
+    facts += [settings["distillation"][key] for key in READING_SETTINGS]
     facts += [settings["pseudo_projective"], student.features]
     if student.features:  # then a state is the values of those features, and not just its nodes
         facts.append(student.vocabulary.to_json())
@@ -190,12 +210,12 @@ class _TaughtBatch:
         scorer: LateLabeller,
         collator: Collator,
         sentences: Sequence[Sentence],
-        labelled: bool,
+        gold_weight: float,
     ) -> None:
         self.teacher, self.student, self.scorer = teacher, collator.blueprint, scorer
         self.collator, self.settings = collator, self.student.config.distillation
         self.replay = Replay(self.student, 0, sentences, [*map(self.student.graphs, sentences)])
-        self.gold_weight = self.settings.gold if labelled else 0.0
+        self.gold_weight = gold_weight
         self.addresses, self.observe = collator.observer()
 
     def examples(self, random: np.random.Generator) -> Iterator[Example]:

@@ -109,6 +109,21 @@ def test_the_gold_answer_gets_its_weight_only_in_the_treebank(sample, model):
         assert np.allclose(example.passes[0].correct.sum(1), 1, atol=1e-5)
 
 
+@pytest.mark.parametrize("weight", [0, 0.8])
+def test_trees_in_unlabelled_input_count_by_their_own_weight(sample, model, weight):
+    chain, bare = sample[0].copy(), sample[1].copy()
+    chain.set_column(HEAD, [str(number) for number in range(len(chain))])  # no teacher's tree
+    chain.set_column(DEPREL, ["root", *["obj"] * (len(chain) - 1)])
+    bare.set_column(HEAD, ["_"] * len(bare))
+    config = tiny(**{"distillation.given_trees": weight})
+    collator = Collator(TreebankDataModule(sample, config=config, teacher=model).blueprint)
+    examples = Teacher(model).teach(collator, [bare, chain, bare], [0], labelled=False)
+    assert [each.sentence.forms for each in examples] == [bare.forms, chain.forms, bare.forms]
+    assert (examples[1].sentence.heads == chain.heads) == (weight > 0)
+    for example, expected in zip(examples, [0, weight, 0], strict=True):
+        assert np.allclose(example.taught[0].probabilities[1:, -1], expected)
+
+
 def test_a_teacher_reads_once_for_all_epochs_and_students(
     sample, model, unlabelled, tmp_path, monkeypatch
 ):
