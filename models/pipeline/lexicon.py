@@ -95,6 +95,7 @@ class Lexicon:
     def __init__(self, saved: Iterable[Any] = ()) -> None:
         self.saved = list(saved)
         self.paradigms: dict[str, tuple[Any, ...]] = {}  # by stem
+        self.endings = {ending for _, _, endings, _ in self.saved for ending in endings}
         for *paradigm, stems in self.saved:
             own = dict.fromkeys(stems.split("\t"), (paradigm,))
             for stem in own.keys() & self.paradigms.keys():
@@ -131,7 +132,9 @@ class Lexicon:
         """Look up a form in lower case. The likeliest analyses come first."""
         found = []
         for cut in range(min(len(form), LONGEST_STEM) + 1):
-            for upos, lemma_ending, endings in self.paradigms.get(form[:cut], ()):
-                for feats, rank in endings.get(form[cut:], ()):
-                    found.append((rank, Entry(form, form[:cut] + lemma_ending, upos, feats)))
+            stem, ending = form[:cut], form[cut:]
+            if ending in self.endings:
+                for upos, lemma_ending, endings in self.paradigms.get(stem, ()):
+                    for feats, rank in endings.get(ending, ()):
+                        found.append((rank, Entry(form, stem + lemma_ending, upos, feats)))
         return [entry for _, entry in sorted(found)]
