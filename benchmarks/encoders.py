@@ -1,6 +1,6 @@
 """Models over a pretrained encoder: their scores from raw text, and what int8 gains and costs.
 
-python benchmarks/encoders.py large domains tuned several int8
+python benchmarks/encoders.py large tuned several int8
 """
 
 import argparse
@@ -8,7 +8,7 @@ import resource
 from pathlib import Path
 
 from common import WORK, arcwise, english, las, parse_usage, trained, treebanks
-from raw_text import f1, raw_text
+from raw_text import report
 
 TREEBANKS = ("en_ewt", "hu_szeged", "tr_imst", "vi_vtb", "it_partut")
 TOGETHER = ("hu_szeged", "tr_imst", "vi_vtb")
@@ -24,24 +24,9 @@ def pipeline(name: str, preset: str, *arguments: object) -> Path:
     return model
 
 
-def report(model: object, name: str, part: str = "test") -> None:
-    """Print a model's scores on the raw text of one of a treebank's files."""
-    gold = treebanks() / f"{name}-ud-{part}.conllu"
-    text, parsed = WORK / f"{name}-{part}.txt", WORK / f"{name}-{part}.conllu"
-    text.write_text(raw_text(gold), encoding="utf-8")
-    arcwise("parse", text, "-m", model, "-q", "--threads", 1, "-o", parsed)
-    print(name, Path(str(model)).stem, f1(gold, parsed), flush=True)
-
-
 def large(name: str) -> None:
     """The preset `large`, and in English the bundled `en-large`."""
     report("en-large" if name == "en_ewt" else pipeline(name, "large", treebanks() / name), name)
-
-
-def other_english() -> None:
-    """`en-large` outside the domain that it was trained on."""
-    for name in ("en_gum", "en_lines"):
-        report("en-large", name, "dev")
 
 
 def tuned() -> None:
@@ -71,7 +56,7 @@ def int8() -> None:
 
 
 if __name__ == "__main__":
-    others = {"domains": other_english, "tuned": tuned, "several": several, "int8": int8}
+    others = {"tuned": tuned, "several": several, "int8": int8}
     command_line = argparse.ArgumentParser(description=__doc__)
     command_line.add_argument("parts", nargs="+", choices=("large", *others))
     command_line.add_argument("--only", nargs="+", default=TREEBANKS, metavar="TREEBANK")

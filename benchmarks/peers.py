@@ -22,7 +22,9 @@ UDPIPE = {
     "udpipe-text": ("epochs=2", "iterations=1", "from_model=file:{stem}-timing.model"),
 }
 SPACY_COMPONENTS = "tagger,morphologizer,trainable_lemmatizer,parser"
-PEERS = (*UDPIPE, "spacy", "malt-liblinear", "malt-libsvm")
+# Changes to spaCy's own configuration. The second is only timed, and so hardly trained.
+SPACY = {"spacy": {}, "spacy-timing": {"training.max_steps": 400}}
+PEERS = (*UDPIPE, *SPACY, "malt-liblinear", "malt-libsvm")
 
 # Table 2 of Nivre (2008) for arc-eager, in MaltParser's notation.
 TABLE_2 = [
@@ -71,8 +73,8 @@ def train(peer: str, treebank: Path, dev: Path, model: Path, jar: Path) -> None:
         scratch = Path(folder)
         if peer in UDPIPE:
             train_udpipe(peer, treebank, dev, model)
-        elif peer == "spacy":
-            train_spacy(treebank, dev, model, scratch)
+        elif peer in SPACY:
+            train_spacy(peer, treebank, dev, model, scratch)
         else:
             as_conllx(treebank, scratch / "train")
             options = ["-m", "learn", "-i", str(scratch / "train"), "-a", "nivreeager"]
@@ -107,7 +109,7 @@ def train_udpipe(peer: str, treebank: Path, dev: Path, model: Path) -> None:
     model.write_bytes(trained)
 
 
-def train_spacy(treebank: Path, dev: Path, model: Path, scratch: Path) -> None:
+def train_spacy(peer: str, treebank: Path, dev: Path, model: Path, scratch: Path) -> None:
     from spacy.cli.train import train as train_pipeline
     from thinc.api import use_ops
 
@@ -120,15 +122,16 @@ def train_spacy(treebank: Path, dev: Path, model: Path, scratch: Path) -> None:
     spacy("init", "config", config, "-l", "en", "-p", SPACY_COMPONENTS, "-o", "efficiency")
     files = {"paths.train": treebank, "paths.dev": dev}
     paths = {key: str(scratch / f"{source.stem}.spacy") for key, source in files.items()}
+    unfinished = model.with_suffix(".unfinished")
     with use_ops("numpy", use_blis=False):  # NumPy's own products are quicker on some processors
-        train_pipeline(config, unfinished := model.with_suffix(".unfinished"), overrides=paths)
+        train_pipeline(config, unfinished, overrides=paths | SPACY[peer])
     (unfinished / "model-best").rename(model)
 
 
 def parse(peer: str, model: Path, source: Path, target: Path, jar: Path, beam: int) -> None:
     if peer in UDPIPE:
         parse_udpipe(model, source, target, peer == "udpipe-text", beam)
-    elif peer == "spacy":
+    elif peer in SPACY:
         parse_spacy(model, source, target)
     else:  # MaltParser's input has been through as_conllx, outside the timing
         malt(jar, model, "-m", "parse", "-i", str(source), "-o", str(target))

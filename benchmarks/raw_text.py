@@ -1,6 +1,6 @@
 """Pipelines from raw text: F1 by the official scorer, also of spaCy, and a real folder.
 
-python benchmarks/raw_text.py scores spacy folder
+python benchmarks/raw_text.py bundled scores spacy folder
 """
 
 import argparse
@@ -16,6 +16,8 @@ from udtools import udeval
 from arcwise.data import read_conllu
 
 TREEBANKS = ("en_ewt", "hu_szeged", "tr_imst", "vi_vtb", "it_partut", "zh_gsdsimp")
+BUNDLED = ("en-fast", "en", "en-large")
+ENGLISH = {"en_ewt": "test", "en_gum": "dev", "en_lines": "dev"}
 METRICS = ("Words", "Sentences", "UPOS", "UFeats", "Lemmas", "UAS", "LAS")
 OUTPUT = WORK / "raw.conllu"
 
@@ -38,16 +40,29 @@ def pipeline(name: str) -> str:
     return str(trained(name, source, "--pipeline"))
 
 
-def test_files(name: str) -> tuple[Path, Path, Path]:
-    """Write a test file's text, and give the paths of the gold trees, the text and the parse."""
-    gold, text = treebanks() / f"{name}-ud-test.conllu", WORK / f"{name}.txt"
+def test_files(name: str, part: str = "test") -> tuple[Path, Path, Path]:
+    """Write a file's text, and give the paths of the gold trees, the text and the parse."""
+    gold, text = treebanks() / f"{name}-ud-{part}.conllu", WORK / f"{name}-{part}.txt"
     text.write_text(raw_text(gold), encoding="utf-8")
-    return gold, text, WORK / f"{name}.conllu"
+    return gold, text, text.with_suffix(".conllu")
 
 
 def f1(gold: Path, parsed: Path) -> dict[str, float]:
     found = udeval.evaluate(*(udeval.load_conllu_file(str(path)) for path in (gold, parsed)))
     return {each: round(100 * found[each].f1, 2) for each in METRICS}
+
+
+def report(model: object, name: str, part: str = "test") -> None:
+    """Print a model's scores on the raw text of one of a treebank's files."""
+    gold, text, parsed = test_files(name, part)
+    arcwise("parse", text, "-m", model, "-q", "--threads", 1, "-o", parsed)
+    print(name, Path(str(model)).stem, f1(gold, parsed), flush=True)
+
+
+def bundled(model: str) -> None:
+    """An English model in the domain that it was trained on, and outside it."""
+    for name, part in ENGLISH.items():
+        report(model, name, part)
 
 
 def scores(name: str) -> None:
@@ -87,12 +102,16 @@ def folder() -> None:
 
 if __name__ == "__main__":
     command_line = argparse.ArgumentParser(description=__doc__)
-    command_line.add_argument("parts", nargs="+", choices=("scores", "spacy", "folder"))
+    command_line.add_argument("parts", nargs="+", choices=("bundled", "scores", "spacy", "folder"))
+    command_line.add_argument("--models", nargs="+", default=BUNDLED, metavar="MODEL")
     command_line.add_argument("--only", nargs="+", default=TREEBANKS, metavar="TREEBANK")
     given = command_line.parse_args()
     treebanks()
     for part in given.parts:
-        if part == "scores":
+        if part == "bundled":
+            for model in given.models:
+                bundled(model)
+        elif part == "scores":
             for name in given.only:
                 scores(name)
         elif part == "spacy":

@@ -68,16 +68,24 @@ def from_tags() -> dict[str, Contestant]:
     }
 
 
-def from_text(words: int = 200_000) -> dict[str, Contestant]:
+def as_text(words: int) -> Path:
     """The same sentences as text, in paragraphs of five."""
     lines = [sentence.text for sentence in read_conllu(unrepeated(words))]
     paragraphs = (" ".join(lines[k : k + 5]) for k in range(0, len(lines), 5))
-    (text := WORK / "unrepeated.txt").write_text("\n\n".join(paragraphs), encoding="utf-8")
+    (text := WORK / f"unrepeated-{words}.txt").write_text("\n\n".join(paragraphs), encoding="utf-8")
+    return text
+
+
+def from_text() -> dict[str, Contestant]:
+    text = as_text(SOME)
     peer_model("udpipe-timing")  # the pipeline takes its parser from this model
+    measure(ours("en-large", as_text(1)))  # so that the encoder is converted already
     return {
-        "UDPipe": Contestant(peer_command("udpipe-text", text, OUTPUT), words),
-        "spaCy": Contestant(peer_command("spacy", text, OUTPUT), words),
-        "the bundled model": Contestant(ours("en", text), words),
+        "UDPipe": Contestant(peer_command("udpipe-text", text, OUTPUT), SOME),
+        "spaCy": Contestant(peer_command("spacy-timing", text, OUTPUT), SOME),
+        "en-fast": Contestant(ours("en-fast", text), SOME),
+        "en": Contestant(ours("en", text), SOME),
+        "en-large": Contestant(ours("en-large", as_text(FEW)), FEW),
     }
 
 
@@ -98,9 +106,11 @@ def race(title: str, field: dict[str, Contestant], turns: int) -> None:
 
 
 if __name__ == "__main__":
+    inputs = {"tags": from_tags, "text": from_text}
     command_line = argparse.ArgumentParser(description=__doc__)
     command_line.add_argument("--turns", type=int, default=3)
-    turns = command_line.parse_args().turns
-    fields = {"from tagged words": from_tags(), "from raw text": from_text()}
+    command_line.add_argument("--inputs", nargs="+", choices=inputs, default=list(inputs))
+    given = command_line.parse_args()
+    fields = {f"from {kind}": inputs[kind]() for kind in given.inputs}
     for title, field in fields.items():
-        race(title, field, turns)
+        race(title, field, given.turns)
