@@ -60,4 +60,4 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.json:
         return options.say_json({**facts, "config": config.to_json()})
     for name, value in facts.items():
-        options.say(f"{name:18}{' '.join(value) if isinstance(value, list) else value}")
+        options.say(f"{name:18}{' '.join(map(str, value)) if isinstance(value, list) else value}")

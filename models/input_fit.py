@@ -9,9 +9,12 @@ from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from itertools import islice
 
-from ..data.features.attributes import canonical
-from .spec.blueprint import Blueprint
+import regex
 
+from ..data.features.attributes import canonical
+from .spec.blueprint import UNLABELLED_WORDS, Blueprint
+
+LETTERS = regex.compile(r"\p{L}[\p{L}\p{M}]*")
 SAMPLE = 200  # words
 MIN_VOCABULARY = 500  # words; a model that knows fewer finds its own language strange too
 MIN_WORDS = 6  # distinct ones, to judge a language by
@@ -33,13 +36,23 @@ def _spread(forms: Sequence[str], count: int) -> Sequence[str]:
     return forms[:: max(len(forms) // count, 1)]
 
 
+def _words_in(form: str) -> list[str]:
+    """Return a token's runs of letters. A tokenizer may leave a strange script's marks on them."""
+    if form.isascii():
+        return [form] if form.isalpha() else []
+    return LETTERS.findall(form)
+
+
 class KnownWords:
-    """The words of a model's vocabulary, in lower case, and what they say about an input."""
+    """A model's words from treebanks, in lower case, and what they say about an input."""
 
     def __init__(self, blueprint: Blueprint) -> None:
         values = blueprint.vocabulary.values
         # Lemmas are no use here: inflected words would all seem unknown.
-        self.words = set(values.get("lower") or map(str.lower, values.get("form", ())))
+        words = values.get("lower") or [form.lower() for form in values.get("form", ())]
+        # A large text quotes enough of other languages to make their commonest words known.
+        start, stop = blueprint.training.get(UNLABELLED_WORDS, (0, 0))
+        self.words = {*words[:start], *words[stop:]}
 
     def is_other_language(self, forms: Sequence[str]) -> bool:
         """Tell whether these words are clearly not in the model's language.
@@ -50,7 +63,7 @@ class KnownWords:
         """
         if len(self.words) < MIN_VOCABULARY:
             return False
-        words = [canonical(form) for form in _spread(forms, SAMPLE) if form.isalpha()]
+        words = [canonical(word) for form in _spread(forms, SAMPLE) for word in _words_in(form)]
         common = {word for word in words if word == word.lower()}  # names say nothing
         unknown = common - self.words
         if 2 * len(unknown) <= len(common):  # nearly always, and at little cost

@@ -32,6 +32,9 @@ from .trees import by_pass, gold_tree, is_single_root, training_tree
 log = logging.getLogger("arcwise")
 UNLABELLED = MARK * 2  # a classifier's class for arcs that lack a label; no pass may give it
 NO_FEATURES = "only the classifiers and the preset incremental read a feature model"
+# The key, among the facts of training, of where the values of `lower` that came from unlabelled
+# text start and stop in the vocabulary.
+UNLABELLED_WORDS = "unlabelled_words"
 TAG_COLUMNS = {"upos": UPOS, "xpos": XPOS, "feats": FEATS}
 
 
@@ -125,6 +128,8 @@ class Blueprint:
         words = sum(map(len, sentences))
         facts = {"sentences": len(sentences), "words": words, "lifted_sentences": lifted}
         facts |= {f"missing_{name}": count for name, count in missing.items()}
+        if base and UNLABELLED_WORDS in base.training:
+            facts |= {UNLABELLED_WORDS: base.training[UNLABELLED_WORDS]}
         is_neural = config.guide == "neural"  # the classical guides stay as their papers have them
         blueprint = cls(
             config=config,

@@ -28,7 +28,7 @@ from ..neural.hugging_face import load_encoder
 from ..neural.pretrained import fetch_pretrained
 from ..onnx.pretrained import encoder_weights
 from ..parser import WINDOW, Parser
-from ..spec.blueprint import Blueprint
+from ..spec.blueprint import UNLABELLED_WORDS, Blueprint
 from ..spec.config import Config, preset_names
 from .fine_tuning import GOLD_WEIGHT, check_same_shape, fine_tuning_config
 from .frozen_encoder import FrozenEncoder
@@ -355,7 +355,11 @@ def _with_unlabelled_words(blueprint: Blueprint, unlabelled: Unlabelled) -> Blue
     sample, known = unlabelled.sample(), blueprint.vocabulary
     min_count = blueprint.config.distillation.min_count
     vocabulary = Vocabulary.build(sample, [*known.values], min_count, known.stemmer, known)
-    blueprint = replace(blueprint, vocabulary=vocabulary)
+    facts = blueprint.training
+    if "lower" in known.values:
+        added = [len(known.values["lower"]), len(vocabulary.values["lower"])]
+        facts = facts | {UNLABELLED_WORDS: added}
+    blueprint = replace(blueprint, vocabulary=vocabulary, training=facts)
     teacher = unlabelled.teacher.parser
     message = tag_warning(teacher.blueprint, SentenceColumns(sample))
     tagged = list(teacher.parse(sample[:CHECKED_SENTENCES], on_warning=lambda _: None))

@@ -6,6 +6,7 @@ from helpers import SAMPLE_TEST, SAMPLE_TRAIN, TINY_FLAGS, tiny
 from arcwise.data import Evaluation, read_conllu, write_conllu
 from arcwise.data.sentences.sentence import DEPREL, HEAD
 from arcwise.models import Parser, ParserModule, TreebankDataModule, train
+from arcwise.models.input_fit import KnownWords
 from arcwise.models.neural.collation import Collator
 from arcwise.models.neural.torch_guide import NeuralGuide
 from arcwise.models.training.checkpoint_callback import CheckpointCallback
@@ -58,6 +59,8 @@ def test_a_student_comes_to_agree_with_its_teacher_on_unlabelled_input(
     agreement = [Evaluation(theirs, each.parse(theirs)).score() for each in (student, alone)]
     assert agreement[0] > max(agreement[1], 90)
     assert student.blueprint.vocabulary.size > alone.blueprint.vocabulary.size
+    # Whether an input is in the model's language is judged by the treebank's words alone.
+    assert KnownWords(student.blueprint).words == KnownWords(alone.blueprint).words
 
 
 def test_text_teaches_tags_and_a_run_resumes_exactly(cli, tmp_path, monkeypatch):
