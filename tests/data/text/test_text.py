@@ -149,7 +149,7 @@ def test_the_bundled_model_parses_the_sentence_of_the_papers():
 def test_the_bundled_model_on_the_english_test_file():
     parser, gold = Parser.load("en"), list(read_conllu(real("treebanks/en_ewt-ud-test.conllu")))
     from_words = Evaluation(gold, parser.parse(each.forms for each in gold))
-    assert from_words.score() >= 86 and from_words.score("UPOS") >= 95
+    assert from_words.score() >= 88 and from_words.score("UPOS") >= 96
     breaks = ("\n\n" if re.search("# new(par|doc)", each.to_conllu()) else " " for each in gold)
     text = "".join(gap + each.comment("text") for gap, each in zip(breaks, gold, strict=True))
-    assert Evaluation(gold, parser.parse(text)).score() >= 84
+    assert Evaluation(gold, parser.parse(text)).score() >= 87

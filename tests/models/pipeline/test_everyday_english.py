@@ -1,21 +1,17 @@
-"""Everyday English through the bundled model: tokens, sentences and lemmas.
+"""Everyday English through the bundled models that need no hub: tokens, lemmas and trees.
 
 The right values are model-labelled, by the conventions of English-EWT.
 """
 
-from dataclasses import replace
-
 import pytest
 
+from arcwise.data import Sentence
 from arcwise.models import Parser
-from arcwise.models.spec.loading import read_model
 
 
-@pytest.fixture(scope="module")
-def english():
-    """The tokenizer and lemmas of `en-large`, around the network of `en`, which needs no hub."""
-    small = Parser.load("en")
-    return Parser(replace(small.blueprint, parts=read_model("en-large")[0].parts), small.guides)
+@pytest.fixture(scope="module", params=["en", "en-fast"])
+def english(request):
+    return Parser.load(request.param)
 
 
 def tokens(english, text):
@@ -158,6 +154,76 @@ def test_colour_codes_are_spacing(english):
     ],
     ids=lambda text: text[:20],
 )
-def test_lemmas(english, text, lemmas):
+def test_lemmas(english, text, lemmas, request):
+    if request.node.callspec.params["english"] == "en-fast" and text == "He's written a book.":
+        request.applymarker(pytest.mark.xfail(reason="it sees a passive here", strict=True))
     (sentence,) = english.parse(text)
     assert " ".join(word.lemma for word in sentence) == lemmas
+
+
+@pytest.mark.parametrize(
+    ("text", "receiver", "thing"),
+    [
+        ("She gave her brother the keys.", "brother", "keys"),
+        ("They sent the mayor a letter.", "mayor", "letter"),
+        ("I showed my neighbour the photos.", "neighbour", "photos"),
+        ("We offered the guests some tea.", "guests", "tea"),
+    ],
+)
+def test_the_first_of_two_objects_is_indirect(english, text, receiver, thing):
+    (sentence,) = english.parse(text)
+    labels = {word.form: word.label for word in sentence}
+    assert (labels[receiver], labels[thing]) == ("iobj", "obj")
+
+
+COMMANDS = """Preheat oven. Update driver. Slice onions thinly. Drain pasta. Restart computer.
+Chop parsley finely. Insert card. Remove lid. Press button twice. Enter password. Grease pan.
+Install package. Close door. Peel potatoes. Replace battery. Tighten screws. Save file. Melt butter.
+Select language. Rinse rice well. Attach cable. Delete account. Whisk eggs. Check oil level.
+Feed cat. Wash hands. Open window. Boil water. Cancel order. Fold towels."""
+NOUN_PHRASES = """Great service. Test results. Chicken soup. Customer reviews. Weather report.
+Fresh bread. Train station. Price list. Kitchen table. Annual meeting. Phone number. Water bottle.
+Bad idea. Project schedule. Apple pie."""
+
+
+def roots(english, texts):
+    return [english(text.strip() + ".")[0].root for text in texts.split(".")[:-1]]
+
+
+def test_commands_without_an_article_are_mostly_verbs(english):
+    wrong = [root for root in roots(english, COMMANDS) if (root.id, root.upos) != (1, "VERB")]
+    assert len(wrong) <= 3
+
+
+def test_short_noun_phrases_are_seldom_taken_for_commands(english):
+    assert sum(root.upos == "VERB" for root in roots(english, NOUN_PHRASES)) <= 2
+
+
+@pytest.mark.parametrize(
+    ("words", "tags", "root"),
+    [
+        ("Water plants daily", "VERB NOUN ADV", "Water"),
+        ("Water plants", "NOUN NOUN", "plants"),
+        ("Book flights early", "VERB NOUN ADV", "Book"),
+        ("Ship orders", "VERB NOUN", "Ship"),
+        ("Ship orders", "NOUN NOUN", "orders"),
+        ("Time flies", "NOUN VERB", "flies"),
+    ],
+)
+def test_given_tags_steer_the_tree(english, words, tags, root):
+    (sentence,) = english.parse([Sentence.from_words(words.split(), upos=tags.split())])
+    assert sentence.root.form == root
+
+
+@pytest.mark.parametrize(
+    ("text", "warnings"),
+    [
+        ("Der Zug kam heute nicht, und wir mussten zu Fuß in die Stadt gehen.", 1),
+        ("Le train n'est pas venu, et nous avons dû aller en ville à pied ce matin.", 1),
+        ("lol gr8 pic m8, cant wait 2 c u all at the gig tmrw", 0),
+    ],
+)
+def test_another_language_gets_a_warning_and_odd_english_none(english, text, warnings):
+    heard = []
+    list(english.parse(text, on_warning=heard.append))
+    assert len(heard) == warnings
