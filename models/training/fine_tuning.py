@@ -13,6 +13,7 @@ from ...data.sentences.sentence import Sentence
 from ...parser.errors import ArcwiseError
 from ...parser.pseudo_projective import plain
 from ..neural.incremental import IncrementalNetwork
+from ..neural.modules import LabelOutput
 from ..neural.network import Network
 from ..spec.blueprint import Blueprint
 from ..spec.config import Config
@@ -123,7 +124,7 @@ def copy_weights(new: Network, base: Network) -> list[NewRows]:
     New labels and tags follow the old ones, so those keep their rows in the output layers.
 
     Returns:
-        The rows that are left with random weights.
+        The rows of the new labels and tags.
     """
     new_rows = []
     for member, base_member in zip(new.members, base.members, strict=True):
@@ -136,7 +137,20 @@ def copy_weights(new: Network, base: Network) -> list[NewRows]:
                 value[: len(weights[name])] = weights[name]
                 if len(value) > len(weights[name]):
                     new_rows.append(NewRows(value, len(weights[name])))
+        for name, module in member.named_modules():
+            if isinstance(module, LabelOutput):
+                _start_marks_as_rare(module, len(weights[f"{name}.parts.bias"]))
     return new_rows
+
+
+def _start_marks_as_rare(output: LabelOutput, known: int) -> None:
+    """Give each pseudo-projective mark after the first `known` parts the mean of the old marks.
+
+    A mark's score is added to its label's, so with random weights it would often beat no mark.
+    """
+    marks = output.pairs[:, 1].unique()
+    for weight in (output.parts.weight, output.parts.bias):
+        weight[marks[marks >= known]] = weight[marks[marks < known]].mean(0)
 
 
 def speed_up(optimizer: torch.optim.Optimizer, new_rows: Sequence[NewRows], factor: float) -> None:

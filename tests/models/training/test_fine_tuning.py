@@ -86,6 +86,15 @@ def test_the_bundled_model_learns_a_new_label_and_keeps_the_rest(english, sample
     assert Evaluation(new[30:], parsed).score() > 95
 
 
+def test_new_labels_and_marks_change_no_tree_until_they_are_learned(english, sample):
+    labels = ["novel", "vocative", "root", "nmod"]  # the first arc is lifted, and so gets a mark
+    new = Sentence.from_words("a b c d".split(), heads=[4, 3, 0, 2], labels=labels)
+    data = TreebankDataModule([new] * 2, config={"pipeline": False}, base=english)
+    assert len(data.blueprint.labels) >= len(english.blueprint.labels) + 2
+    words, untrained = [each.forms for each in sample], ParserModule(data).to_parser()
+    assert trees(untrained.parse(words)) == trees(english.parse(words))
+
+
 def test_sixty_sentences_of_another_treebank_cost_under_a_point(english):
     def las(parser, sentences):
         return Evaluation(sentences, parser.parse(each.forms for each in sentences)).score()
