@@ -10,7 +10,7 @@ from arcwise.models import Parser
 
 if __name__ == "__main__":
     gold = list(read_conllu(english("test")))
-    for name, model in (("bundled", "en"), ("default", english_model("default")["model"])):
+    for name, model in (("en", "en"), ("default", english_model("default")["model"])):
         parsed = list(Parser.load(model).parse(gold))
         right, confidences = (
             Evaluation(gold, parsed).by_word(),
