@@ -59,7 +59,7 @@ class Blueprint:
         pretrained: A description of the pretrained vectors or transformer, if there are any.
         training: Facts about the training, for `arcwise info`.
         combinations: The numbers of the predicted tags that a training word had together, in
-            sorted order. Empty allows any.
+            sorted order, with any missing tag filled in. Empty allows any.
         restoring: The labels and weights of the `Restorer`, for a model with `[[lift]]` rules.
         constraints: What the treebank's trees never do, as `learn_constraints` gives it. Empty
             allows any tree.
@@ -400,10 +400,26 @@ def _combinations(
     for name, values in tags.items():
         numbers = {value: k for k, value in enumerate(values)}
         columns.append([numbers.get(canonical(cell), NONE) for cell in words.column(name.upper())])
-    seen = {each for each in zip(*columns, strict=True) if NONE not in each}
+    seen = set(zip(*columns, strict=True))
     if base:
         seen.update(map(tuple, base.combinations))
-    return [list(each) for each in sorted(seen)]
+    whole = {each for each in seen if NONE not in each}
+    if not whole:
+        return []
+    table = np.array(list(whole))
+    completed = {each for partial in seen - whole for each in _completions(partial, table)}
+    return [list(each) for each in sorted(whole | completed)]
+
+
+def _completions(partial: tuple[int, ...], whole: np.ndarray) -> set[tuple[int, ...]]:
+    """Fill in a word's missing tags from each of the whole combinations that are most like it.
+
+    Otherwise a treebank without XPOS, trained beside one that has it, would lose its features.
+    """
+    tags = np.array(partial)
+    shared = (whole == tags).sum(1)
+    nearest = whole[shared == shared.max()]
+    return set(map(tuple, np.where(tags == NONE, nearest, tags).tolist()))
 
 
 def _restoring(config: Config, sentences: Sequence[Sentence], single_root: bool) -> dict[str, Any]:

@@ -58,3 +58,15 @@ def test_an_untagged_dev_file_gets_the_warning(cli, tmp_path):
     (dev := tmp_path / "dev").write_text(conll("1 Cats _ 2 nsubj", "2 purr _ 0 root"))
     log = cli("train", SAMPLE_TRAIN, "--dev", dev, "-o", tmp_path / "m", *TINY_FLAGS).err
     assert f"{dev}: the model reads UPOS, but the input lacks it" in log
+
+
+@pytest.mark.parametrize("missing", ["upos", "xpos"])
+def test_a_word_with_a_missing_tag_still_teaches_its_features(missing):
+    tags = {"upos": ["NOUN", "VERB"], "xpos": ["N", "V"]}
+    full = Sentence.from_words(["a", "b"], heads=[2, 0], feats=["Case=Nom", "_"], **tags)
+    del tags[missing]
+    partial = Sentence.from_words(["c", "d"], heads=[2, 0], feats=["Case=Ine", "Mood=Pot"], **tags)
+    config = tiny(**{"network.predict": ["upos", "xpos", "feats"]})
+    (parsed,) = train([full, partial] * 100, config).parse([["c", "d"]])
+    assert parsed.feats == ["Case=Ine", "Mood=Pot"]
+    assert (parsed.upos, parsed.xpos) == (["NOUN", "VERB"], ["N", "V"])
