@@ -113,7 +113,6 @@ def make_config(arguments: argparse.Namespace, base: Config | None = None) -> Co
     """Return the settings of a command line: a preset, then `--config`, then the flags.
 
     Args:
-        arguments: The command line.
         base: The settings to start from without `--preset`. Without these too, the preset is the
             guide's own, or `pipeline` for `--pipeline`.
 

@@ -6,7 +6,7 @@ from collections import Counter
 from ..data.drawing.derivation import Derivation
 from ..data.formats.treebanks import read_treebank, write_conllu
 from ..data.sentences.sentence import DEPREL, HEAD
-from ..models.decoding.limits import check_length
+from ..models.decoding.search.limits import check_length
 from ..models.spec.config import Config
 from ..models.spec.trees import is_single_root, training_tree
 from ..parser.errors import ArcwiseError

@@ -15,12 +15,12 @@ from pathlib import Path
 from ..data.extras import require
 from ..data.formats.rows import ReadOptions
 from ..data.formats.word_table import TABLE_FORMATS
-from ..models.corpus import outputs
-from ..models.corpus.inputs import Inputs
-from ..models.corpus.jobs import Job, Options, Parsed, jobs_of, parse_and_collect
-from ..models.corpus.workers import Workers
-from ..models.input_checks import once_of_each_kind
-from ..models.parser import Parser
+from ..models.pipeline.checks import once_of_each_kind
+from ..models.pipeline.parser import Parser
+from ..models.serving import outputs
+from ..models.serving.inputs import Inputs
+from ..models.serving.jobs import Job, Options, Parsed, jobs_of, parse_and_collect
+from ..models.serving.workers import Workers
 from ..models.spec.loading import model_path
 from ..parser.errors import ArcwiseError
 from . import options
@@ -121,7 +121,7 @@ def _engine(arguments: argparse.Namespace, chosen: Options, several_jobs: bool) 
     load = partial(Parser.load, arguments.model, **load_options(arguments))
     workers = options.cores(arguments, MAX_DEFAULT_WORKERS)
     if arguments.scheduler:
-        from ..models.corpus.cluster import Cluster
+        from ..models.serving.cluster import Cluster
 
         if arguments.output == "-" and not arguments.parts:
             raise ArcwiseError("--scheduler needs -o or --parts, as a place for finished parts")

@@ -21,10 +21,10 @@ from ..data.formats.rows import ReadOptions
 from ..data.formats.treebanks import read_treebank
 from ..data.sentences.sentence import HEAD, Sentence
 from ..data.text.spacing import name_sentence
-from ..models.parser import Parser
+from ..models.pipeline.parser import Parser
+from ..models.pipeline.tracing import trace
 from ..models.spec.config import Config
 from ..models.spec.trees import is_single_root, training_tree
-from ..models.tracing import trace
 from ..parser.errors import ArcwiseError
 from . import options
 from .input_flags import add_input_flags, prompt_at_a_terminal

@@ -9,12 +9,12 @@ from ..data.formats.treebanks import read_treebank
 from ..data.sentences.sentence import Sentence
 from ..data.ud.download import NAME
 from ..data.ud.releases import Splits, find_splits, treebank_name
-from ..models.parser import Parser, Precision
+from ..models.pipeline.parser import Parser, Precision
 from ..models.spec.blueprint import NO_FEATURES
 from ..models.spec.config import GUIDES, Config, preset_names
 from ..models.spec.loading import model_path, read_model
 from ..models.training import Hardware, train
-from ..models.training.hardware import check_rereadable
+from ..models.training.run.hardware import check_rereadable
 from ..parser.errors import ArcwiseError
 from . import download, options
 from .program import log

@@ -11,10 +11,6 @@ def require(module: str, extra: str) -> Any:
 
     Args:
         module: The module's full name, such as "pyarrow.parquet".
-        extra: The extra of arcwise that installs it.
-
-    Returns:
-        The module.
 
     Raises:
         ArcwiseError: If it is not installed. The message has the command that installs it.

@@ -8,9 +8,9 @@ import os
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .neural.layer import ParserLayer
-    from .neural.pooling import pool_subwords
-    from .parser import Parser
+    from .neural.layer.parser_layer import ParserLayer
+    from .neural.layer.pooling import pool_subwords
+    from .pipeline.parser import Parser
     from .spec.config import Config
     from .training import Hardware, train
     from .training.data_module import TreebankDataModule
@@ -33,11 +33,11 @@ __all__ = [
 _HOMES = {
     "Config": "spec.config",
     "Hardware": "training",
-    "Parser": "parser",
+    "Parser": "pipeline.parser",
     "ParserLayer": "neural.layer",
     "ParserModule": "training.module",
     "TreebankDataModule": "training.data_module",
-    "pool_subwords": "neural.pooling",
+    "pool_subwords": "neural.layer.pooling",
     "train": "training",
 }
 

@@ -63,7 +63,6 @@ class Configuration:
     Labels affect no precondition, so callers keep them.
 
     Args:
-        length: The number of words.
         single_root: Whether ROOT may take only one dependent.
 
     Attributes:
@@ -87,9 +86,6 @@ class Configuration:
         """Set up the initial state. A batch calls this with arrays for `root` and `last`.
 
         Args:
-            root: The node of ROOT.
-            last: The node of the last word.
-            size: The number of nodes.
             single_root: Whether ROOT may take only one dependent.
         """
         self.root, self.size, self.single_root = root, size, single_root
@@ -221,7 +217,6 @@ class Configuration:
         meets the sequences that it was trained on and no system can get stuck.
 
         Args:
-            head: The arc's head.
             dependent: The arc's dependent. All given arcs together must form a forest.
         """
         self.track_paths()

@@ -61,7 +61,6 @@ class Constraints:
         """Return the words whose labels break a rule. Of two siblings, that is the later one.
 
         Args:
-            tree: A tree with plain labels.
             tags: By node, with a placeholder for ROOT.
         """
         heads, labels = tree

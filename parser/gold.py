@@ -45,12 +45,7 @@ class Gold:
         """Count some of a node's gold dependents, in a way that also works on a batch.
 
         Args:
-            c: The configuration.
-            node: The head.
             test: Says whether a dependent counts.
-
-        Returns:
-            How many pass the test.
         """
         count, dependent = 0, self.last_dependent[node]
         while c.any(dependent != NONE):

@@ -42,9 +42,6 @@ def projectivize(tree: Tree, mark: bool = True) -> Tree:
         mark: Whether a lifted arc's label gets a tab and the label of its real head. That is the
             `head` encoding; without marks it is `baseline`.
 
-    Returns:
-        A projective tree.
-
     Examples:
         >>> projectivize(Tree.of([2, 0, 1], ["nsubj", "root", "acl"])).heads
         [-1, 2, 0, 2]
@@ -75,9 +72,6 @@ def deprojectivize(tree: Tree) -> Tree:
 
     Args:
         tree: A tree whose labels may have marks. It is not changed.
-
-    Returns:
-        A tree without marks.
     """
     heads, labels = list(tree.heads), [plain(label) for label in tree.labels]
     below = dependents(heads)

@@ -99,7 +99,6 @@ class TransitionSystem(ABC):
         """Make the initial configuration.
 
         Args:
-            length: The number of words.
             single_root: Whether ROOT may take only one dependent.
 
         Returns:
@@ -123,7 +122,6 @@ class TransitionSystem(ABC):
 
         Args:
             c: An initial configuration. The caller applies each transition to it.
-            gold: The graph to build.
 
         Yields:
             The next transition, until the caller finds `c` terminal.
@@ -134,7 +132,6 @@ class TransitionSystem(ABC):
 
         Args:
             c: Any configuration, even one that mistakes have led to.
-            gold: The gold tree.
 
         Returns:
             For each transition, how many more gold arcs it puts out of reach. The cost of an

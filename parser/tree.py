@@ -38,15 +38,7 @@ class Tree(NamedTuple):
 
     @classmethod
     def of(cls, heads: Sequence[int], labels: Sequence[str]) -> "Tree":
-        """Make a tree from columns that leave out ROOT, as those of CoNLL-U do.
-
-        Args:
-            heads: Those of words 1..n.
-            labels: Those of words 1..n.
-
-        Returns:
-            The tree.
-        """
+        """Make a tree from columns that leave out ROOT, as those of CoNLL-U do."""
         return cls([NONE, *heads], ["", *labels])
 
     def copy(self) -> "Tree":

@@ -69,7 +69,6 @@ class TreeAugmenter:
     """Makes variants of a treebank's sentences.
 
     Args:
-        sentences: The treebank.
         crop: The chance that a phrase is left out.
         graft: The chance that a phrase is replaced by one of the same `Kind`.
         move: Times the treebank's share of non-projective arcs, this is the chance that a word

@@ -50,7 +50,6 @@ def arrange(tree: Tree, whole: Tree | None = None) -> list[DrawnArc]:
     """Put each arc one level above the shorter ones that it overlaps.
 
     Args:
-        tree: The arcs to draw.
         whole: If those are only some of a tree's, that tree. It says which are non-projective.
     """
     heads, labels = tree

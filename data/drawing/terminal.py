@@ -37,7 +37,6 @@ def draw_text(sentence: Sentence, gold: Sentence | None = None, colour: bool = F
     Args:
         sentence: The words, and their arcs.
         gold: A gold tree. Each word that differs from it is marked.
-        colour: Whether those words are red too.
     """
     arcs, wrong = arrange(sentence.tree(partial=True)), differences(sentence, gold)
     sides = _lines_through_cells(arcs, len(sentence))

@@ -118,8 +118,6 @@ def align(
     """Pair the words of two tokenisations of one text.
 
     Args:
-        gold: The gold sentences.
-        system: The predicted ones.
         whole: If false, the gold text may go on after the other has ended.
 
     Returns:

@@ -68,8 +68,6 @@ class Vocabulary:
         """Collect the values that some sentences have.
 
         Args:
-            sentences: The sentences.
-            attributes: Those that the guide reads.
             min_count: How often a value must occur. Once is enough for UPOS and XPOS.
             stemmer: The name of a Snowball stemmer, or an empty string.
             base: A vocabulary whose values are kept, and come first.

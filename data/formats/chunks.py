@@ -53,7 +53,6 @@ def treebank_chunks(blocks: Iterable[str], source: str, size: int) -> Iterator[C
 
     Args:
         blocks: The text, in pieces that may end anywhere.
-        source: The file's name.
         size: The least number of characters in a chunk, but for the last.
 
     Raises:

@@ -221,7 +221,6 @@ def check_extra(identifier: str, words: int, covered: int) -> int:
 
     Args:
         identifier: The ID, such as "3-4" or "2.1".
-        words: The number of words before the line.
         covered: The last word of the latest multiword token, or 0.
 
     Returns:

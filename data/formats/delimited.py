@@ -35,7 +35,6 @@ def find_header(start: str, text_column: str | None, likeliest: str = ",") -> He
     """Find a table's delimiter and header, which may stand below a title.
 
     Args:
-        start: The first part of the file.
         text_column: The name of the column of texts, if it is not `text`.
         likeliest: The delimiter that the file's name suggests. It wins a tie.
 
@@ -131,7 +130,6 @@ def delimited_rows(
     Args:
         blocks: The file's text, from its start.
         header: What `find_header` found.
-        source: The file's name.
         options: The columns to read, and what to do with a bad row.
 
     Raises:

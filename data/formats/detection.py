@@ -216,9 +216,7 @@ def files_in(
     such as a corpus's metadata, which a warning counts.
 
     Args:
-        folder: The folder.
         encoding: That of its files, if it is not Unicode.
-        options: The column that a table must have.
 
     Raises:
         ArcwiseError: If a folder cannot be listed, or nothing in it can be parsed.

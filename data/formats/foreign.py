@@ -84,7 +84,6 @@ def foreign_format(start: bytes, ending: str = "") -> Foreign | None:
     """Recognise a format that is not plain text by the bytes that a file starts with.
 
     Args:
-        start: The file's first block.
         ending: The ending of its name, which tells a zip archive's purpose if nothing else does.
 
     Returns:

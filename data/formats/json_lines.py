@@ -83,8 +83,6 @@ def json_rows(blocks: Iterable[str], source: str, options: ReadOptions) -> Itera
     """Read JSON Lines as a table. A record that lacks a key has an empty cell there.
 
     Args:
-        blocks: The file's text.
-        source: The file's name.
         options: The keys to read, and what to do with a bad line.
 
     Raises:

@@ -23,7 +23,6 @@ def parquet_rows(path: PathLike, blocks: Iterable[bytes], options: ReadOptions) 
         path: The file, or `-` for standard input.
         blocks: Its bytes. Parquet is read from its end, so those of a pipe or a compressed file
             are first copied to a temporary file.
-        options: The columns to read.
 
     Raises:
         ArcwiseError: If pyarrow is missing, the file is damaged, or the columns are unclear.

@@ -99,7 +99,6 @@ def html_prose(blocks: Iterable[str], source: str) -> str:
     """Return the visible prose of an HTML page, with a blank line between its blocks.
 
     Args:
-        blocks: The page's text.
         source: The file's name, for messages.
 
     Raises:

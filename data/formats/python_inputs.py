@@ -38,7 +38,6 @@ def numbered(items: Any, wanted: str) -> Iterator[tuple[int, Any]]:
     """Number the items of a user's iterable from 1. A single sentence stands for a list of one.
 
     Args:
-        items: What the user passed.
         wanted: What they should be, for the message: "sentences" or "texts".
 
     Raises:
@@ -56,7 +55,6 @@ def as_sentence(item: Any, number: int) -> Sentence:
     """Make a sentence of a `conllu.TokenList` or a list of words. A `Sentence` is not copied.
 
     Args:
-        item: What the user passed.
         number: Its place in the input, which messages name.
 
     Raises:

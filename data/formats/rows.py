@@ -64,7 +64,6 @@ def choose_columns(
     """Find the columns that hold the texts and their ids.
 
     Args:
-        names: The names of the table's columns.
         options: The user's choice, if any.
         source: The file's name, for messages.
 
@@ -100,7 +99,6 @@ def row_chunks(rows: Iterable[Row], source: str, options: ReadOptions) -> Iterat
 
     Args:
         rows: The rows of a table, without its header.
-        source: The file's name.
         options: What to do with a cell that is no text, or is too long.
 
     Yields:

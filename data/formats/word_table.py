@@ -95,7 +95,6 @@ def word_table(stream: IO[bytes], kind: str, k_best: bool, marked: bool) -> Iter
     """Write a table to a stream. It is complete once the block ends.
 
     Args:
-        stream: Where to write.
         kind: One of `TABLE_FORMATS`.
         k_best: Whether to add the columns `rank` and `score`.
         marked: Whether CSV and TSV open with a byte-order mark, without which Excel does not

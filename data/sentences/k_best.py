@@ -19,7 +19,6 @@ def ranked(trees: Sequence[Sentence], scores: Sequence[float]) -> list[Sentence]
 
     Args:
         trees: Copies of the sentence, with the best tree first. They are changed in place.
-        scores: The log probability of each.
 
     Returns:
         The distinct trees, each with a `sent_id` of its own.

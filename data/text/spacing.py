@@ -181,7 +181,6 @@ def name_sentence(sentence: Sentence, name: str, document: str | None = None) ->
 
     Args:
         sentence: It is changed in place.
-        name: Its id.
         document: The `newdoc id` of the document that it opens, if it opens one.
     """
     opening = [] if document is None else [(0, f"# newdoc id = {document}")]

@@ -88,10 +88,8 @@ def download(
 
     Args:
         name: Such as "en_ewt" or "UD_English-EWT".
-        release: The release of Universal Dependencies.
         cache: The folder for downloads, if not `default_cache()`.
         server: UD's GitHub organisation, or a mirror of it.
-        progress: Whether to show a progress bar.
 
     Returns:
         The treebank's folder, which appears only once it is complete.

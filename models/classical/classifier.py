@@ -33,10 +33,7 @@ def fit_classifier(
     """Fit one learner for each large group of instances, and a last one for all the others.
 
     Args:
-        context: The settings and features.
         keys: The instances: (instances, columns).
-        classes: The class of each.
-        groups: The group of each.
         min_size: Smaller groups are pooled. Groups that training never saw also go to the pool.
         threads: How many kernel SVMs are fitted at once.
 

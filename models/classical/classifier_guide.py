@@ -10,11 +10,11 @@ from ...data.sentences.sentence import Sentence
 from ...parser.errors import ArcwiseError
 from ...parser.system import ArcTransition
 from ...parser.tree import NONE, Tree
-from ..decoding.batch import Arcs, Batch
-from ..decoding.derivations import replays
-from ..decoding.extraction import Extractor
 from ..decoding.guide import Guide, Labeller, Scorer
-from ..decoding.lockstep import Lockstep
+from ..decoding.states.batch import Arcs, Batch
+from ..decoding.states.derivations import replays
+from ..decoding.states.extraction import Extractor
+from ..decoding.states.lockstep import Lockstep
 from ..spec.blueprint import UNLABELLED, Blueprint
 from ..spec.model_file import prefixed, under
 from .classifier import Classifier, fit_classifier

@@ -12,9 +12,9 @@ from ...parser.errors import ArcwiseError
 from ...parser.features import Address
 from ...parser.grammar import Grammar, Rule, Symbols, induce_rules, read_rules
 from ...parser.tree import Tree
-from ..decoding.batch import Arcs, Batch
 from ..decoding.guide import Guide, Labeller, Scorer
-from ..decoding.lockstep import Lockstep
+from ..decoding.states.batch import Arcs, Batch
+from ..decoding.states.lockstep import Lockstep
 from ..spec.blueprint import Blueprint
 from .learner import Arrays
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...data.extras import require
 from ...data.features.vocabulary import ABSENT
-from ..decoding.extraction import Extractor
+from ..decoding.states.extraction import Extractor
 from ..spec.config import Config
 
 Arrays = Mapping[str, np.ndarray]

@@ -35,7 +35,6 @@ def run_apart(task: Task, started: Callable[[Any], None] = lambda process: None)
     """Run a cell in a new process, and return its warnings.
 
     Args:
-        task: The cell.
         started: Is given the process, so that the caller can end it.
 
     Raises:

@@ -13,8 +13,8 @@ from typing import NamedTuple
 from ...data.formats.files import write_text
 from ...data.formats.treebanks import write_conllu
 from ...parser.plugins import LOADED
+from ..pipeline.tracing import transition_accuracy
 from ..spec.config import PRESETS, Config
-from ..tracing import transition_accuracy
 from ..training import Hardware, train
 from .treebank import Treebank
 
@@ -53,7 +53,7 @@ def code_digest() -> str:
         for path in sorted(folder.rglob("*.py")):
             if not BESIDE_THE_POINT.intersection(path.relative_to(folder).parts):
                 digest.update(path.read_bytes())
-    for path in sorted(PRESETS.glob("*.features")):
+    for path in sorted(PRESETS.rglob("*.features")):
         digest.update(path.read_bytes())
     return digest.hexdigest()
 

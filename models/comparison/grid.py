@@ -75,11 +75,8 @@ def plan(
     """Lay out the grid: an entry for each treebank, parser and size.
 
     Args:
-        treebanks: What to train and test on.
-        parsers: What to compare.
         folds: The number of folds, or None to use the test file.
         sizes: Smaller training sets, as numbers of sentences or as shares.
-        folder: Where the cells keep their files.
     """
     entries = []
     for treebank in treebanks:

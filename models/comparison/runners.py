@@ -103,7 +103,7 @@ def _on_worker(task: Task, files: dict[str, bytes]) -> tuple[dict[str, bytes], l
 
 
 def _on_cluster(tasks: list[Task], address: str) -> None:
-    from ..corpus.cluster import connect, distributed
+    from ..serving.cluster import connect, distributed
 
     def named_files(task: Task) -> dict[str, bytes]:
         settings = task.cell.config.flat()

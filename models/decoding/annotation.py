@@ -7,13 +7,13 @@ import numpy as np
 
 from ...data.sentences.columns import Columns
 from ...parser.tree import NONE
-from .batch import Arcs, Batch, Window, by_length
-from .beam import Beam
 from .guide import Guide
-from .output import Output
-from .search import Decoded, decode_k_best
-from .single_sentence import Parse, decode_single_sentence
-from .tags import WithoutUpos
+from .search.beam import Beam
+from .search.loop import Decoded, decode_k_best
+from .search.single_sentence import Parse, decode_single_sentence
+from .states.batch import Arcs, Batch, Window, by_length
+from .trees.output import Output
+from .trees.tags import WithoutUpos
 
 BEAM_WORDS = 32_000  # in all the derivations that are held at once
 
@@ -40,11 +40,7 @@ def annotate(
         copies: Copies of the same words: one for the best tree, one for the next best, and so on.
         keep_arcs: Whether the heads and labels that are filled in stay.
         retag: Whether a model that predicts tags ignores and replaces those of the input.
-        confidence: Whether to work out confidences.
         beam: None for greedy parsing. `beam.trees` is the number of copies.
-
-    Returns:
-        The confidences and scores of each copy.
     """
     blueprint, words = guides[0].blueprint, copies[0]
     if retag and "upos" in blueprint.tags:

@@ -9,9 +9,9 @@ import numpy as np
 from ...data.sentences.columns import Columns
 from ...parser.features import Address
 from ..spec.blueprint import Blueprint
-from .batch import Arcs, Batch, by_length
-from .lockstep import Lockstep
-from .single_sentence import SingleSentenceScorer
+from .search.single_sentence import SingleSentenceScorer
+from .states.batch import Arcs, Batch, by_length
+from .states.lockstep import Lockstep
 
 
 class Scorer(ABC):
@@ -38,7 +38,6 @@ class Labeller(Scorer):
 
         Args:
             rows: Those of the last `transitions` call in which an arc was built.
-            actions: The transition that built each.
         """
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...parser.features import Address
 from .guide import LateLabeller
-from .lockstep import Lockstep
+from .states.lockstep import Lockstep
 
 STATES = 256  # at a time, so that they stay in the processor's cache
 ZERO = np.array(0, np.float32)
@@ -19,7 +19,6 @@ class SlotScorer(LateLabeller):
     """Scores a state by adding up one precomputed row for the token at each address.
 
     Args:
-        addresses: Those that are read.
         slots: Each node's projection for each address: (nodes, addresses * hidden).
         weight: The output layer's: (transitions, hidden / 2).
         bias: The output layer's: (transitions,).

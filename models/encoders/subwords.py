@@ -47,7 +47,6 @@ class Subwords:
 
     Args:
         tokenizer: The tokenizer, as the `tokenizers` package writes it in JSON.
-        description: The encoder.
     """
 
     def __init__(self, tokenizer: str, description: EncoderDescription) -> None:

@@ -16,7 +16,7 @@ import numpy as np
 from tqdm import tqdm
 
 from ...parser.errors import ArcwiseError
-from ..decoding.batch import windows
+from ..decoding.states.batch import windows
 from .subwords import Forms, WordEncoder
 
 RECORD = np.dtype([("sentence", "V16"), ("first_row", "<i8"), ("shape", "<i4", 2)])
@@ -61,7 +61,6 @@ class VectorCache(WordEncoder):
         """Encode those of the sentences that the cache lacks.
 
         Args:
-            sentences: The words of each.
             make_encoder: Gives the encoder. It is called only if there is something to encode.
             progress: Whether to show a progress bar on a terminal.
 

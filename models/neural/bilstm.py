@@ -9,18 +9,18 @@ from torch import Tensor, nn
 from ...data.formats.python_inputs import as_sentences
 from ...data.sentences.sentence import Sentence
 from ...parser.features import Address
-from ..decoding.batch import Arcs, Batch
 from ..decoding.guide import LateLabeller
+from ..decoding.states.batch import Arcs, Batch
 from ..spec.blueprint import Blueprint
 from ..spec.migration import renamed
 from .collation import PassBatch
 from .encoder import BiLstm, Embedder
-from .exploration import roll_out
 from .inputs import InputReader, Inputs
-from .layer import ParserLayer
+from .layer.exploration import roll_out
+from .layer.parser_layer import ParserLayer
+from .layer.targets import Targets
 from .modules import class_loss
 from .network import Network
-from .targets import Targets
 from .tensors import to_numpy
 
 
@@ -30,7 +30,6 @@ class BiLstmNetwork(Network):
     `models/onnx/` computes the same from the same weights, so a change here needs one there.
 
     Args:
-        blueprint: The model.
         pass_index: Which pass this is, from 0.
         first_member: In an ensemble, the network that holds the pretrained inputs for all others.
 

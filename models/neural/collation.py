@@ -14,13 +14,13 @@ from ...data.features.attributes import canonical
 from ...data.sentences.sentence import Sentence
 from ...parser.features import Address
 from ...parser.tree import NONE, Tree
-from ..decoding.batch import Arcs, Batch
-from ..decoding.derivations import Derived, Observe, derive
-from ..decoding.extraction import Extractor
+from ..decoding.states.batch import Arcs, Batch
+from ..decoding.states.derivations import Derived, Observe, derive
+from ..decoding.states.extraction import Extractor
 from ..encoders.subwords import WordEncoder
 from ..spec.blueprint import TAG_COLUMNS, Blueprint
 from .inputs import InputReader, Inputs
-from .targets import Targets, make_targets, node_observer, oracle_masks
+from .layer.targets import Targets, make_targets, node_observer, oracle_masks
 from .tensors import Device, indices, moved
 
 
@@ -114,7 +114,6 @@ class Collator:
     """Turns sentences into examples, and examples into training batches.
 
     Args:
-        blueprint: The model.
         tokenizer: That of the model's transformer, as JSON, if the transformer is trained.
         frozen: Gives the transformer's vectors, if it is not.
     """
@@ -142,7 +141,6 @@ class Collator:
         """Run the oracle, and make an example of each sentence.
 
         Args:
-            sentences: Annotated sentences.
             graphs: For each, the arcs to build in every pass, as from `Blueprint.graphs`.
         """
         batch, examples = Batch(sentences, self.blueprint), []

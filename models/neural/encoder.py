@@ -12,9 +12,9 @@ from ..spec.blueprint import Blueprint
 from ..spec.config import BOUND, EPSILON, NetworkConfig
 from .inputs import Inputs
 from .modules import Dropout, constant, embedding_table, full_precision, summed_rows
-from .pretrained import WordVectors
+from .pretrained.sources import WordVectors
+from .pretrained.transformer import LayerMix, Transformer
 from .tensors import Padding
-from .transformer import LayerMix, Transformer
 
 GRAMMATICAL = ("upos", "xpos", "feats", "morph", "shape")  # these do not give the word away
 UNTAGGED_WORDS = 0.15  # in a sentence whose tags are shown, since users may give only some
@@ -26,7 +26,6 @@ class Embedder(nn.Module):
     In training it drops single attributes, and for some words all that would identify them.
 
     Args:
-        blueprint: The model.
         pass_index: Which pass it belongs to, from 0.
         first_member: In an ensemble, the embedder that holds the pretrained inputs for all others.
     """

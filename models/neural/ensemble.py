@@ -7,8 +7,8 @@ import torch
 from torch import Tensor, nn
 
 from ...data.sentences.sentence import Sentence
-from ..decoding.batch import Arcs, Batch
 from ..decoding.guide import LateLabeller, Vote
+from ..decoding.states.batch import Arcs, Batch
 from ..spec.blueprint import Blueprint
 from .bilstm import BiLstmNetwork
 from .collation import PassBatch
@@ -20,7 +20,6 @@ class Ensemble(Network):
     """As many `BiLstmNetwork`s as `network.members` says, which share any pretrained inputs.
 
     Args:
-        blueprint: The model.
         pass_index: Which pass this is, from 0.
 
     Attributes:

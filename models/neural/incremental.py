@@ -8,10 +8,10 @@ import torch
 from torch import Tensor, nn
 
 from ...data.features.vocabulary import ABSENT
-from ..decoding.batch import Arcs, Batch
-from ..decoding.extraction import Extractor
 from ..decoding.guide import Labeller, Scorer
-from ..decoding.lockstep import Lockstep
+from ..decoding.states.batch import Arcs, Batch
+from ..decoding.states.extraction import Extractor
+from ..decoding.states.lockstep import Lockstep
 from ..spec.blueprint import Blueprint
 from .collation import FeatureBatch
 from .modules import (
@@ -33,7 +33,6 @@ class IncrementalNetwork(Network):
     several whose embeddings are summed, as for FEATS.
 
     Args:
-        blueprint: The model.
         pass_index: Which pass this is, from 0.
     """
 

@@ -7,13 +7,13 @@ import torch
 from torch import Tensor
 
 from ...parser.tree import NONE
-from ..decoding.batch import Arcs, Batch, by_length
-from ..decoding.word_inputs import given_kinds, vector_numbers, vector_rows
+from ..decoding.states.batch import Arcs, Batch, by_length
+from ..decoding.states.word_inputs import given_kinds, vector_numbers, vector_rows
 from ..encoders.description import EncoderDescription
 from ..encoders.subwords import Subwords, WordEncoder, subword_shares
 from ..spec.blueprint import Blueprint
+from .pretrained.transformer import Pieces
 from .tensors import Device, Padding, indices, moved
-from .transformer import Pieces
 
 PIECES_PER_CALL = 4096  # subwords, with padding, that a transformer reads at a time
 
@@ -51,7 +51,6 @@ class InputReader:
     """Makes the `Inputs` of one pass.
 
     Args:
-        blueprint: The model.
         pass_index: Which pass reads them, from 0.
         tokenizer: That of the model's transformer, as JSON, if its subwords are wanted.
         frozen: Gives the transformer's vectors instead, if it is not being trained.

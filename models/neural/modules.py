@@ -74,7 +74,6 @@ class LabelOutput(nn.Module):
 
     Args:
         inputs: The width of the hidden layer that it reads.
-        labels: The labels to score.
     """
 
     def __init__(self, inputs: int, labels: Sequence[str]) -> None:

@@ -8,8 +8,8 @@ import torch
 from torch import Tensor, nn
 
 from ...parser.features import Address
-from ..decoding.batch import Arcs, Batch
 from ..decoding.guide import Scorer
+from ..decoding.states.batch import Arcs, Batch
 from ..spec.blueprint import Blueprint
 
 
@@ -55,6 +55,5 @@ class Network(nn.Module, ABC):
         """Read a batch of sentences, and return what scores their transitions and labels.
 
         Args:
-            batch: The sentences.
             given_arcs: The arcs that earlier passes built or that the user fixed, if any.
         """

@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..decoding.batch import Layout
+from ..decoding.states.batch import Layout
 
 Device = torch.device | str | int
 Nested = TypeVar("Nested")

@@ -7,8 +7,8 @@ import numpy as np
 import torch
 
 from ...parser.errors import ArcwiseError
-from ..decoding.batch import Arcs, Batch
 from ..decoding.guide import Guide, Scorer
+from ..decoding.states.batch import Arcs, Batch
 from ..spec.blueprint import Blueprint
 from ..spec.model_file import Misfit, stored
 from .bilstm import BiLstmNetwork
@@ -34,7 +34,6 @@ def load_network(
     """Make a network in eval mode, with its own copy of saved weights.
 
     Args:
-        blueprint: The model.
         pass_index: Which pass the weights are for, from 0.
         arrays: The weights, by their names in the network.
         device: A torch device, or "auto".

@@ -78,7 +78,6 @@ class Encoder:
         Args:
             embeddings: What the method `embeddings` gave. Equal items can share a row.
             kinds: Each item's row in `embeddings`, (items,).
-            lengths: The number of items in each sequence.
 
         Yields:
             For one tile after another: which items it has; the BiLSTM's activations for them,

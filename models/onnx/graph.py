@@ -166,12 +166,7 @@ def open_session(model: bytes | Path, as_written: bool = False) -> onnxruntime.I
 
 
 class Session:
-    """A `Graph` that is ready to run.
-
-    Args:
-        graph: The graph.
-        outputs: The names of the values to compute.
-    """
+    """A `Graph` that is ready to run."""
 
     def __init__(self, graph: Graph, outputs: list[str]) -> None:
         opsets = [_message("OperatorSetId", domain=name, version=v) for name, v in OPSETS.items()]

@@ -29,7 +29,6 @@ def rewrite_in_int8(model: Any, sample: np.ndarray, scratch: Path) -> None:
     Args:
         model: An `onnx_ir.Model` whose one input is `ids`.
         sample: Such an input, on which to find the outlier dimensions.
-        scratch: A folder for temporary files.
     """
     rewriter = _Rewriter(model.graph)
     remove_unused = require("onnx_ir.passes.common", "transformers").RemoveUnusedNodesPass()

@@ -64,7 +64,6 @@ class Lstm:
         """Add the layer as ONNX Runtime's LSTM operator.
 
         Args:
-            graph: The graph to add it to.
             x: Activations, (positions, sentences, inputs).
             lengths: Those of the sentences, (sentences,).
             first_cells: What `initial_cells` gives.
@@ -87,7 +86,6 @@ class Lstm:
         Layers then pass each other floats with their anchors still in place.
 
         Args:
-            graph: The graph to add it to.
             x: Floats, (positions, 1, inputs and anchors).
             input_blocks: How many equal blocks the input has, each followed by anchors: one for
                 embeddings, and two for the directions of the layer below.

@@ -7,9 +7,9 @@ import numpy as np
 
 from ...data.features.vocabulary import ABSENT
 from ...parser.features import Address
-from ..decoding.batch import Arcs, Batch
 from ..decoding.slots import SlotScorer
-from ..decoding.word_inputs import given_kinds
+from ..decoding.states.batch import Arcs, Batch
+from ..decoding.states.word_inputs import given_kinds
 from ..spec.blueprint import Blueprint
 from ..spec.labels import label_parts
 from ..spec.model_file import under
@@ -34,7 +34,6 @@ class OnnxNetwork:
     """The encoder, the labeller and the taggers of one network, as ONNX Runtime sessions.
 
     Args:
-        blueprint: The model.
         arrays: The weights of a `BiLstmNetwork`, by their names in it.
         int8: Whether to quantise the weights and the activations.
 
@@ -137,7 +136,6 @@ class OnnxScorer(SlotScorer):
     """Scores one batch for an `OnnxNetwork`.
 
     Args:
-        network: The network.
         tokens: The BiLSTM's activations, (nodes, width).
         slots: Their projections for each address, (nodes, addresses * hidden).
     """

@@ -10,10 +10,10 @@ import numpy as np
 
 from ...data.sentences.columns import Columns
 from ...parser.errors import ArcwiseError, unknown
-from ..decoding.batch import Arcs, Batch
 from ..decoding.guide import Guide, Scorer, Vote
-from ..decoding.single_sentence import SingleSentenceScorer
-from ..decoding.word_inputs import form_rows, vector_numbers, vector_rows
+from ..decoding.search.single_sentence import SingleSentenceScorer
+from ..decoding.states.batch import Arcs, Batch
+from ..decoding.states.word_inputs import form_rows, vector_numbers, vector_rows
 from ..encoders.description import EncoderDescription, with_encoder_folder
 from ..encoders.subwords import WordEncoder
 from ..spec.blueprint import Blueprint
@@ -36,7 +36,6 @@ class OnnxGuide(Guide):
     """Parses with the weights of a BiLSTM network or an ensemble, on a CPU and without torch.
 
     Args:
-        blueprint: The model.
         pass_index: Which pass the weights are for, from 0.
         weights: By their names in the torch network.
         int8: Whether to quantise the weights and the activations.
@@ -203,7 +202,6 @@ def load_guide(
     """Make the fastest guide for the weights of one pass of a neural model.
 
     Args:
-        blueprint: The model.
         pass_index: Which pass the weights are for, from 0.
         arrays: Its weights, from the model file.
         device: A torch device, or "auto".

@@ -72,14 +72,8 @@ def linear(graph: Graph, x: str, weight: np.ndarray, bias: np.ndarray, int8: boo
     """Add a linear layer, from activations of (rows, inputs) to floats of (rows, outputs).
 
     Args:
-        graph: The graph to add it to.
-        x: The name of its input.
         weight: As in torch, (outputs, inputs).
         bias: (outputs,).
-        int8: Whether to quantise it.
-
-    Returns:
-        The name of its output.
     """
     if int8:
         return int8_linear(graph, x, quantized(weight, bias))

@@ -32,7 +32,6 @@ class EncoderProjection:
     """Turns a transformer's layers into one network's embeddings, as `Embedder` does in torch.
 
     Args:
-        member: The network's weights.
         first: Those of its ensemble's first member, which may be the same.
     """
 

@@ -22,7 +22,6 @@ def check_shapes(blueprint: Blueprint, pass_index: int, weights: Mapping[str, np
     Those inside a transformer are left to the code that loads it.
 
     Args:
-        blueprint: The model.
         pass_index: Which pass the weights are for, from 0.
         weights: Those of a `BiLstmNetwork` or an `Ensemble`, by their names in it.
 

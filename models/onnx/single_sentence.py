@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...parser.configuration import Configuration
-from ..decoding.single_sentence import SingleSentenceScorer
+from ..decoding.search.single_sentence import SingleSentenceScorer
 from ..decoding.slots import ZERO
 from .network import OnnxNetwork
 

@@ -26,7 +26,7 @@ from ..spec.config import Config
 from .graph import open_session
 
 if TYPE_CHECKING:
-    from ..neural.transformer import Transformer
+    from ..neural.pretrained.transformer import Transformer
 
 log = logging.getLogger("arcwise")
 CONVERSION = 1  # raise it when the converted graph changes, so that older ones are not read
@@ -65,7 +65,6 @@ def encoder_folder(description: EncoderDescription, weights: Mapping[str, np.nda
     """Return the place in the cache for all that is computed from an encoder.
 
     Args:
-        description: The encoder.
         weights: Those of its weights that the model file has: adapters, all, or none.
     """
     identity = description.checksum or description.tokenizer
@@ -81,8 +80,6 @@ def int8_encoder(
     """Open an encoder's int8 form, which is made if the cache does not have it.
 
     Args:
-        config: The model's settings.
-        description: The encoder.
         weights: Those of its weights that the model file has.
 
     Returns:
@@ -94,7 +91,7 @@ def int8_encoder(
 
     def in_torch() -> "Transformer":
         """Load the encoder, which also checks its weights."""
-        from ..neural.transformer import load_transformer
+        from ..neural.pretrained.transformer import load_transformer
 
         return load_transformer(config, description, weights)
 
@@ -148,7 +145,7 @@ def _opened(folder: Path, description: EncoderDescription) -> Int8Encoder | None
 
 def _convert(transformer: "Transformer", folder: Path) -> None:
     """Write the int8 form, or why there is none. `folder` appears whole or not at all."""
-    from ..neural.transformer_export import export_layers
+    from ..neural.pretrained.transformer_export import export_layers
     from .int8_rewrite import ir, rewrite_in_int8
 
     require("onnxscript", "transformers")
@@ -183,7 +180,7 @@ def _sample(transformer: "Transformer") -> np.ndarray:
 
 def _check_agreement(encoder: Int8Encoder, transformer: "Transformer") -> None:
     """Raise a ValueError unless the graph computes what torch does, for short and long inputs."""
-    from ..neural.transformer import TorchEncoder
+    from ..neural.pretrained.transformer import TorchEncoder
 
     words = "the train left at noon , and we walked home .".split()
     sentences = [words[:1], words, words * 15]

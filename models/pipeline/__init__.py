@@ -1,1 +1,1 @@
-"""What raw text needs beside the guides: a tokenizer, multiword tokens and lemmas."""
+"""`Parser`, which walks its input through a list of components, and what it warns of."""

@@ -89,7 +89,6 @@ class Blueprint:
         """Make the blueprint of a model that is to be trained on these sentences.
 
         Args:
-            config: The settings.
             sentences: The training sentences, with their trees.
             base: The blueprint of a model that is fine-tuned. Its labels, tags and vocabulary keep
                 their numbers, and its constraints are widened to allow the new trees.
@@ -334,7 +333,7 @@ def _feature_model(config: Config) -> list[str]:
         raise ArcwiseError(
             "this guide needs a feature model: start from its preset, or set features"
         )
-    preset = PRESETS / f"{config.features}.features"
+    preset = PRESETS / "features" / f"{config.features}.features"
     path = preset if preset.exists() else config.features
     # A preset cannot know what a user's system needs, so it gives that all it has.
     system = None if preset.exists() and config.system not in BUILT_IN else config.system

@@ -197,7 +197,7 @@ class Config:
         """
         if name not in preset_names():
             raise ArcwiseError(unknown("preset", name, preset_names()))
-        return cls().with_file(PRESETS / f"{name}.toml")
+        return cls().with_file(next(PRESETS.rglob(f"{name}.toml")))
 
     @classmethod
     def from_json(cls, data: Mapping[str, Any]) -> "Config":
@@ -345,7 +345,7 @@ def _find_files(settings: Any, table: dict[str, Any], folder: Path) -> None:
 
 def preset_names() -> list[str]:
     """Return the names that `Config.preset` takes."""
-    return sorted(path.stem for path in PRESETS.glob("*.toml"))
+    return sorted(path.stem for path in PRESETS.rglob("*.toml"))
 
 
 def value_of(text: str) -> Any:

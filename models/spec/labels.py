@@ -26,7 +26,6 @@ def label_sets(
 
     Args:
         graphs: For each sentence, the graph that each pass should leave.
-        single_root: Whether ROOT takes exactly one dependent.
         base: The labels of a model that is fine-tuned. They keep their numbers and stay allowed.
         some_missing: Whether `_` is missing annotation, and so no label.
     """

@@ -45,7 +45,6 @@ def write_file(
     make two copies of them all, or else needs a path of its own to write to.
 
     Args:
-        path: Where to write.
         kind: "model" or "checkpoint".
         header: Anything that JSON can hold.
         arrays: The arrays, by name.

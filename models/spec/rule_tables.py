@@ -51,9 +51,6 @@ class RuleTables:
             heads: By word, counted from the sentence's own ROOT.
             labels: By word, their numbers.
             tags: By word, from `number_tags`.
-
-        Returns:
-            A boolean for each word.
         """
         words, at_root = np.arange(len(heads)), heads == ROOT
         starts = (lengths.cumsum() - lengths).repeat(lengths)

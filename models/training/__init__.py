@@ -9,18 +9,15 @@ from typing import Any
 
 from ...data.formats.files import PathLike, check_writable
 from ...data.sentences.sentence import HEAD, Sentence
-from ...data.text.gold_text import check_has_text
 from ...parser.errors import ArcwiseError
-from ..decoding.limits import check_length
-from ..parser import Parser
+from ..components.tokenizer.gold_text import check_has_text
+from ..decoding.search.limits import check_length
+from ..pipeline.parser import Parser
 from ..spec.config import Config
 from ..spec.loading import read_model
 from ..spec.migration import with_marked_lifts
 from ..spec.model_file import read_header
-from .earlier_runs import RunFiles
-from .hardware import Hardware, check_rereadable
-from .summary import log_summary
-from .treebanks import (
+from .examples.treebanks import (
     Treebanks,
     TreebankSource,
     hold_out,
@@ -30,6 +27,9 @@ from .treebanks import (
     regrouped,
     warn_of_overlap,
 )
+from .run.earlier_runs import RunFiles
+from .run.hardware import Hardware, check_rereadable
+from .run.summary import log_summary
 
 __all__ = ["Hardware", "train"]
 
@@ -116,7 +116,7 @@ def train(
 
     if config.guide == "neural":
         from .data_module import TreebankDataModule
-        from .run import train_neural
+        from .run.trainer import train_neural
 
         make_data = functools.partial(
             TreebankDataModule,
@@ -200,7 +200,7 @@ def _completed(
 ) -> Treebanks:
     """Guess the missing heads of partial trees, with networks that are saved beside `output`."""
     from .completion import complete
-    from .run import train_neural
+    from .run.trainer import train_neural
 
     def fit(make_data: Any, settings: Config, number: int) -> Parser:
         files = RunFiles(f"{output}.guesser{number}", keep=False) if output else None

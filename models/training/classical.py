@@ -8,7 +8,7 @@ from ...data.sentences.sentence import Sentence
 from ..classical import load_guide
 from ..classical.classifier_guide import fit_classifiers
 from ..classical.grammar import fit_grammars
-from ..parser import Parser
+from ..pipeline.parser import Parser
 from ..spec.blueprint import Blueprint, log
 from ..spec.config import Config
 

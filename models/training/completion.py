@@ -14,12 +14,12 @@ import torch
 from ...data.sentences.sentence import DEPREL, DEPS, HEAD, Sentence
 from ...parser.errors import ArcwiseError
 from ...parser.tree import NONE, ROOT
-from ..decoding.batch import Batch, by_length
-from ..decoding.choice import log_softmax
+from ..decoding.states.batch import Batch, by_length
+from ..decoding.states.choice import log_softmax
 from ..neural.bilstm import BiLstmNetwork
 from ..neural.collation import Collator, Example, PassBatch, TrainingBatch
 from ..neural.tensors import to_numpy
-from ..parser import Parser
+from ..pipeline.parser import Parser
 from ..spec.blueprint import log
 from ..spec.config import Config, NetworkConfig
 from .data_module import TreebankDataModule
@@ -185,7 +185,6 @@ def fill_heads(
         given: Each node's head, or NONE. Node 0 is ROOT.
         scores: (nodes, nodes): the score of each word with each head.
         single_root: Whether ROOT takes only one dependent.
-        penalty: What an arc loses by crossing another.
 
     Returns:
         Each node's head, with the given ones unchanged.

@@ -22,20 +22,25 @@ from ...data.sentences.columns import SentenceColumns
 from ...data.sentences.sentence import Sentence
 from ...parser.errors import ArcwiseError
 from ..encoders.description import EncoderDescription
-from ..input_checks import tag_warning
+from ..fitting.schedule import planned_epochs, scale_of
 from ..neural.collation import Collator, Example, TrainingBatch
-from ..neural.hugging_face import load_encoder
-from ..neural.pretrained import fetch_pretrained
+from ..neural.pretrained.hugging_face import load_encoder
+from ..neural.pretrained.sources import fetch_pretrained
 from ..onnx.pretrained import encoder_weights
-from ..parser import WINDOW, Parser
+from ..pipeline.checks import tag_warning
+from ..pipeline.parser import WINDOW, Parser
 from ..spec.blueprint import UNLABELLED_WORDS, Blueprint
 from ..spec.config import Config, preset_names
-from .fine_tuning import GOLD_WEIGHT, check_same_shape, fine_tuning_config
-from .frozen_encoder import FrozenEncoder
-from .loaders import ExploringLoader, IndexDataset, LengthBuckets, MixingLoader, Quota, shard_loader
-from .schedule import planned_epochs, scale_of
-from .teacher import Teacher
-from .treebanks import (
+from .examples.frozen_encoder import FrozenEncoder
+from .examples.loaders import (
+    ExploringLoader,
+    IndexDataset,
+    LengthBuckets,
+    MixingLoader,
+    Quota,
+    shard_loader,
+)
+from .examples.treebanks import (
     Treebanks,
     TreebankSource,
     hold_out,
@@ -45,8 +50,10 @@ from .treebanks import (
     smoothed_counts,
     warn_of_overlap,
 )
-from .unlabelled import Unlabelled, UnlabelledBatches
-from .workers import BatchMaker
+from .examples.workers import BatchMaker
+from .teaching.fine_tuning import GOLD_WEIGHT, check_same_shape, fine_tuning_config
+from .teaching.teacher import Teacher
+from .teaching.unlabelled import Unlabelled, UnlabelledBatches
 
 # Deriving a sentence costs nearly as much as learning from it, so each variant is used again.
 EPOCHS_PER_VARIANT = 6

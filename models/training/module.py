@@ -15,21 +15,21 @@ from ...data.sentences.sentence import Sentence
 from ...parser.errors import ArcwiseError
 from ..encoders.description import EncoderDescription, with_encoder_folder
 from ..encoders.subwords import WordEncoder
+from ..fitting.checkpoints import blueprint_of, read_checkpoint, reorder_optimizer
+from ..fitting.schedule import parser_schedule, planned_epochs, rate_factor, with_schedule
 from ..neural.collation import TrainingBatch
 from ..neural.devices import check_bf16
 from ..neural.modules import Dropout, full_precision
 from ..neural.network import Network
+from ..neural.pretrained.transformer import LayerMix, TorchEncoder
 from ..neural.torch_guide import NeuralGuide, make_network
-from ..neural.transformer import LayerMix, TorchEncoder
 from ..onnx.onnx_guide import make_guide
-from ..parser import Parser
+from ..pipeline.parser import Parser
 from ..spec.blueprint import Blueprint
 from ..spec.config import TrainingConfig
-from .checkpoints import blueprint_of, read_checkpoint, reorder_optimizer
 from .data_module import TreebankDataModule
-from .fine_tuning import NewRows, copy_weights, speed_up
-from .loaders import ExploringLoader, Shard
-from .schedule import parser_schedule, planned_epochs, rate_factor, with_schedule
+from .examples.loaders import ExploringLoader, Shard
+from .teaching.fine_tuning import NewRows, copy_weights, speed_up
 
 MEASURED_SENTENCES = 200  # at most, for the means and deviations of a mix of layers
 FULL_DROPOUT = 40  # epochs; a shorter run overfits less, and so drops less

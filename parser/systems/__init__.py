@@ -82,9 +82,6 @@ def make_system(name: str, degree: int = 3, extract: bool = True) -> TransitionS
         degree: For `attardi`, how many words deep into the stack an arc can reach.
         extract: For `attardi`, whether it has Extract and Insert.
 
-    Returns:
-        The system.
-
     Raises:
         ArcwiseError: If no system has this name.
     """

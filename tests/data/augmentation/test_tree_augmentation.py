@@ -9,7 +9,7 @@ from arcwise.data import Evaluation, Sentence
 from arcwise.data.augmentation.trees import TreeAugmenter
 from arcwise.models import Config, train
 from arcwise.models.training.data_module import TreebankDataModule
-from arcwise.models.training.loaders import LengthBuckets
+from arcwise.models.training.examples.loaders import LengthBuckets
 
 
 def tagged(text, heads, labels):

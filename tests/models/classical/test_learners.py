@@ -19,9 +19,9 @@ from arcwise.models.classical.linear import Perceptron
 from arcwise.models.classical.mcle import Mcle
 from arcwise.models.classical.memory import MemoryBased
 from arcwise.models.classical.svm import QuadraticSvm
-from arcwise.models.decoding.derivations import replays
+from arcwise.models.decoding.states.derivations import replays
+from arcwise.models.pipeline.tracing import trace, transition_accuracy
 from arcwise.models.spec.blueprint import Blueprint
-from arcwise.models.tracing import trace, transition_accuracy
 from arcwise.parser.grammar import Grammar, read_rules
 
 

@@ -12,11 +12,11 @@ from helpers import SAMPLE_TEST, SYSTEMS, is_tree, random_sentence, tiny, trees
 from arcwise.data import Sentence, read_conllu
 from arcwise.data.sentences.sentence import HEAD
 from arcwise.models import Config, Parser, train
-from arcwise.models.decoding.batch import Batch
-from arcwise.models.decoding.beam import Beam, beam_search
-from arcwise.models.decoding.limits import check_length, check_search
-from arcwise.models.decoding.lockstep import Lockstep
-from arcwise.models.decoding.steering import Steering
+from arcwise.models.decoding.search.beam import Beam, beam_search
+from arcwise.models.decoding.search.limits import check_length, check_search
+from arcwise.models.decoding.search.steering import Steering
+from arcwise.models.decoding.states.batch import Batch
+from arcwise.models.decoding.states.lockstep import Lockstep
 from arcwise.parser import ArcEager, ArcwiseError
 
 

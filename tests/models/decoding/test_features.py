@@ -9,9 +9,9 @@ from arcwise.data import Evaluation
 from arcwise.data.features.vocabulary import NO_TOKEN
 from arcwise.data.sentences.sentence import FEATS, FORM
 from arcwise.models import Config, Parser, train
-from arcwise.models.decoding.derivations import Replay
-from arcwise.models.decoding.extraction import Extractor
-from arcwise.models.decoding.measures import BOUNDS
+from arcwise.models.decoding.states.derivations import Replay
+from arcwise.models.decoding.states.extraction import Extractor
+from arcwise.models.decoding.states.measures import BOUNDS
 from arcwise.models.spec.blueprint import Blueprint
 from arcwise.parser import NONE, ArcwiseError
 from arcwise.parser.features import parse_feature

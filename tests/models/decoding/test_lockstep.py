@@ -9,9 +9,9 @@ from helpers import SYSTEMS, TINY, is_tree, random_sentence
 from arcwise.data import Evaluation
 from arcwise.data.sentences.sentence import HEAD
 from arcwise.models import Config, Parser, train
-from arcwise.models.decoding.batch import Batch
 from arcwise.models.decoding.guide import Guide, LateLabeller
-from arcwise.models.decoding.lockstep import ArrayLockstep, Lockstep
+from arcwise.models.decoding.states.batch import Batch
+from arcwise.models.decoding.states.lockstep import ArrayLockstep, Lockstep
 from arcwise.models.spec.blueprint import Blueprint
 from arcwise.parser import NONE, ArcStandard, ArcwiseError, Transition, register_system
 from arcwise.parser.features import Address

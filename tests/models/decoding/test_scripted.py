@@ -8,11 +8,11 @@ import pytest
 from arcwise.data import Sentence
 from arcwise.data.sentences.sentence import DEPREL, HEAD
 from arcwise.models import Config, Parser
-from arcwise.models.decoding.batch import Arcs, Batch, by_length
-from arcwise.models.decoding.choice import top_probability
 from arcwise.models.decoding.guide import Labeller, LateLabeller, ReadyGuide
-from arcwise.models.decoding.lockstep import ArrayLockstep
-from arcwise.models.decoding.word_inputs import given_kinds
+from arcwise.models.decoding.states.batch import Arcs, Batch, by_length
+from arcwise.models.decoding.states.choice import top_probability
+from arcwise.models.decoding.states.lockstep import ArrayLockstep
+from arcwise.models.decoding.states.word_inputs import given_kinds
 from arcwise.models.spec.blueprint import Blueprint
 from arcwise.parser import NONE
 from arcwise.parser.features import Address

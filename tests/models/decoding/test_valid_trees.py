@@ -12,8 +12,8 @@ from arcwise.data import Sentence
 from arcwise.data.sentences.columns import SentenceColumns
 from arcwise.data.sentences.sentence import DEPREL, FEATS, HEAD, UPOS, XPOS
 from arcwise.models import Config, Parser
-from arcwise.models.decoding.tags import WithoutUpos
-from arcwise.models.decoding.valid_labels import LabelSearch
+from arcwise.models.decoding.trees.tags import WithoutUpos
+from arcwise.models.decoding.trees.valid_labels import LabelSearch
 from arcwise.models.neural.torch_guide import make_network
 from arcwise.models.onnx.onnx_guide import make_guide
 from arcwise.models.spec.blueprint import Blueprint, learn_constraints

@@ -19,8 +19,8 @@ from arcwise.models import Parser, ParserModule, TreebankDataModule, train
 from arcwise.models.encoders.description import EncoderDescription
 from arcwise.models.encoders.subwords import Subwords
 from arcwise.models.neural import transformer_export
-from arcwise.models.neural.hugging_face import fetch_encoder, load_encoder
-from arcwise.models.neural.transformer import TorchEncoder
+from arcwise.models.neural.pretrained.hugging_face import fetch_encoder, load_encoder
+from arcwise.models.neural.pretrained.transformer import TorchEncoder
 from arcwise.models.onnx.transformer import Int8Encoder
 from arcwise.models.spec.model_file import read_file
 from arcwise.parser import ArcwiseError, ArcwiseWarning
@@ -86,7 +86,7 @@ def test_threads_workers_dask_and_spacy_give_the_same_trees(
     import spacy
 
     monkeypatch.setattr("arcwise.data.formats.chunks.CHUNK", 4000)
-    monkeypatch.setattr("arcwise.models.corpus.jobs.SMALL", 1)
+    monkeypatch.setattr("arcwise.models.serving.jobs.SMALL", 1)
     command = "parse", SAMPLE_TRAIN, "-m", large, "--confidence", "--encoder", tiny_encoder
     expected = cli(*command, "--threads", 1).out
     assert cli(*command, "--threads", 2).out == expected

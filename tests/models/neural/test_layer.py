@@ -10,7 +10,7 @@ from torch.utils.data import DataLoader
 
 from arcwise.data import Sentence
 from arcwise.models import Config, Parser, ParserLayer
-from arcwise.models.decoding.lockstep import ArrayLockstep
+from arcwise.models.decoding.states.lockstep import ArrayLockstep
 from arcwise.models.neural.encoder import in_one_buffer
 from arcwise.models.neural.modules import Dropout
 from arcwise.parser import NONE, ArcStandard, ArcwiseError, Gold

@@ -5,9 +5,9 @@ from helpers import tiny, trees
 
 from arcwise.data import Evaluation, Sentence
 from arcwise.models import Parser, train
-from arcwise.models.decoding.choice import best
+from arcwise.models.decoding.states.choice import best
 from arcwise.models.neural.torch_guide import NeuralGuide
-from arcwise.models.tracing import trace
+from arcwise.models.pipeline.tracing import trace
 from arcwise.parser import ArcwiseError
 
 

@@ -14,8 +14,8 @@ from helpers import SAMPLE_TRAIN, SYSTEMS, random_sentence, tiny, trees
 
 from arcwise.data.sentences.columns import SentenceColumns
 from arcwise.models import Parser, ParserModule, TreebankDataModule
-from arcwise.models.decoding.batch import Batch
-from arcwise.models.decoding.search import decode
+from arcwise.models.decoding.search.loop import decode
+from arcwise.models.decoding.states.batch import Batch
 from arcwise.models.neural.torch_guide import NeuralGuide
 from arcwise.models.onnx.lstm import both_ways_agree
 from arcwise.models.onnx.onnx_guide import OnnxGuide, make_guide

@@ -21,8 +21,8 @@ from helpers import (
 
 from arcwise.data import Evaluation, Sentence
 from arcwise.models import Config, Parser, ParserModule, TreebankDataModule, train
+from arcwise.models.fitting.checkpoints import SafeCheckpointIO
 from arcwise.models.neural.devices import check_bf16
-from arcwise.models.training.checkpoints import SafeCheckpointIO
 from arcwise.parser import ArcwiseError, ArcwiseWarning
 
 FORMAT_1 = PROJECT / "tests/formats/1"

@@ -9,7 +9,7 @@ from arcwise.data.evaluation.scores import count_right
 from arcwise.data.sentences.sentence import DEPREL, HEAD
 from arcwise.models import Hardware, Parser, train
 from arcwise.models.training.completion import complete, fill_heads
-from arcwise.models.training.run import train_neural
+from arcwise.models.training.run.trainer import train_neural
 from arcwise.parser import ArcwiseError
 
 

@@ -11,8 +11,8 @@ from helpers import ARCWISE, SAMPLE_TEST, SAMPLE_TRAIN, TINY, TINY_FLAGS
 from arcwise.data import Evaluation, read_conllu
 from arcwise.models import Config, Hardware, Parser, train
 from arcwise.models.spec.loading import read_model
-from arcwise.models.training.checkpoint_callback import CheckpointCallback
-from arcwise.models.training.loaders import LengthBuckets
+from arcwise.models.training.examples.loaders import LengthBuckets
+from arcwise.models.training.run.checkpoint_callback import CheckpointCallback
 
 
 def history(model):

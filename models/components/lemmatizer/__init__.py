@@ -1,0 +1,1 @@
+"""Giving words their lemmas, and learning to."""

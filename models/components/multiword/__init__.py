@@ -1,0 +1,1 @@
+"""Cutting multiword tokens into words, and learning to."""

@@ -1,1 +1,0 @@
-"""Files through a parser: in this process, in workers, or on Dask."""

@@ -1,0 +1,1 @@
+"""Choosing transitions and labels: greedily, or with a beam."""

@@ -1,0 +1,1 @@
+"""Batches of sentences, and their configurations as arrays."""

@@ -1,0 +1,1 @@
+"""Pretrained inputs in torch: word vectors and Hugging Face encoders."""

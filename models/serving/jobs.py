@@ -1,0 +1,291 @@
+"""Parsing files in jobs of a few chunks.
+
+Each job is read, parsed and written out as bytes on its own, so that one process, several
+processes and a cluster all give the same output.
+"""
+
+import ctypes
+import gc
+import io
+import itertools
+import sys
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from ...data.formats.byte_columns import ByteColumns
+from ...data.formats.chunks import Chunk, cut_treebank
+from ...data.formats.conll import Unreadable, scan
+from ...data.formats.json_lines import json_line
+from ...data.formats.passages import lines, passages
+from ...data.formats.word_table import TABLE_FORMATS, packed_sentence
+from ...data.sentences.columns import Columns, SentenceColumns
+from ...data.sentences.k_best import UNNUMBERED
+from ...data.sentences.sentence import Sentence, with_entry
+from ...data.text.spacing import name_sentence, write_offsets
+from ...parser.errors import ArcwiseError, located
+from ..decoding.search.limits import MAX_BEAM_WORDS
+from ..pipeline.options import ParseOptions
+from ..pipeline.parser import Parser
+from ..pipeline.stages import ParseState
+
+MAX_WARNINGS = 5  # kept of each job
+TRIM_EVERY = 8  # jobs
+SMALL = 150_000  # characters; smaller chunks are parsed together
+FEW_TREES = 4  # of each sentence, whose output is small enough for a whole job
+CHUNK_OVERHEAD = 10  # characters, so that a job of empty rows ends too
+_jobs_done = itertools.count(1)
+
+
+@dataclass(frozen=True)
+class Options(ParseOptions):
+    """The options of `arcwise parse` that change its output."""
+
+    output_format: str = "conllu"
+    offsets: bool = False
+    clear_deps: bool = False
+    several_inputs: bool = False  # if so, plain text gets `newdoc`, and ids that tell its file
+
+
+@dataclass
+class Job:
+    """Chunks of one format, each with the number of its input file."""
+
+    chunks: list[Chunk]
+    inputs: list[int]
+
+
+@dataclass
+class Parsed:
+    """The result of a job."""
+
+    outputs: list[bytes] = field(default_factory=list)  # by chunk
+    inputs: list[int] = field(default_factory=list)
+    sentences: int = 0
+    words: int = 0
+    skipped: int = 0  # sentences
+    warnings: list[str] = field(default_factory=list)  # about single lines
+    advice: list[str] = field(default_factory=list)  # about the input, worth saying only once
+
+
+def jobs_of(chunks: Iterable[tuple[int, Chunk]], k_best: int | None = None) -> Iterator[Job]:
+    """Gather chunks, each with the number of its input file, into jobs.
+
+    A job's output is held in memory, so with long k-best lists the jobs are smaller.
+    """
+    job, size, full = Job([], []), 0, SMALL
+    if k_best and k_best > FEW_TREES:
+        full = SMALL * FEW_TREES // k_best
+        chunks = ((number, piece) for number, chunk in chunks for piece in _pieces(chunk, full))
+    for number, chunk in chunks:
+        if job.chunks and (len(chunk.text) >= full or chunk.format != job.chunks[0].format):
+            yield job
+            job, size = Job([], []), 0
+        job.chunks.append(chunk)
+        job.inputs.append(number)
+        size += len(chunk.text) + CHUNK_OVERHEAD
+        if size >= full:
+            yield job
+            job, size = Job([], []), 0
+    if job.chunks:
+        yield job
+
+
+def _pieces(chunk: Chunk, size: int) -> Iterator[Chunk]:
+    """Cut a chunk where that changes no result: between sentences, paragraphs or lines."""
+    if chunk.format != "conllu":
+        return passages(chunk) if chunk.format == "text" else lines(chunk)
+    return (
+        chunk._replace(text=text, line=chunk.line + line - 1)
+        for line, text in cut_treebank([chunk.text], chunk.source, size)
+    )
+
+
+def parse_job(parser: Parser, job: Job, options: Options) -> Parsed:
+    """Read a job's chunks, take them through the parser's stages, and write the results.
+
+    Raises:
+        ArcwiseError: If a sentence is malformed or too long, unless `options.skip_bad` is set.
+    """
+    result = Parsed(inputs=job.inputs)
+    # Records and tables always have a place for the confidence.
+    confidence = options.confidence or options.output_format != "conllu"
+    state = ParseState(replace(options, confidence=confidence), result.advice.append)
+    clean, read = _clean_columns(parser, job, options), None
+    if clean:
+        state.copies = [clean]
+    elif job.chunks[0].format == "conllu":
+        read = [_read_treebank(chunk, options, result) for chunk in job.chunks]
+        state.sentences = [each for own in read for each in own if isinstance(each, Sentence)]
+    else:
+        state.chunks, state.name_sentences = job.chunks, _namer(job, options)
+
+    trees = parser.run(state)
+    if state.copies:
+        _count(state.copies[0], options, result)
+    if clean:
+        next(trees, None)  # this parses the columns, which have no sentences to give
+        if options.confidence:
+            _write_confidences(clean, state.results[0].confidences.tolist())
+        result.outputs = [clean.to_bytes()]
+        return result
+    for chunk, entries in zip(job.chunks, _results_by_chunk(state, trees, read), strict=True):
+        output = io.BytesIO()
+        output.writelines(_written(each, chunk, options, result).encode() for each in entries)
+        result.outputs.append(output.getvalue())
+    del result.warnings[MAX_WARNINGS:]
+    return result
+
+
+def _clean_columns(parser: Parser, job: Job, options: Options) -> ByteColumns | None:
+    """Take the quick way, if the job is clean CoNLL-U and no sentence needs looking at."""
+    chunk = job.chunks[0]
+    if len(job.chunks) > 1 or chunk.format != "conllu" or options.output_format != "conllu":
+        return None
+    if options.keep_arcs or options.clear_deps or options.k_best or options.normalize:
+        return None
+    limit = options.max_words or min(
+        parser.blueprint.system.max_words, MAX_BEAM_WORDS // options.beam
+    )
+    columns = ByteColumns.of(chunk)
+    return columns if columns and columns.lengths.max() <= limit else None
+
+
+def _read_treebank(chunk: Chunk, options: Options, result: Parsed) -> list[Sentence | Unreadable]:
+    """Read a chunk's sentences, and with `skip_bad` the lines of those that are malformed."""
+    entries, needs_misc = [], options.confidence and options.output_format == "conllu"
+    for entry in scan(chunk, result.warnings.append):
+        if isinstance(entry, Unreadable) and not options.skip_bad:
+            raise entry.error
+        if needs_misc and isinstance(entry, Sentence) and entry.rows:  # not CoNLL-U's columns
+            _add_misc_column(entry)
+        entries.append(entry)
+    return entries
+
+
+def _add_misc_column(sentence: Sentence) -> None:
+    try:
+        sentence.dialect = sentence.dialect.with_columns("MISC")
+    except ArcwiseError as error:
+        raise sentence.error(f"--confidence needs MISC, but {error}") from None
+
+
+def _document_name(chunk: Chunk, options: Options) -> str:
+    """Name a chunk's document: by its row's id, by its row's number, or by its file."""
+    if chunk.document or not chunk.row:
+        return chunk.document or chunk.name
+    return f"{chunk.name}:{chunk.row}" if options.several_inputs else str(chunk.row)
+
+
+def _namer(job: Job, options: Options) -> Callable[[Chunk, list[Sentence]], None]:
+    """Make what gives `sent_id` and `newdoc` to the sentences of each of a job's chunks in turn."""
+    inputs = iter(job.inputs)
+
+    def name_sentences(chunk: Chunk, sentences: list[Sentence]) -> None:
+        file_number = next(inputs) + 1
+        prefix = f"{file_number}-" if options.several_inputs else ""
+        opens_document = (chunk.row or options.several_inputs) and not chunk.offset
+        for number, sentence in enumerate(sentences, 1):
+            name = UNNUMBERED if chunk.format == "text" else str(sentence.line_of(1))
+            document = _document_name(chunk, options) if opens_document and number == 1 else None
+            name_sentence(sentence, prefix + name, document)
+
+    return name_sentences
+
+
+def _count(words: Columns, options: Options, result: Parsed) -> None:
+    """Note how much was parsed, and whether enhanced dependencies may have gone stale."""
+    result.sentences, result.words = len(words.lengths), int(words.lengths.sum())
+    if not options.clear_deps and words.mentions("DEPS", ":"):
+        cause = (
+            "DEPS is copied as it is, and may disagree with the new trees; --clear-deps empties it"
+        )
+        result.advice.append(located(words.sentence(0).source, 0, cause))
+
+
+def _results_by_chunk(
+    state: ParseState,
+    trees: Iterator[list[Sentence]],
+    read: list[list[Sentence | Unreadable]] | None,
+) -> Iterator[Iterable[Sentence | Unreadable]]:
+    """Yield what is to be written for each chunk: trees, and bad sentences in their places."""
+    remaining = (
+        [Unreadable(own[0].to_conllu(), state.rejected[place])] if place in state.rejected else own
+        for place, own in enumerate(trees)
+    )
+    if read is None:
+        for count in state.counts:
+            yield itertools.chain.from_iterable(itertools.islice(remaining, count))
+        return
+    for entries in read:
+        own = (next(remaining) if isinstance(each, Sentence) else [each] for each in entries)
+        yield itertools.chain.from_iterable(own)
+
+
+def _written(entry: Sentence | Unreadable, chunk: Chunk, options: Options, result: Parsed) -> str:
+    """Write a tree or a bad sentence in the output's format, and count the bad one."""
+    as_table = options.output_format in TABLE_FORMATS
+    if isinstance(entry, Unreadable):
+        result.skipped += 1
+        fate = "left out" if as_table else "passed through unparsed"
+        result.warnings.append(f"{entry.error} ({fate})")
+    elif entry.cells:
+        _finish(entry, options)
+    if options.output_format == "jsonl":
+        return json_line(entry, _document_name(chunk, options))
+    if isinstance(entry, Unreadable):
+        return "" if as_table else entry.text
+    return packed_sentence(entry, chunk) if as_table else entry.to_conllu()
+
+
+def _finish(tree: Sentence, options: Options) -> None:
+    """Make the changes to DEPS and MISC that the options ask for."""
+    if options.clear_deps:
+        tree.clear_deps()
+    if options.offsets and tree.spans:
+        write_offsets(tree)
+    if not tree.confidences:
+        return
+    if options.output_format != "conllu":
+        tree.confidences = [round(value, 4) for value in tree.confidences]
+        return
+    _write_confidences(SentenceColumns([tree]), tree.confidences)
+
+
+def _write_confidences(words: Columns, confidences: list[float]) -> None:
+    pairs = zip(words.column("MISC"), confidences, strict=True)
+    words.put("MISC", [with_entry(misc, "Confidence", f"{value:.3f}") for misc, value in pairs])
+
+
+def parse_and_collect(parser: Parser, job: Job, options: Options) -> Parsed:
+    """Parse a job, and then free its memory. This is only for a process of our own.
+
+    A configuration and its stack form a cycle of few objects but large arrays, so the collector
+    would let hundreds of them gather. And glibc keeps the pages of the holes in its heap, which
+    then creeps up, unless it is asked to return them.
+    """
+    parsed = parse_job(parser, job, options)
+    gc.collect()
+    if not next(_jobs_done) % TRIM_EVERY and sys.platform == "linux":
+        getattr(ctypes.CDLL(None), "malloc_trim", int)(0)  # musl has none
+    return parsed
+
+
+def in_order(
+    submit: Callable[[Job], Any], jobs: Iterable[Job], ahead: Callable[[], int]
+) -> Iterator[Any]:
+    """Run jobs side by side, and yield their results in the order of the jobs.
+
+    Args:
+        submit: Starts a job, and returns something with a method `result`, such as a future.
+        jobs: The jobs, which are read only as they are needed.
+        ahead: Says how many jobs may be under way now.
+    """
+    waiting: deque[Any] = deque()
+    for job in jobs:
+        waiting.append(submit(job))
+        while len(waiting) > ahead():
+            yield waiting.popleft().result()
+    while waiting:
+        yield waiting.popleft().result()

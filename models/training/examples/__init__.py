@@ -1,0 +1,1 @@
+"""From treebanks to the batches of an epoch."""

@@ -1,0 +1,1 @@
+"""One run under our own Trainer: its hardware, checkpoints, logs and signals."""

@@ -1,0 +1,1 @@
+"""Learning from another model: a teacher, or the base that is fine-tuned."""
