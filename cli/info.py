@@ -8,7 +8,7 @@ from ..models.encoders.description import EncoderDescription
 from ..models.spec.blueprint import Blueprint
 from ..models.spec.loading import model_path, read_model
 from ..models.spec.model_file import read_file
-from ..models.spec.summary import has_tokenizer, output_labels, predicted_columns
+from ..models.spec.summary import has_component, output_labels, predicted_columns
 from . import options
 from .model_flags import MODEL_HELP
 
@@ -52,7 +52,7 @@ def run(arguments: argparse.Namespace) -> None:
         "passes": blueprint.passes,
         "reads": [*blueprint.vocabulary.values, *blueprint.pretrained],
         "predicts": predicted_columns(blueprint),
-        "splitter": "its own" if has_tokenizer(blueprint) else "the English one",
+        "splitter": "its own" if has_component(blueprint, "tokenizer") else "the English one",
         "labels": output_labels(blueprint),
         "parameters": sum(array.size for name, array in arrays.items() if name[0].isdigit()),
         **blueprint.training,

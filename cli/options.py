@@ -20,6 +20,7 @@ SETTINGS_OF_FLAG = {
     "root": ["root"],
     "pseudo_projective": ["pseudo_projective"],
     "seed": ["seed"],
+    "languages": ["languages"],
     "features": ["features"],
     "epochs": ["training.epochs", "classifier.epochs"],
     "held_out": ["training.held_out"],

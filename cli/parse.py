@@ -15,17 +15,15 @@ from pathlib import Path
 from ..data.extras import require
 from ..data.formats.rows import ReadOptions
 from ..data.formats.word_table import TABLE_FORMATS
-from ..models.pipeline.checks import once_of_each_kind
 from ..models.pipeline.parser import Parser
 from ..models.serving import outputs
 from ..models.serving.inputs import Inputs
 from ..models.serving.jobs import Job, Options, Parsed, jobs_of, parse_and_collect
 from ..models.serving.workers import Workers
-from ..models.spec.loading import model_path
 from ..parser.errors import ArcwiseError
 from . import options
 from .input_flags import add_input_flags, prompt_at_a_terminal
-from .model_flags import MODEL_HELP, add_model_flags, load_options
+from .model_flags import MODEL_HELP, add_model_flags, find_model, load_options
 from .program import log
 from .progress import progress_bar
 
@@ -49,6 +47,8 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
     add_input_flags(command)
     add("--output-format", choices=outputs.OUTPUT_FORMATS, help="by default, by the output's name")
     add("--offsets", action="store_true", help="write where each token stands in the text in MISC")
+    add("--until", choices=("tokens", "lemmas"), help="stop before the trees, and save the time")
+    add("--enhanced", action="store_true", help="fill DEPS with enhanced dependencies")
     add("--keep-arcs", action="store_true", help="keep the heads that the input gives")
     add("--retag", action="store_true", help="let a model that tags replace the input's tags")
     add("--confidence", action="store_true", help="write each arc's confidence in MISC")
@@ -69,7 +69,7 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     """Read the inputs in jobs, parse those, and write the results in order."""
     output, chosen = arguments.output, _options(arguments)
-    arguments.model = str(model_path(arguments.model))  # any download happens once
+    find_model(arguments)
     columns = ReadOptions(arguments.text_column, arguments.id_column)
     reads = outputs.InputFormat(arguments.input_format, arguments.encoding, columns)
     pairs = outputs.pair_files(arguments.input, output, reads, chosen.output_format)
@@ -98,6 +98,7 @@ def run(arguments: argparse.Namespace) -> None:
 def _options(arguments: argparse.Namespace) -> Options:
     """Gather the flags that change the output, and refuse a format that cannot be written."""
     given = vars(arguments) | {
+        "language": None,  # the model is fixed to it when it is loaded
         "output_format": arguments.output_format or outputs.output_format(arguments.output),
         "several_inputs": len(arguments.input) > 1 or os.path.isdir(arguments.input[0]),
     }
@@ -162,7 +163,6 @@ class _Report:
     ) -> Iterator[Parsed]:
         """Pass results on, adding them up and printing their warnings."""
         warned = set[str]()
-        advise = once_of_each_kind(lambda message: log.warning(f"warning: {message}"))
         for parsed in results:
             self.total.sentences += parsed.sentences
             self.total.words += parsed.words
@@ -171,8 +171,10 @@ class _Report:
                 if message not in warned and len(warned) < MAX_WARNINGS:
                     warned.add(message)
                     log.warning(f"warning: {message}")
-            for message in parsed.advice:
-                advise(message)
+            for kind, message in parsed.advice.items():
+                if kind not in self.total.advice:
+                    self.total.advice[kind] = message
+                    log.warning(f"warning: {message}")
             show_progress(self.positions.popleft(), self.total.words)
             yield parsed
 

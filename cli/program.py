@@ -23,6 +23,8 @@ COMMANDS = {
     "oracle": "report what a transition system can derive, and how",
     "compare": "train and score a grid of systems and guides",
     "show": "draw trees and derivations",
+    "search": "find the trees that match a Grew request",
+    "serve": "offer the parser as a web page and a web API",
     "info": "describe a model",
     "download": "fetch a Universal Dependencies treebank",
 }

@@ -46,6 +46,13 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
     options.add_settings(command)
     add("--tagger", action="store_true", help="read words only, and predict UPOS and FEATS")
     add("--pipeline", action="store_true", help="learn all that raw text needs")
+    add(
+        "--language",
+        dest="languages",
+        action="append",
+        metavar="[TREEBANK=]CODE",
+        help="a treebank's language, where its name does not tell it",
+    )
     add("--lexicon", action="append", metavar="FILE", help="forms, lemmas and tags, for a pipeline")
     add("--abbreviations", action="append", metavar="FILE", help="a list of them, for a pipeline")
     add("--features", metavar="NAME|FILE", help="the feature model")

@@ -6,3 +6,13 @@ from .sentences.sentence import Sentence
 from .sentences.word import Word
 
 __all__ = ["Evaluation", "Sentence", "Word", "read_conllu", "write_conllu"]
+
+
+def _as_html(sentence: Sentence) -> str:
+    from .drawing.svg import draw_svg
+
+    return draw_svg(sentence)
+
+
+# A notebook shows a sentence as its tree. The hook is set here, above both rooms.
+Sentence._repr_html_ = _as_html  # pyright: ignore[reportAttributeAccessIssue]

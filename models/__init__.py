@@ -7,17 +7,22 @@ import importlib
 import os
 from typing import TYPE_CHECKING, Any
 
+from . import moved
+
 if TYPE_CHECKING:
     from .neural.layer.parser_layer import ParserLayer
     from .neural.layer.pooling import pool_subwords
     from .pipeline.parser import Parser
     from .spec.config import Config
     from .training import Hardware, train
+    from .training.components import fit_components
     from .training.data_module import TreebankDataModule
     from .training.module import ParserModule
 
 # ONNX Runtime reads this when it is first imported, and reports its use to Microsoft without it.
 os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
+
+moved.install()
 
 __all__ = [
     "Config",
@@ -26,6 +31,7 @@ __all__ = [
     "ParserLayer",
     "ParserModule",
     "TreebankDataModule",
+    "fit_components",
     "pool_subwords",
     "train",
 ]
@@ -37,6 +43,7 @@ _HOMES = {
     "ParserLayer": "neural.layer",
     "ParserModule": "training.module",
     "TreebankDataModule": "training.data_module",
+    "fit_components": "training.components",
     "pool_subwords": "neural.layer.pooling",
     "train": "training",
 }

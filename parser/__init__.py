@@ -1,7 +1,19 @@
 """Trees, transition systems, oracles and tree transformations. Standard library only."""
 
 from .configuration import Configuration
-from .errors import ArcwiseError, ArcwiseWarning
+from .errors import (
+    ArcwiseError,
+    ArcwiseWarning,
+    FileWarning,
+    LanguageWarning,
+    NormalizationWarning,
+    Notice,
+    SpeedWarning,
+    StaleDepsWarning,
+    TagWarning,
+    TokenWarning,
+    TrainingWarning,
+)
 from .gold import Gold
 from .pseudo_projective import deprojectivize, projectivize
 from .system import ArcTransition, Transition, TransitionSystem
@@ -18,8 +30,6 @@ from .systems import (
 from .tree import NONE, ROOT, Tree, nonprojective
 
 __all__ = [
-    "NONE",
-    "ROOT",
     "ArcEager",
     "ArcStandard",
     "ArcTransition",
@@ -27,10 +37,21 @@ __all__ = [
     "ArcwiseWarning",
     "Attardi",
     "Configuration",
+    "FileWarning",
     "Gold",
+    "LanguageWarning",
     "ListNonProjective",
     "ListProjective",
+    "NONE",
+    "NormalizationWarning",
+    "Notice",
+    "ROOT",
+    "SpeedWarning",
+    "StaleDepsWarning",
     "Swap",
+    "TagWarning",
+    "TokenWarning",
+    "TrainingWarning",
     "Transition",
     "TransitionSystem",
     "Tree",

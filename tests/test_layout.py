@@ -3,26 +3,30 @@
 import ast
 import graphlib
 import sys
+from collections import Counter
+from importlib import import_module
 from importlib.util import resolve_name
 
+import pytest
 from helpers import PROJECT
+
+from arcwise.models.moved import MOVED
 
 FLOORS = [  # from the top; rooms on one floor do not import each other
     ["cli"],
     ["models.__init__"],
-    ["models.comparison"],
-    ["models.training"],
-    ["models.corpus", "models.spacy_component", "models.tracing"],
-    ["models.parser"],
-    ["models.stages"],
-    ["models.input_checks", "models.input_fit", "models.pipeline"],
-    ["models.parser_options"],
+    ["models.comparison", "models.moved"],
+    ["models.training", "models.serving"],
+    ["models.pipeline"],
+    ["models.components"],
+    ["models.fitting"],
     ["models.onnx"],
     ["models.neural", "models.classical"],
     ["models.encoders"],
     ["models.decoding"],
     ["models.spec"],
     ["data.__init__"],
+    ["data.search"],
     ["data.evaluation"],
     ["data.augmentation"],
     ["data.features"],
@@ -34,7 +38,7 @@ FLOORS = [  # from the top; rooms on one floor do not import each other
     ["data.extras"],
     ["parser"],
 ]
-NOTEBOOK_HOOK = ("data.sentences.sentence", "data.drawing.svg")
+TRAINING = ("models.training", "models.fitting", "models.components")
 FILES = {
     ".".join(path.relative_to(PROJECT).with_suffix("").parts): path
     for folder in ("parser", "data", "models", "cli")
@@ -60,9 +64,7 @@ def own_imports(module):
             whole = name.removeprefix("arcwise.")
             source = whole.rpartition(".")[0]
             guesses = (whole, f"{whole}.__init__", source, f"{source}.__init__")
-            target = next(guess for guess in guesses if guess in FILES)
-            if (module, target) != NOTEBOOK_HOOK:
-                yield target
+            yield next(guess for guess in guesses if guess in FILES)
 
 
 def place(module):
@@ -92,6 +94,23 @@ def test_libraries_stay_in_their_rooms():
         if room == "parser":
             assert libraries <= {"arcwise", *sys.stdlib_module_names}, module
         if libraries & {"pytorch_lightning", "lightning_fabric"}:
-            assert room == "models.training", module
+            assert room in TRAINING, module
         if "torch" in libraries:
-            assert room in ("models.neural", "models.training"), module
+            assert room in ("models.neural", *TRAINING), module
+
+
+def test_no_folder_of_the_source_is_crowded():
+    counts = Counter(path.parent for path in FILES.values() if path.name != "__init__.py")
+    assert max(counts.values()) <= 16, counts.most_common(1)
+
+
+def test_each_folder_of_tests_mirrors_one_of_the_source():
+    folders = {
+        path.parent.relative_to(PROJECT / "tests") for path in PROJECT.glob("tests/**/test_*.py")
+    }
+    assert [folder for folder in folders if not (PROJECT / folder).is_dir()] == []
+
+
+@pytest.mark.parametrize(("old", "new"), MOVED.items())
+def test_a_moved_module_keeps_its_old_name(old, new):
+    assert import_module(f"arcwise.models.{old}") is import_module(f"arcwise.models.{new}")

@@ -18,6 +18,7 @@ from .attributes import canonical, single_features, source_of, values_of
 ABSENT, NO_TOKEN, ROOT_TOKEN, UNKNOWN = range(4)
 RESERVED = 4
 CACHED_WORDS = 1 << 16
+TREEBANK = "treebank"  # an attribute that is the same for all the words of a sentence
 
 
 class Vocabulary:
@@ -29,6 +30,7 @@ class Vocabulary:
         values: The known values of each attribute.
         feats_width: How many columns `feats` has: the most features that a training word had.
         stemmer: The Snowball stemmer that stands in for missing lemmas, if any.
+        treebank: The value of the attribute `treebank` for every word. Without one it is absent.
         numbers: For each attribute, the number of each known value.
         unknown: For each attribute, the number of all other values.
         columns: The columns of each attribute.
@@ -38,8 +40,11 @@ class Vocabulary:
             up to that one, with tabs between them, are its *span*, by which it is looked up.
     """
 
-    def __init__(self, values: dict[str, list[str]], feats_width: int, stemmer: str = "") -> None:
-        self.values, self.feats_width, self.stemmer = values, feats_width, stemmer
+    def __init__(
+        self, values: dict[str, list[str]], feats_width: int, stemmer: str = "", treebank: str = ""
+    ) -> None:
+        self.values, self.feats_width = values, feats_width
+        self.stemmer, self.treebank = stemmer, treebank
         self.size, self.width = RESERVED, 0
         self.numbers: dict[str, dict[str, int]] = {}
         self.unknown: dict[str, int] = {}
@@ -79,6 +84,7 @@ class Vocabulary:
             languages = require("snowballstemmer", "baselines").algorithms()
             if stemmer not in languages:
                 raise ArcwiseError(unknown("stemmer", stemmer, languages))
+        attributes = [each for each in attributes if each != TREEBANK]
         reader = cls({attribute: [] for attribute in attributes}, 1, stemmer)
         distinct = Counter(SentenceColumns(list(sentences)).spans(reader.last_read))
         words, width = reader._by_column(list(distinct)), base.feats_width if base else 1
@@ -96,14 +102,33 @@ class Vocabulary:
             frequent = sorted(value for value, times in counted.items() if times >= least)
             inherited = base.values[attribute] if base else []
             known[attribute] = list(dict.fromkeys(inherited + frequent))
-        return cls(known, width, stemmer)
+        if not base:
+            return cls(known, width, stemmer)
+        return cls(
+            known | {k: v for k, v in base.values.items() if k not in known},
+            width,
+            stemmer,
+            base.treebank,
+        )
+
+    def with_treebanks(self, names: Iterable[str]) -> "Vocabulary":
+        """Return a copy that also has a number for each of these treebanks."""
+        known = list(dict.fromkeys([*self.values.get(TREEBANK, ()), *names]))
+        return Vocabulary(self.values | {TREEBANK: known}, self.feats_width, self.stemmer)
+
+    def for_treebank(self, name: str) -> "Vocabulary":
+        """Return a copy that takes all words for those of one treebank. It shares the tables."""
+        narrowed = Vocabulary.__new__(Vocabulary)
+        vars(narrowed).update(vars(self), treebank=name, cache={})
+        return narrowed
 
     def to_json(self) -> dict[str, Any]:
         """Return the arguments from which this vocabulary can be made again."""
-        return {"values": self.values, "feats_width": self.feats_width, "stemmer": self.stemmer}
+        saved = {"values": self.values, "feats_width": self.feats_width, "stemmer": self.stemmer}
+        return saved | ({"treebank": self.treebank} if self.treebank else {})
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Vocabulary, (self.values, self.feats_width, self.stemmer)
+        return Vocabulary, (self.values, self.feats_width, self.stemmer, self.treebank)
 
     def _by_column(self, spans: list[str]) -> dict[str, Sequence[str]]:
         """Split the words' spans into their columns, by name."""
@@ -115,7 +140,11 @@ class Vocabulary:
         """The row of each span, as bytes, which are quick to cache and to join."""
         words, rows = self._by_column(spans), np.empty((len(spans), self.width), np.intc)
         for attribute, known in self.numbers.items():
-            values, start = values_of(attribute, words, self.stemmer), self.columns[attribute].start
+            start = self.columns[attribute].start
+            if attribute == TREEBANK:
+                rows[:, start] = known.get(self.treebank, ABSENT)
+                continue
+            values = values_of(attribute, words, self.stemmer)
             if attribute == "feats":
                 cells = {cell: k for k, cell in enumerate(set(values))}
                 table = np.array([self._feats_row(cell) for cell in cells], np.intc)

@@ -34,6 +34,7 @@ class Chunk(NamedTuple):
     opens: bool = True  # whether running text starts a paragraph here
     row: int = 0  # if it is a row of a table, its number from 1
     document: str = ""  # and that row's id, if it has one
+    language: str = ""  # and its language, if a column names it
 
     @property
     def name(self) -> str:

@@ -21,7 +21,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from ...parser.errors import ArcwiseError, ArcwiseWarning, located
+from ...parser.errors import ArcwiseError, ArcwiseWarning, FileWarning, located
 from .foreign import foreign_format
 
 PathLike = str | os.PathLike[str]
@@ -45,9 +45,9 @@ _MARKS = (  # UTF-32 first: its little-endian mark begins with UTF-16's
 )
 
 
-def warn(message: str) -> None:
-    """Issue an `ArcwiseWarning`."""
-    warnings.warn(message, ArcwiseWarning, stacklevel=2)
+def warn(message: str, kind: type[ArcwiseWarning] = FileWarning) -> None:
+    """Issue a warning. A `Notice` knows its own kind."""
+    warnings.warn(str(message), getattr(message, "kind", kind), stacklevel=2)
 
 
 def source_name(path: PathLike) -> str:

@@ -57,7 +57,10 @@ class Sentence:
             own cells after its ten.
     """
 
-    __slots__ = ("cells", "confidences", "dialect", "extras", "line", "rows", "source", "spans")
+    __slots__ = (
+        *("_language", "cells", "confidences", "dialect", "extras"),
+        *("line", "rows", "source", "spans"),
+    )
 
     def __init__(
         self,
@@ -71,6 +74,7 @@ class Sentence:
         self.spans: Sequence[tuple[int, int]] | None = None  # of each word, in running text
         self.dialect: Dialect = STANDARD
         self.rows: Sequence[Sequence[str]] = ()
+        self._language: str | None = None
 
     @classmethod
     def from_words(
@@ -146,6 +150,7 @@ class Sentence:
         """Return a copy whose columns can be changed on their own. It has no confidences."""
         copy = Sentence(self.cells[:], self.extras, self.source, self.line)
         copy.spans, copy.dialect, copy.rows = self.spans, self.dialect, self.rows
+        copy._language = self._language
         return copy
 
     def column(self, column: int) -> list[str]:
@@ -232,6 +237,15 @@ class Sentence:
         return "".join(form + " " * spaced for form, spaced in self.spaced_tokens()).rstrip(" ")
 
     @property
+    def language(self) -> str | None:
+        """The code of the language that it was parsed as, or else its comment `language`."""
+        return self._language or self.comment("language")
+
+    @language.setter
+    def language(self, code: str | None) -> None:
+        self._language = code
+
+    @property
     def rank(self) -> int | None:
         """Its place among the k best trees, from 1. None for an ordinary parse."""
         rank = self.comment("rank") or ""
@@ -278,6 +292,15 @@ class Sentence:
             if line.startswith("#") and equals and name.strip() == key:
                 return value.strip()
         return None
+
+    def set_comment(self, key: str, value: str) -> None:
+        """Put `# key = value` after the other comments, in place of any with that key."""
+        old = re.compile(rf"#\s*{re.escape(key)}\s*=")
+        extras = [extra for extra in self.extras if not old.match(extra[1])]
+        place = sum(not before and line[0] == "#" for before, line in extras)
+        if self.line and not self.spans:  # so that `line_of` still finds the words
+            self.line -= 1 + len(extras) - len(self.extras)
+        self.extras = [*extras[:place], (0, f"# {key} = {value}"), *extras[place:]]
 
     def error(self, cause: str, word: int = 1) -> ArcwiseError:
         """Make an error that names the file and the line of the word with the ID `word`."""
@@ -338,11 +361,6 @@ class Sentence:
             for name in ("form", "lemma"):
                 token[name] = token[name].replace("\0", " ")
         return tokens
-
-    def _repr_html_(self) -> str:
-        from ..drawing.svg import draw_svg  # a notebook's hook: the one import that points upwards
-
-        return draw_svg(self)
 
 
 def _written(dialect: Dialect, cells: Sequence[str], row: Sequence[str]) -> Sequence[str]:

@@ -14,7 +14,7 @@ from pathlib import Path, PurePosixPath
 
 from tqdm import tqdm
 
-from ...parser.errors import ArcwiseError, unknown
+from ...parser.errors import ArcwiseError, TrainingWarning, unknown
 from ..formats.conll import warn
 
 RELEASE = "2.17"
@@ -105,7 +105,10 @@ def download(
     if not folder.is_dir():
         _install(name, release, server, folder, progress)
     if lacks_text(folder):
-        warn(f"{name} comes without its text, so every word is '_'; its README says how to add it")
+        warn(
+            f"{name} comes without its text, so every word is '_'; its README says how to add it",
+            TrainingWarning,
+        )
     return folder
 
 

@@ -7,13 +7,14 @@ import numpy as np
 
 from ...data.sentences.columns import Columns
 from ...parser.tree import NONE
+from ..spec.blueprint import Blueprint
 from .guide import Guide
 from .search.beam import Beam
 from .search.loop import Decoded, decode_k_best
 from .search.single_sentence import Parse, decode_single_sentence
 from .states.batch import Arcs, Batch, Window, by_length
 from .trees.output import Output
-from .trees.tags import WithoutUpos
+from .trees.tags import Tagging, WithoutUpos
 
 BEAM_WORDS = 32_000  # in all the derivations that are held at once
 
@@ -26,6 +27,7 @@ class Annotated(NamedTuple):
 
 
 def annotate(
+    blueprint: Blueprint,
     guides: Sequence[Guide],
     copies: Sequence[Columns],
     keep_arcs: bool,
@@ -36,13 +38,14 @@ def annotate(
     """Parse some sentences, and write the heads, labels and tags into their columns.
 
     Args:
+        blueprint: The guides', or one of its profiles.
         guides: One for each pass.
         copies: Copies of the same words: one for the best tree, one for the next best, and so on.
         keep_arcs: Whether the heads and labels that are filled in stay.
         retag: Whether a model that predicts tags ignores and replaces those of the input.
         beam: None for greedy parsing. `beam.trees` is the number of copies.
     """
-    blueprint, words = guides[0].blueprint, copies[0]
+    words = copies[0]
     if retag and "upos" in blueprint.tags:
         words = WithoutUpos(words)
     window, lengths = Window(words, blueprint), words.lengths
@@ -50,7 +53,7 @@ def annotate(
     scores = np.zeros((len(copies), len(lengths)))
 
     is_simple = len(lengths) == 1 and len(guides) == 1 and not (keep_arcs or beam)
-    if is_simple and (scorer := guides[0].single_sentence_scorer(words)):
+    if is_simple and (scorer := guides[0].single_sentence_scorer(window)):
         outputs[0].add_single_sentence(*decode_single_sentence(window, scorer))
     else:
         for chosen in _batches(guides[0], lengths, beam):
@@ -63,6 +66,17 @@ def annotate(
     for output in outputs:
         output.write()
     return [Annotated(output.confidences, own) for output, own in zip(outputs, scores, strict=True)]
+
+
+def tag(blueprint: Blueprint, guide: Guide, words: Columns, retag: bool) -> None:
+    """Write only the tags that a model predicts, without searching for trees."""
+    window = Window(WithoutUpos(words) if retag else words, blueprint)
+    output = Output(window, words, False, retag)
+    for chosen in guide.batches(words.lengths):
+        batch = Batch(window, blueprint, chosen)
+        tagging = Tagging.of(blueprint, guide.scorer(batch, None).tags())
+        output.add_tags(tagging.at(batch.words), batch.places)
+    output.write_tags()
 
 
 def _batches(guide: Guide, lengths: np.ndarray, beam: Beam | None) -> Iterator[Sequence[int]]:

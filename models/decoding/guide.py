@@ -3,14 +3,14 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from contextlib import AbstractContextManager, nullcontext
+from typing import Any
 
 import numpy as np
 
-from ...data.sentences.columns import Columns
 from ...parser.features import Address
 from ..spec.blueprint import Blueprint
 from .search.single_sentence import SingleSentenceScorer
-from .states.batch import Arcs, Batch, by_length
+from .states.batch import Arcs, Batch, Window, by_length
 from .states.lockstep import Lockstep
 
 
@@ -98,8 +98,12 @@ class Guide(ABC):
     def scorer(self, batch: Batch, given_arcs: Arcs | None, /) -> Scorer:
         """Set to work on a batch, which has these arcs from the user or from earlier passes."""
 
-    def single_sentence_scorer(self, words: Columns) -> SingleSentenceScorer | None:
+    def single_sentence_scorer(self, window: Window) -> SingleSentenceScorer | None:
         """Set to work on one sentence, or return None if a batch of one is as quick."""
+        return None
+
+    def pretrained_encoder(self) -> Any:
+        """Return the guide's `UnpaddedEncoder`, for a component that reads it too, or None."""
         return None
 
     @abstractmethod

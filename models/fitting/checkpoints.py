@@ -1,6 +1,5 @@
 """Lightning checkpoints in the model file's container, so that resuming runs no stored code."""
 
-import dataclasses
 import os
 from pathlib import Path
 from typing import Any
@@ -13,7 +12,7 @@ from ...parser.errors import ArcwiseError
 from ..spec.blueprint import Blueprint
 from ..spec.loading import read_model
 from ..spec.migration import renamed
-from ..spec.model_file import read_file, write_file
+from ..spec.model_file import prefixed, read_file, write_file
 
 # What a checkpoint has as plain JSON, to be read from the header without decoding the rest.
 PLAIN_KEYS = ("blueprint", "unfinished")
@@ -90,8 +89,9 @@ def blueprint_of(checkpoint: dict[str, Any], path: Any) -> Blueprint:
         ArcwiseError: If there is neither.
     """
     if "blueprint" in checkpoint:
-        pipeline = {name: each.numpy() for name, each in checkpoint["pipeline"].items()}
-        return dataclasses.replace(Blueprint.from_json(checkpoint["blueprint"]), parts=pipeline)
+        tensors = checkpoint.get("profiles") or prefixed("pipeline", checkpoint.get("pipeline", {}))
+        arrays = {name: np.asarray(each) for name, each in tensors.items()}
+        return Blueprint.from_json(checkpoint["blueprint"], arrays)
     if (model := str(path).removesuffix(".checkpoint")) != str(path) and os.path.isfile(model):
         return read_model(model)[0]
     raise ArcwiseError(

@@ -19,8 +19,8 @@ from .inputs import InputReader, Inputs
 from .layer.exploration import roll_out
 from .layer.parser_layer import ParserLayer
 from .layer.targets import Targets
-from .modules import class_loss
 from .network import Network
+from .tagger import Tagger
 from .tensors import to_numpy
 
 
@@ -51,8 +51,8 @@ class BiLstmNetwork(Network):
         )
         self.lstm = BiLstm(self.config)
         self.layer = ParserLayer(blueprint, self.width, pass_index, own_root=False)
-        self.taggers = nn.ModuleDict(
-            {name: nn.Linear(self.width, len(values)) for name, values in blueprint.tags.items()}
+        self.taggers: Any = nn.ModuleDict(
+            {name: Tagger(blueprint, name, self.width) for name in blueprint.tags}
         )
         self.register_load_state_dict_pre_hook(_accept_model_files)
 
@@ -94,7 +94,7 @@ class BiLstmNetwork(Network):
         if self.taggers:
             tokens = self.layer.tokens(vectors, targets.padding, roots)[:-1]  # less "no token"
             for name, tagger in self.taggers.items():
-                total = total + class_loss(tagger(tokens), batch.tags[name]) / len(targets.words)
+                total = total + tagger.loss(tokens, batch.tags[name]) / len(targets.words)
         return total
 
     def tokens(self, inputs: Inputs) -> Tensor:

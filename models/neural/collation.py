@@ -11,6 +11,7 @@ import torch
 from torch import Tensor
 
 from ...data.features.attributes import canonical
+from ...data.features.vocabulary import TREEBANK
 from ...data.sentences.sentence import Sentence
 from ...parser.features import Address
 from ...parser.tree import NONE, Tree
@@ -162,6 +163,19 @@ class Collator:
             cells = [cell for each in batch.sentences for cell in each.column(TAG_COLUMNS[name])]
             tags[batch.words, k] = [numbers.get(canonical(cell), NONE) for cell in cells]
         return tags
+
+    def mark_treebank(self, examples: Sequence[Example], name: str) -> None:
+        """Make these the examples of one of several treebanks, in place.
+
+        A column of tags that is empty in all of them is missing annotation, and teaches nothing.
+        """
+        vocabulary = self.blueprint.vocabulary
+        for each in examples if TREEBANK in vocabulary.values else ():
+            each.values[1:, vocabulary.columns[TREEBANK]] = vocabulary.numbers[TREEBANK][name]
+        for k, column in enumerate(self.blueprint.tags):
+            if all(set(each.sentence.column(TAG_COLUMNS[column])) == {"_"} for each in examples):
+                for each in examples:
+                    each.tags[:, k] = NONE
 
     def collate(self, examples: Sequence[Example]) -> TrainingBatch:
         """Join examples into the tensors of one training step, on the CPU."""

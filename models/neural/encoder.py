@@ -16,7 +16,7 @@ from .pretrained.sources import WordVectors
 from .pretrained.transformer import LayerMix, Transformer
 from .tensors import Padding
 
-GRAMMATICAL = ("upos", "xpos", "feats", "morph", "shape")  # these do not give the word away
+GRAMMATICAL = ("upos", "xpos", "feats", "morph", "shape", "treebank")  # none gives the word away
 UNTAGGED_WORDS = 0.15  # in a sentence whose tags are shown, since users may give only some
 
 

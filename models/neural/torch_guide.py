@@ -16,6 +16,7 @@ from .devices import check_bf16, choose_device
 from .ensemble import Ensemble
 from .incremental import IncrementalNetwork
 from .network import Network
+from .pretrained.transformer import TorchEncoder, Transformer
 from .tensors import to_numpy
 
 
@@ -104,6 +105,11 @@ class NeuralGuide(Guide):
         in_bf16 = self.precision == "bf16"
         with torch.no_grad(), torch.autocast(self.network.device.type, torch.bfloat16, in_bf16):
             return self.network.scorer(batch, given_arcs)
+
+    def pretrained_encoder(self) -> TorchEncoder | None:
+        """Return the network's transformer, ready to read, if it has one."""
+        found = (each for each in self.network.modules() if isinstance(each, Transformer))
+        return next(map(TorchEncoder, found), None)
 
     def arrays(self) -> dict[str, np.ndarray]:
         """Return the weights as a model file keeps them."""

@@ -8,14 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...data.sentences.columns import Columns
 from ...parser.errors import ArcwiseError, unknown
 from ..decoding.guide import Guide, Scorer, Vote
 from ..decoding.search.single_sentence import SingleSentenceScorer
-from ..decoding.states.batch import Arcs, Batch
+from ..decoding.states.batch import Arcs, Batch, Window
 from ..decoding.states.word_inputs import form_rows, vector_numbers, vector_rows
 from ..encoders.description import EncoderDescription, with_encoder_folder
-from ..encoders.subwords import WordEncoder
+from ..encoders.subwords import UnpaddedEncoder, WordEncoder
 from ..spec.blueprint import Blueprint
 from ..spec.model_file import Misfit, stored, under
 from .network import OnnxNetwork
@@ -96,6 +95,9 @@ class OnnxGuide(Guide):
                 self.torch_network = load_network(self.blueprint, self.step, self.weights)
         return self.torch_network
 
+    def pretrained_encoder(self) -> UnpaddedEncoder | None:
+        return self.encoder if isinstance(self.encoder, UnpaddedEncoder) else None
+
     def batches(self, lengths: np.ndarray) -> Iterable[Sequence[int]]:
         """Group the numbers of sentences into batches of `batch_words` nodes, longest first.
 
@@ -152,16 +154,16 @@ class OnnxGuide(Guide):
             by_member.append(sums if vectors is None else sums + vectors)
         return by_member
 
-    def single_sentence_scorer(self, words: Columns) -> SingleSentenceScorer | None:
+    def single_sentence_scorer(self, window: Window) -> SingleSentenceScorer | None:
         """Encode one sentence more quickly than as a batch, or return None under a transformer."""
         if self.encoder:  # it takes nearly all the time, so there is none to be saved here
             return None
-        rows = self.blueprint.vocabulary.look_up_one(words)
+        rows = window.blueprint.vocabulary.look_up_one(window.columns)
         scorers = []
         for member in self.members:
             sums = np.add.reduce(member.encoder.table.take(rows.T, 0))
             if self.vectors is not None:  # ROOT has the row of unknown words
-                sums += self.vectors[[0, *form_rows(words.column("FORM"), self.vector_numbers)]]
+                sums += self.vectors[[0, *form_rows(window.column("FORM"), self.vector_numbers)]]
             scorers.append(SingleSentenceNetwork(member, sums))
         return SingleSentenceVote(scorers) if len(scorers) > 1 else scorers[0]
 

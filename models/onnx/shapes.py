@@ -67,7 +67,7 @@ def _network_shapes(blueprint: Blueprint, pass_index: int) -> Shapes:
     shapes |= _linear("layer.label_output.parts", len(parts), hidden // 2)
     if blueprint.config.training.head_loss:  # only training reads it
         shapes |= _linear("layer.head_selection", hidden, width)
-    for name, values in blueprint.tags.items():
+    for name, values in blueprint.scored_tags.items():
         shapes |= _linear(f"taggers.{name}", len(values), width)
     return shapes
 

@@ -19,7 +19,7 @@ from ...data.extras import require
 from ...data.formats.conll import warn
 from ...data.formats.files import write_text
 from ...data.ud.download import default_cache
-from ...parser.errors import ArcwiseError
+from ...parser.errors import ArcwiseError, SpeedWarning
 from ..encoders.description import EncoderDescription
 from ..encoders.subwords import Subwords, UnpaddedEncoder
 from ..spec.config import Config
@@ -117,7 +117,10 @@ def int8_encoder(
         encoder = None
         cause = f"{home}: {error.strerror or error}; set ARCWISE_CACHE to a folder with room"
     if not encoder:
-        warn(f"the encoder cannot be converted to int8, so it runs in torch, more slowly ({cause})")
+        warn(
+            f"the encoder cannot be converted to int8, so it runs in torch, more slowly ({cause})",
+            SpeedWarning,
+        )
     return encoder
 
 

@@ -1,22 +1,44 @@
 """Noticing input that a model should refuse, or will do badly on."""
 
+import unicodedata
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, get_args
 
 from ...data.features.attributes import canonical
 from ...data.formats.conll import Warn
 from ...data.formats.python_inputs import TAGGED
 from ...data.sentences.columns import Columns
 from ...data.sentences.sentence import Sentence
-from ...parser.errors import ArcwiseError, located
+from ...parser.errors import (
+    ArcwiseError,
+    NormalizationWarning,
+    Notice,
+    TagWarning,
+    TokenWarning,
+    located,
+    unknown,
+)
 from ...parser.tree import ROOT
-from ..decoding.search.limits import check_length
+from ..components.batches import ParseOptions, Until
+from ..decoding.search.limits import check_length, check_search
 from ..decoding.states.batch import windows
 from ..spec.blueprint import TAG_COLUMNS, Blueprint
-from .options import ParseOptions
 
 SAMPLE = 500  # words whose tags are looked at
 ENGLISH = 0.35  # of a vocabulary's words that the bundled model must know
+
+
+def check_options(blueprint: Blueprint, options: ParseOptions) -> None:
+    """Raise an `ArcwiseError` if a model cannot do what the options ask."""
+    check_search(blueprint, options.beam, options.k_best)
+    if options.until is None:
+        return
+    if options.until not in get_args(Until):
+        raise ArcwiseError(unknown("value of until", str(options.until), get_args(Until)))
+    if options.k_best or options.enhanced:
+        raise ArcwiseError("k-best lists and enhanced dependencies need trees; leave until out")
+    if options.until == "lemmas" and not blueprint.tags:
+        raise ArcwiseError("this model predicts no tags or lemmas; train one with --pipeline")
 
 
 def check_sentence(blueprint: Blueprint, sentence: Sentence, options: ParseOptions) -> None:
@@ -33,18 +55,35 @@ def check_sentence(blueprint: Blueprint, sentence: Sentence, options: ParseOptio
 
 def once_of_each_kind(on_warning: Warn) -> Warn:
     """Wrap `on_warning`, so that it is given only the first warning of each kind."""
-    told = set[str]()
+    told = set[object]()
 
     def tell(message: str) -> None:
-        kind = message[-40:]  # the remedy, which does not depend on the file or the example
-        if kind not in told:
+        if (kind := getattr(message, "kind", message)) not in told:
             told.add(kind)
             on_warning(message)
 
     return tell
 
 
-def tag_warning(blueprint: Blueprint, words: Columns) -> str | None:
+def source_of(words: Columns) -> str:
+    """Name where these words came from."""
+    first, last = (words.sentence(k).source for k in (0, len(words.lengths) - 1))
+    return first if first == last else f"{first} to {last}"
+
+
+def normalization_warning(words: Columns, forms: Sequence[str]) -> Notice | None:
+    """Return a warning if the forms of these words are not in Unicode's composed form."""
+    if unicodedata.is_normalized("NFC", "\n".join(forms)):
+        return None
+    cause = (
+        "some letters are written as a base and a separate accent, and stay so in the output, but "
+        "CoNLL-U must be in Unicode's form NFC; --normalize, or in Python normalize=True, composes "
+        "them"
+    )
+    return Notice(located(source_of(words), 0, cause), NormalizationWarning)
+
+
+def tag_warning(blueprint: Blueprint, words: Columns) -> Notice | None:
     """Return a warning if a sample of the words lacks tags that the model reads, or has others."""
     # A model that predicts a column does without it, and one that seldom saw it does not miss it.
     read = {
@@ -79,28 +118,30 @@ def tag_warning(blueprint: Blueprint, words: Columns) -> str | None:
             f"the model reads {name.upper()}, but the input {problem}, so the trees will be "
             "worse; tag the input as in training, or use a model trained with --tagger"
         )
-        return located(sample[0].source, 0, cause)
+        return Notice(located(sample[0].source, 0, cause), TagWarning)
     return None
 
 
-def pairs_warning(items: Sequence[Any]) -> str | None:
+def pairs_warning(items: Sequence[Any]) -> Notice | None:
     """Return a warning if these sentences of two words all look like a word and its tag."""
     if all(
         isinstance(item, tuple) and len(item) == 2 and (item[1].isupper() or item[1] in ".,:")
         for item in items
     ) and any(item[1].isupper() for item in items):
-        return f"each (word, tag) pair is parsed as a sentence of two words; {TAGGED}"
+        cause = f"each (word, tag) pair is parsed as a sentence of two words; {TAGGED}"
+        return Notice(cause, TokenWarning)
     return None
 
 
-def tokenizer_warning(blueprint: Blueprint, english: Blueprint) -> str | None:
+def tokenizer_warning(blueprint: Blueprint, english: Blueprint) -> Notice | None:
     """Return a warning if a model that borrows the English tokenizer knows few English words."""
     values = blueprint.vocabulary.values
     known = values.get("lower") or values.get("form") or values.get("lemma") or []
     words = {word.lower() for word in known if word.isalpha()}
     if len(words.intersection(english.vocabulary.values["lower"])) >= ENGLISH * len(words):
         return None
-    return (
+    return Notice(
         "this model has no tokenizer of its own and borrows the English one, but its words do not "
-        "look English; train it with --pipeline, or give it tokens or CoNLL-U"
+        "look English; train it with --pipeline, or give it tokens or CoNLL-U",
+        TokenWarning,
     )

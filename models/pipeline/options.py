@@ -1,12 +1,12 @@
 """The options of `Parser.load` and `Parser.parse`, for passing on and for type checkers."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
 from numbers import Integral
 from typing import Any, Literal, NamedTuple, TypedDict
 
 from ...data.formats.conll import Warn
 from ...parser.errors import ArcwiseError
+from ..components.batches import Until
 
 Precision = Literal["auto", "fp32", "bf16", "int8"]
 
@@ -42,26 +42,15 @@ class LoadOptions(NamedTuple):
         return cls(str(device), precision, folder, constraints, strings, batch_words)
 
 
-@dataclass(frozen=True)
-class ParseOptions:
-    """The options of `Parser.parse`, and whether a sentence that fails its check is passed over."""
-
-    keep_arcs: bool = False
-    retag: bool = False
-    confidence: bool = True
-    max_words: int | None = None
-    beam: int = 1
-    k_best: int | None = None
-    normalize: bool = False
-    skip_bad: bool = False
-
-
 class _SharedKeywords(TypedDict, total=False):
     confidence: bool
     max_words: int | None
     on_warning: Warn
     beam: int
     normalize: bool
+    language: str | None
+    until: Until | None
+    enhanced: bool
 
 
 class ParseKeywords(_SharedKeywords, total=False):

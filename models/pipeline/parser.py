@@ -3,7 +3,6 @@
 import dataclasses
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager
-from functools import cached_property
 from itertools import groupby, islice
 from typing import TYPE_CHECKING, Any, Literal, Self, Unpack, cast, overload
 
@@ -16,19 +15,20 @@ from ...data.sentences.columns import Columns
 from ...data.sentences.sentence import Sentence
 from ...data.text.spacing import name_sentence
 from ...parser.errors import ArcwiseError
-from ..components.lemmatizer.lemmatizer import Lemmatiser
+from ..components.batches import ParseOptions, Until, Words
+from ..components.component import Component
+from ..components.tag_and_parse import guides_at_work
 from ..decoding.annotation import Annotated
 from ..decoding.guide import Guide
-from ..decoding.search.limits import check_search
 from ..decoding.states.batch import windows
 from ..spec.blueprint import Blueprint
 from ..spec.config import Config
 from ..spec.loading import read_model
 from ..spec.model_file import Misfit, prefixed, under, write_file
 from ..spec.summary import output_labels, predicted_columns
-from .checks import check_sentence, once_of_each_kind, pairs_warning
-from .options import DocumentKeywords, LoadOptions, ParseKeywords, ParseOptions, Precision
-from .stages import Check, Lemmatize, ParseState, TagAndParse, Tokenize, guides_at_work
+from .checks import check_options, check_sentence, once_of_each_kind, pairs_warning
+from .options import DocumentKeywords, LoadOptions, ParseKeywords, Precision
+from .runner import Runner
 
 if TYPE_CHECKING:
     from conllu import TokenList
@@ -56,9 +56,11 @@ class Parser:
 
     def __init__(self, blueprint: Blueprint, guides: Sequence[Guide]) -> None:
         self.blueprint, self.guides = blueprint, guides
-        lemmas = blueprint.parts.get("lemmas")
-        self.lemmatiser = None if lemmas is None else Lemmatiser(lemmas)
         self._loaded_with = LoadOptions(precision="fp32")
+        self._runner: Runner | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_runner": None}
 
     @classmethod
     def load(
@@ -71,12 +73,14 @@ class Parser:
         constraints: bool = True,
         keep_whole: Iterable[str] = (),
         batch_words: int | None = None,
+        language: str | None = None,
     ) -> "Parser":
         """Load a trained parser.
 
         Args:
-            path: The name of a bundled model, such as "en"; a model file; a folder with one; or a
-                repository on the Hugging Face Hub, as "hf://owner/name".
+            path: The name of a bundled model, such as "en" or "multi"; a language's code, such as
+                "de", for `multi` fixed to it; a model file; a folder with one; or a repository on
+                the Hugging Face Hub, as "hf://owner/name".
             device: A torch device, or "auto" for a GPU if there is one.
             precision: "int8", "bf16" or "fp32". "auto" takes int8 wherever the model can run in
                 it. Classical guides ignore this and the device.
@@ -85,21 +89,41 @@ class Parser:
                 as that a verb has one subject.
             keep_whole: Strings that the tokenizer never cuts, such as "C++".
             batch_words: How many words are parsed at once. Lower it if a GPU runs out of memory.
+            language: Fixes a model of several treebanks to one: by its language's code or English
+                name, or by its own name.
 
         Raises:
-            ArcwiseError: If the model is missing, damaged or from a newer release.
+            ArcwiseError: If the model is missing, damaged or from a newer release, or lacks the
+                language.
         """
         options = LoadOptions.checked(
             device, precision, encoder, constraints, keep_whole, batch_words
         )
         blueprint, arrays = read_model(path)
+        if language:
+            blueprint = blueprint.for_language(language)
         try:
             weights = [under(str(index), arrays) for index in range(blueprint.passes)]
             parser = cls(blueprint, _load_guides(blueprint, weights, options))
+            parser._loaded_with = options
+            parser.runner.chain()  # so that components which do not go together fail here
         except (KeyError, Misfit) as error:
             cause = " ".join(str(error).split())[:200]
             raise ArcwiseError(f"{path}: its weights do not fit its header ({cause})") from None
-        parser._loaded_with = options
+        return parser
+
+    def for_language(self, language: str) -> "Parser":
+        """Return a parser that is fixed to one of `languages`, and shares this one's networks.
+
+        Raises:
+            ArcwiseError: If the model lacks that language.
+        """
+        return self.with_blueprint(self.blueprint.for_language(language))
+
+    def with_blueprint(self, blueprint: Blueprint) -> "Parser":
+        """Return a parser with the same guides and options, for a blueprint that they fit."""
+        parser = Parser(blueprint, self.guides)
+        parser._loaded_with = self._loaded_with
         return parser
 
     def to(self, device: Any) -> Self:
@@ -118,7 +142,7 @@ class Parser:
 
     def save(self, path: PathLike) -> None:
         """Write the model as one file, which appears only once it is complete."""
-        arrays = prefixed("pipeline", self.blueprint.parts)
+        arrays = self.blueprint.arrays()
         for index, guide in enumerate(self.guides):
             arrays |= prefixed(str(index), guide.arrays())
         write_file(path, "model", {"blueprint": self.blueprint.to_json()}, arrays)
@@ -139,6 +163,29 @@ class Parser:
     def labels(self) -> list[str]:
         """The dependency relations that the model can give, in alphabetical order."""
         return output_labels(self.blueprint)
+
+    @property
+    def languages(self) -> list[str]:
+        """The codes of the model's languages, in alphabetical order. Empty if it does not say."""
+        return sorted(set(self.blueprint.languages.values()) - {""})
+
+    @property
+    def components(self) -> list[Component]:
+        """The steps from text to trees, in order: with several profiles, those of the first."""
+        return self.runner.chain(next(iter(self.blueprint.languages))).components
+
+    @property
+    def lemmatiser(self) -> Any:
+        """The lemmatizer's tables, or None. Programs written for earlier releases read it."""
+        return next((cast(Any, c).tables for c in self.components if "lemmas" in c.gives), None)
+
+    @property
+    def runner(self) -> Runner:
+        """What takes input through the components. It is made anew if the guides are replaced."""
+        runner = self._runner
+        if not (runner and runner.guides is self.guides and runner.blueprint is self.blueprint):
+            runner = self._runner = Runner(self.blueprint, self.guides, self._loaded_with)
+        return runner
 
     @property
     def network(self) -> "Network":
@@ -196,6 +243,9 @@ class Parser:
         beam: int = 1,
         k_best: int | None = None,
         normalize: bool = False,
+        language: str | None = None,
+        until: Until | None = None,
+        enhanced: bool = False,
     ) -> Iterator[Any]:
         """Parse lazily, in the order of the input, which is never changed.
 
@@ -207,12 +257,16 @@ class Parser:
                 only the words that have no UPOS.
             confidence: Whether to compute each arc's confidence, which takes a little time.
             max_words: The limit on a sentence's length, in place of the system's own.
-            on_warning: Is given the first warning of each kind. By default it is issued as an
-                `ArcwiseWarning`.
+            on_warning: Is given the first warning of each kind. That is a string, whose `kind` is
+                the subclass of `ArcwiseWarning` as which it is issued by default.
             beam: How many derivations are followed for each sentence. 1 is greedy.
             k_best: If given, each result is a list of up to so many trees, best first, which
                 have a `rank` and a `score`.
             normalize: Whether to put the results into Unicode's composed form, NFC.
+            language: That of all the input, as for `load`. Without it, a model of several
+                languages finds each document's.
+            until: Stops early, and saves the time: after "tokens", or after tags and "lemmas".
+            enhanced: Whether to fill DEPS with enhanced dependencies.
 
         Returns:
             An iterator with a TokenList for each TokenList, and otherwise `Sentence`s. Both have
@@ -221,8 +275,8 @@ class Parser:
         Raises:
             ArcwiseError: If an item is no sentence, or is too long. It names the item.
         """
-        check_search(self.blueprint, beam, k_best)
-        options = ParseOptions(keep_arcs, retag, confidence, max_words, beam, k_best, normalize)
+        common = confidence, max_words, beam, k_best, normalize, False, language, until, enhanced
+        self.check_options(options := ParseOptions(keep_arcs, retag, *common))
         on_warning = once_of_each_kind(on_warning)
         if isinstance(sentences, str):
             by_chunk = self._parse_text(document_chunks(sentences), options, on_warning)
@@ -247,6 +301,9 @@ class Parser:
         beam: int = 1,
         k_best: int | None = None,
         normalize: bool = False,
+        language: str | None = None,
+        until: Until | None = None,
+        enhanced: bool = False,
         missing: Missing = "error",
     ) -> Iterator[list[Any]]:
         """Parse many texts lazily and in order. Short ones are parsed together, which is quicker.
@@ -265,8 +322,8 @@ class Parser:
         """
         if isinstance(texts, str):
             raise ArcwiseError("expected an iterable of texts, found one string: pass it to parse")
-        check_search(self.blueprint, beam, k_best)
-        options = ParseOptions(False, False, confidence, max_words, beam, k_best, normalize)
+        common = confidence, max_words, beam, k_best, normalize, False, language, until, enhanced
+        self.check_options(options := ParseOptions(False, False, *common))
         chunks = document_chunks(texts, missing)
         by_chunk = self._parse_text(chunks, options, once_of_each_kind(on_warning))
         documents = groupby(by_chunk, lambda pair: pair[0].source)
@@ -277,20 +334,17 @@ class Parser:
     ) -> Iterator[tuple[Chunk, Iterator[Any]]]:
         """Yield each chunk of text with its results, which must be taken before the next."""
         count = 0  # of the sentences of the current text
-
-        def name_sentences(chunk: Chunk, sentences: list[Sentence]) -> None:
-            nonlocal count
-            count = count if chunk.offset else 0
-            for sentence in sentences:
-                count += 1
-                name_sentence(sentence, str(count))
-
         # An empty text must count for something, or endless ones would fill one window.
         for window in windows(chunks, lambda chunk: len(chunk.text) + 10, CHUNK):
-            state = ParseState(options, on_warning, window, name_sentences)
-            results = (trees if options.k_best else trees[0] for trees in self.run(state))
-            for chunk, size in zip(window, state.counts, strict=True):
-                yield chunk, islice(results, size)
+            documents = self.runner.split(window, options.language, on_warning)
+            for chunk, sentences in zip(window, documents, strict=True):
+                count = count if chunk.offset else 0
+                for sentence in sentences:
+                    name_sentence(sentence, str(count := count + 1))
+            found: Iterator[Any] = self.runner.run(documents, options, on_warning)
+            results = (trees if options.k_best else trees[0] for trees in found)
+            for chunk, sentences in zip(window, documents, strict=True):
+                yield chunk, islice(results, len(sentences))
 
     def _parse_sentences(
         self, inputs: Iterable[tuple[int, Any]], options: ParseOptions, on_warning: Warn
@@ -301,46 +355,28 @@ class Parser:
             originals = [given for given, _ in window]
             if message := pairs_warning(originals):
                 on_warning(message)
-            state = ParseState(options, on_warning, sentences=[each for _, each in window])
+            sentences = [each for _, each in window]
             # A sentence that was read from a file has a line, and follows its treebank's rules.
-            first = state.sentences[0]
-            state.split_by_user = first.line is None and not is_tokenlist(originals[0])
-            for given, trees in zip(originals, self.run(state), strict=True):
+            by_user = sentences[0].line is None and not is_tokenlist(originals[0])
+            found: Iterator[Any] = self.runner.run([sentences], options, on_warning, by_user)
+            for given, trees in zip(originals, found, strict=True):
                 if is_tokenlist(given):
                     from ...data.formats.tokenlist import with_predictions
 
                     trees = [with_predictions(given, tree) for tree in trees]
                 yield trees if options.k_best else trees[0]
 
-    def run(self, state: ParseState) -> Iterator[list[Sentence]]:
-        """Take some input through the stages. Python calls and the command line both come here.
+    # The steps one by one, for training and for tools that look inside a parse.
 
-        Returns:
-            An iterator with the trees of each sentence. The input has been tokenized and checked
-            by now, and is tagged, parsed and lemmatized as the iterator is read.
-        """
-        self._tokenize(state)
-        self._check(state)
-        return (trees for part in state.parts() for trees in self._predict(part).trees())
-
-    def _predict(self, state: ParseState) -> ParseState:
-        TagAndParse(self.guides)(state)
-        Lemmatize(self.lemmatiser)(state)
-        return state
-
-    @cached_property
-    def _tokenize(self) -> Tokenize:
-        return Tokenize(self.blueprint, self._loaded_with.keep_whole)
-
-    @cached_property
-    def _check(self) -> Check:
-        return Check(self.blueprint, self._tokenize)
-
-    # The stages one by one, for training and for tools that look inside a parse.
+    def check_options(self, options: ParseOptions) -> None:
+        """Raise the `ArcwiseError`, if any, that says why the model cannot follow these options."""
+        check_options(self.blueprint, options)
+        if options.language:
+            self.runner.router.named(options.language)
 
     def split(self, chunks: Sequence[Chunk], on_warning: Warn = warn) -> list[list[Sentence]]:
         """Return the sentences of each chunk of plain text, not yet parsed."""
-        return self._tokenize.split(chunks, on_warning)
+        return self.runner.split(chunks, None, on_warning)
 
     def check(self, sentence: Sentence, max_words: int | None, keep_arcs: bool) -> None:
         """Raise the `ArcwiseError`, if any, that stops this sentence from being parsed."""
@@ -365,9 +401,7 @@ class Parser:
             The trees of each sentence, of which it is itself the first.
         """
         options = ParseOptions(keep_arcs, retag, confidence, None, beam, k_best)
-        state = ParseState(options, sentences=list(sentences))
-        state.make_copies(k_best or 1)
-        return self._predict(state).trees()
+        return cast(Any, list(self.runner.run([sentences], options, None)))
 
     def annotate_columns(
         self,
@@ -389,7 +423,7 @@ class Parser:
         """
         k_best = len(ranks) if scored else None
         options = ParseOptions(keep_arcs, retag, confidence, None, beam, k_best)
-        return self._predict(ParseState(options, copies=list(ranks))).results
+        return self.runner.chain().annotate(Words(ranks, options)).results
 
 
 def _load_guides(blueprint: Blueprint, weights: Sequence[Any], options: LoadOptions) -> list[Guide]:
@@ -398,7 +432,7 @@ def _load_guides(blueprint: Blueprint, weights: Sequence[Any], options: LoadOpti
         from ..onnx.onnx_guide import load_guide
     else:
         from ..classical import load_guide
-    if not options.constraints:  # only the guides lose them, so a saved copy still has them
+    if not options.constraints:  # the parser's own blueprint keeps them, for a saved copy
         blueprint = dataclasses.replace(blueprint, constraints={})
     guides = [
         load_guide(blueprint, index, arrays, options.device, options.precision, options.encoder)

@@ -25,7 +25,9 @@ def trace(parser: Parser, sentence: Sentence) -> Derivation:
     Raises:
         ArcwiseError: If the model parses in several passes.
     """
-    blueprint, transitions, scores = parser.blueprint, [], []
+    ((parsed,),) = parser.annotate([sentence.copy()], False, False, False)
+    (profile,) = parser.runner.router.of_sentences([[sentence]], None, lambda _: None)
+    blueprint, transitions, scores = parser.runner.chain(profile).blueprint, [], []
     if blueprint.passes > 1:
         raise ArcwiseError("only a model with one pass can be stepped through")
 
@@ -37,7 +39,6 @@ def trace(parser: Parser, sentence: Sentence) -> Derivation:
         decoded = decode(guide, Batch([sentence], blueprint), observer=observe)
     labels = ["", *(blueprint.labels[label] for label in decoded.arcs.labels[1:-1])]
     # The treebank's constraints may change a label after decoding. A lifted arc keeps its mark.
-    ((parsed,),) = parser.annotate([sentence.copy()], False, False, False)
     for word, label in enumerate(parsed.labels, 1):
         if not is_stored(labels[word]):
             labels[word] = label + labels[word].removeprefix(plain(labels[word]))

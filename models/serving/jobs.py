@@ -10,7 +10,7 @@ import io
 import itertools
 import sys
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -24,11 +24,11 @@ from ...data.sentences.columns import Columns, SentenceColumns
 from ...data.sentences.k_best import UNNUMBERED
 from ...data.sentences.sentence import Sentence, with_entry
 from ...data.text.spacing import name_sentence, write_offsets
-from ...parser.errors import ArcwiseError, located
+from ...parser.errors import ArcwiseError, Notice, StaleDepsWarning, located
+from ..components.batches import ParseOptions, Words
 from ..decoding.search.limits import MAX_BEAM_WORDS
-from ..pipeline.options import ParseOptions
 from ..pipeline.parser import Parser
-from ..pipeline.stages import ParseState
+from ..pipeline.runner import Result
 
 MAX_WARNINGS = 5  # kept of each job
 TRIM_EVERY = 8  # jobs
@@ -66,7 +66,12 @@ class Parsed:
     words: int = 0
     skipped: int = 0  # sentences
     warnings: list[str] = field(default_factory=list)  # about single lines
-    advice: list[str] = field(default_factory=list)  # about the input, worth saying only once
+    advice: dict[str, str] = field(default_factory=dict)  # about the input, by kind of warning
+
+    def advise(self, message: str) -> None:
+        """Keep the first warning of each kind."""
+        kind = message.kind.__name__ if isinstance(message, Notice) else message
+        self.advice.setdefault(kind, str(message))
 
 
 def jobs_of(chunks: Iterable[tuple[int, Chunk]], k_best: int | None = None) -> Iterator[Job]:
@@ -103,38 +108,51 @@ def _pieces(chunk: Chunk, size: int) -> Iterator[Chunk]:
 
 
 def parse_job(parser: Parser, job: Job, options: Options) -> Parsed:
-    """Read a job's chunks, take them through the parser's stages, and write the results.
+    """Read a job's chunks, take them through the parser's components, and write the results.
 
     Raises:
         ArcwiseError: If a sentence is malformed or too long, unless `options.skip_bad` is set.
     """
-    result = Parsed(inputs=job.inputs)
+    parser.check_options(options)
+    result, runner = Parsed(inputs=job.inputs), parser.runner
+    if clean := _clean_columns(parser, job, options):
+        return _parse_columns(parser, clean, options, result)
+    entries: list[Sequence[Sentence | Unreadable]]
+    if job.chunks[0].format == "conllu":
+        entries = [_read_treebank(chunk, options, result) for chunk in job.chunks]
+    else:
+        entries = [*runner.split(job.chunks, options.language, result.advise)]
+    documents = [[each for each in own if isinstance(each, Sentence)] for own in entries]
+    for chunk, number, sentences in zip(job.chunks, job.inputs, documents, strict=True):
+        if chunk.format != "conllu":
+            _name_sentences(sentences, chunk, number, options)
+    if sentences := [each for own in documents for each in own if each.cells]:
+        _warn_of_deps(SentenceColumns(sentences), options, result)
+
     # Records and tables always have a place for the confidence.
     confidence = options.confidence or options.output_format != "conllu"
-    state = ParseState(replace(options, confidence=confidence), result.advice.append)
-    clean, read = _clean_columns(parser, job, options), None
-    if clean:
-        state.copies = [clean]
-    elif job.chunks[0].format == "conllu":
-        read = [_read_treebank(chunk, options, result) for chunk in job.chunks]
-        state.sentences = [each for own in read for each in own if isinstance(each, Sentence)]
-    else:
-        state.chunks, state.name_sentences = job.chunks, _namer(job, options)
-
-    trees = parser.run(state)
-    if state.copies:
-        _count(state.copies[0], options, result)
-    if clean:
-        next(trees, None)  # this parses the columns, which have no sentences to give
-        if options.confidence:
-            _write_confidences(clean, state.results[0].confidences.tolist())
-        result.outputs = [clean.to_bytes()]
-        return result
-    for chunk, entries in zip(job.chunks, _results_by_chunk(state, trees, read), strict=True):
+    by_user = job.chunks[0].format == "tokens"
+    found = runner.run(documents, replace(options, confidence=confidence), result.advise, by_user)
+    for chunk, own in zip(job.chunks, entries, strict=True):
         output = io.BytesIO()
-        output.writelines(_written(each, chunk, options, result).encode() for each in entries)
+        for entry in _with_results(own, found, result):
+            output.write(_written(entry, chunk, options, result).encode())
         result.outputs.append(output.getvalue())
     del result.warnings[MAX_WARNINGS:]
+    return result
+
+
+def _parse_columns(parser: Parser, words: ByteColumns, options: Options, result: Parsed) -> Parsed:
+    """Parse clean CoNLL-U without making sentences of it."""
+    chain = parser.runner.chain()
+    for notice in chain.warnings(words):
+        result.advise(notice)
+    _warn_of_deps(words, options, result)
+    (best,) = chain.annotate(Words([words], options)).results
+    if options.confidence:
+        _write_confidences(words, best.confidences.tolist())
+    result.sentences, result.words = len(words.lengths), int(words.lengths.sum())
+    result.outputs = [words.to_bytes()]
     return result
 
 
@@ -144,6 +162,8 @@ def _clean_columns(parser: Parser, job: Job, options: Options) -> ByteColumns | 
     if len(job.chunks) > 1 or chunk.format != "conllu" or options.output_format != "conllu":
         return None
     if options.keep_arcs or options.clear_deps or options.k_best or options.normalize:
+        return None
+    if options.until or options.enhanced or parser.runner.names_language:
         return None
     limit = options.max_words or min(
         parser.blueprint.system.max_words, MAX_BEAM_WORDS // options.beam
@@ -178,49 +198,40 @@ def _document_name(chunk: Chunk, options: Options) -> str:
     return f"{chunk.name}:{chunk.row}" if options.several_inputs else str(chunk.row)
 
 
-def _namer(job: Job, options: Options) -> Callable[[Chunk, list[Sentence]], None]:
-    """Make what gives `sent_id` and `newdoc` to the sentences of each of a job's chunks in turn."""
-    inputs = iter(job.inputs)
-
-    def name_sentences(chunk: Chunk, sentences: list[Sentence]) -> None:
-        file_number = next(inputs) + 1
-        prefix = f"{file_number}-" if options.several_inputs else ""
-        opens_document = (chunk.row or options.several_inputs) and not chunk.offset
-        for number, sentence in enumerate(sentences, 1):
-            name = UNNUMBERED if chunk.format == "text" else str(sentence.line_of(1))
-            document = _document_name(chunk, options) if opens_document and number == 1 else None
-            name_sentence(sentence, prefix + name, document)
-
-    return name_sentences
+def _name_sentences(sentences: list[Sentence], chunk: Chunk, file: int, options: Options) -> None:
+    """Give `sent_id` and `newdoc` to the sentences of a chunk of the input with this number."""
+    prefix = f"{file + 1}-" if options.several_inputs else ""
+    opens_document = (chunk.row or options.several_inputs) and not chunk.offset
+    for number, sentence in enumerate(sentences, 1):
+        name = UNNUMBERED if chunk.format == "text" else str(sentence.line_of(1))
+        document = _document_name(chunk, options) if opens_document and number == 1 else None
+        name_sentence(sentence, prefix + name, document)
 
 
-def _count(words: Columns, options: Options, result: Parsed) -> None:
-    """Note how much was parsed, and whether enhanced dependencies may have gone stale."""
-    result.sentences, result.words = len(words.lengths), int(words.lengths.sum())
-    if not options.clear_deps and words.mentions("DEPS", ":"):
+def _warn_of_deps(words: Columns, options: Options, result: Parsed) -> None:
+    """Note whether the input's enhanced dependencies may go stale."""
+    if not (options.clear_deps or options.enhanced or options.until) and words.mentions(
+        "DEPS", ":"
+    ):
         cause = (
             "DEPS is copied as it is, and may disagree with the new trees; --clear-deps empties it"
         )
-        result.advice.append(located(words.sentence(0).source, 0, cause))
+        result.advise(Notice(located(words.sentence(0).source, 0, cause), StaleDepsWarning))
 
 
-def _results_by_chunk(
-    state: ParseState,
-    trees: Iterator[list[Sentence]],
-    read: list[list[Sentence | Unreadable]] | None,
-) -> Iterator[Iterable[Sentence | Unreadable]]:
-    """Yield what is to be written for each chunk: trees, and bad sentences in their places."""
-    remaining = (
-        [Unreadable(own[0].to_conllu(), state.rejected[place])] if place in state.rejected else own
-        for place, own in enumerate(trees)
-    )
-    if read is None:
-        for count in state.counts:
-            yield itertools.chain.from_iterable(itertools.islice(remaining, count))
-        return
-    for entries in read:
-        own = (next(remaining) if isinstance(each, Sentence) else [each] for each in entries)
-        yield itertools.chain.from_iterable(own)
+def _with_results(
+    entries: Iterable[Sentence | Unreadable], found: Iterator[Result], result: Parsed
+) -> Iterator[Sentence | Unreadable]:
+    """Yield the trees of each sentence, and bad sentences in their places. Count the former."""
+    for entry in entries:
+        if isinstance(entry, Unreadable):
+            yield entry
+        elif isinstance(trees := next(found), ArcwiseError):
+            yield Unreadable(entry.to_conllu(), trees)
+        else:
+            result.sentences += bool(entry.cells)
+            result.words += len(entry)
+            yield from trees
 
 
 def _written(entry: Sentence | Unreadable, chunk: Chunk, options: Options, result: Parsed) -> str:
@@ -241,7 +252,7 @@ def _written(entry: Sentence | Unreadable, chunk: Chunk, options: Options, resul
 
 def _finish(tree: Sentence, options: Options) -> None:
     """Make the changes to DEPS and MISC that the options ask for."""
-    if options.clear_deps:
+    if options.clear_deps and not options.enhanced:
         tree.clear_deps()
     if options.offsets and tree.spans:
         write_offsets(tree)

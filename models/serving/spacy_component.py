@@ -169,6 +169,7 @@ class ArcwiseComponent:
         "constraints": True,
         "keep_whole": [],
         "batch_words": None,
+        "language": None,
     },
     assigns=["token.head", "token.dep"],
 )
@@ -182,6 +183,7 @@ def make_component(
     constraints: bool = True,
     keep_whole: Sequence[str] = (),
     batch_words: int | None = None,
+    language: str | None = None,
 ) -> ArcwiseComponent:
     """Make the component for `nlp.add_pipe`. Its settings are the arguments of `Parser.load`."""
     # spaCy's own rules for English and German look for other labels than these.
@@ -199,4 +201,5 @@ def make_component(
         encoder=encoder,
         constraints=constraints,
         batch_words=batch_words,
+        language=language,
     )

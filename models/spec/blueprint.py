@@ -2,21 +2,21 @@
 
 import logging
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field, fields
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ...data.features.attributes import canonical
+from ...data.features.attributes import canonical, single_features
 from ...data.features.vocabulary import Vocabulary
 from ...data.formats.conll import warn
 from ...data.formats.files import read_text
 from ...data.sentences.columns import SentenceColumns
 from ...data.sentences.sentence import FEATS, UPOS, XPOS, Sentence
 from ...parser.constraints import Constraints
-from ...parser.errors import ArcwiseError
+from ...parser.errors import ArcwiseError, TrainingWarning
 from ...parser.features import ONE_FEATURE, WORD_ATTRIBUTES, parse_feature, read_feature_model
 from ...parser.pseudo_projective import MARK, plain
 from ...parser.restorer import Restorer
@@ -26,6 +26,11 @@ from ...parser.systems import BUILT_IN
 from ...parser.tree import NONE, ROOT, Tree
 from .config import PRESETS, TAG_ATTRIBUTES, Config
 from .labels import LabelSets, label_sets
+from .languages import find_profile
+from .migration import in_profiles
+from .model_file import prefixed, under
+from .packing import unpacked
+from .profile import COMMON, Arrays, Profile
 from .rule_tables import RuleTables
 from .trees import by_pass, gold_tree, is_single_root, training_tree
 
@@ -63,7 +68,10 @@ class Blueprint:
         restoring: The labels and weights of the `Restorer`, for a model with `[[lift]]` rules.
         constraints: What the treebank's trees never do, as `learn_constraints` gives it. Empty
             allows any tree.
-        parts: The arrays of a pipeline's tokenizer, multiword tokens and lemmas.
+        tag_outputs: What a network scores for a predicted column, where that is not its `tags`:
+            single features, or the values of all treebanks.
+        profiles: The `COMMON` one, and with several treebanks, one for each by its name. The
+            fields above are then those of all together, until `for_profile` narrows them.
     """
 
     config: Config
@@ -80,7 +88,8 @@ class Blueprint:
     combinations: list[list[int]] = field(default_factory=list)
     restoring: dict[str, Any] = field(default_factory=dict)
     constraints: dict[str, Any] = field(default_factory=dict)
-    parts: dict[str, np.ndarray] = field(default_factory=dict)
+    tag_outputs: dict[str, list[str]] = field(default_factory=dict)
+    profiles: dict[str, Profile] = field(default_factory=lambda: {COMMON: Profile()})
 
     @classmethod
     def build(
@@ -142,10 +151,11 @@ class Blueprint:
             filled={name: 1 - counts["_"] / words for name, counts in tag_counts.items()},
             pretrained=base.pretrained if base else {},
             training=facts,
-            combinations=_combinations(sentences, tags, base),
+            combinations=seen_combinations(sentences, tags, base),
             restoring=_restoring(config, sentences, single_root),
             constraints=learn_constraints(sentences, base) if is_neural else {},
-            parts=base.parts if base else {},
+            tag_outputs=_tag_outputs(config, tags, base),
+            profiles=base.profiles if base else {COMMON: Profile()},
         )
         return blueprint, graphs
 
@@ -233,18 +243,88 @@ class Blueprint:
         sizes = [len(values) for values in self.tags.values()]
         return np.array(np.ravel_multi_index(tuple(self.tag_combinations), sizes))
 
+    @property
+    def scored_tags(self) -> dict[str, list[str]]:
+        """What a network scores for each predicted column."""
+        return self.tags | self.tag_outputs
+
+    @cached_property
+    def tag_matrices(self) -> dict[str, np.ndarray]:
+        """For each of the `tag_outputs`, which of them add up to each tag: (outputs, tags)."""
+        matrices = {}
+        for name, outputs in self.tag_outputs.items():
+            rows = {output: row for row, output in enumerate(outputs)}
+            matrices[name] = matrix = np.zeros((len(outputs), len(self.tags[name])), np.float32)
+            for column, tag in enumerate(self.tags[name]):
+                own = _outputs_of(self.config, name, tag)
+                matrix[[rows[each] for each in own if each in rows], column] = 1
+        return matrices
+
+    def tag_scores(self, scores: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+        """Turn a network's scores for each column into those of the `tags`: (rows, tags)."""
+        by_tag = {name: scores[name] @ each for name, each in self.tag_matrices.items() if scores}
+        return {**scores, **by_tag}
+
+    # Profiles.
+
+    @property
+    def languages(self) -> dict[str, str]:
+        """The language of each profile that a user can choose."""
+        named = {name: each.language for name, each in self.profiles.items() if name != COMMON}
+        return named or {COMMON: self.profiles[COMMON].language}
+
+    @property
+    def components(self) -> Mapping[str, Arrays]:
+        """The arrays of each component in the common profile."""
+        return self.profiles[COMMON].components
+
+    def for_language(self, language: str) -> "Blueprint":
+        """Do as `for_profile`, for a language or a treebank as a user names it."""
+        return self.for_profile(find_profile(language, self.languages))
+
+    def for_profile(self, name: str) -> "Blueprint":
+        """Return a model of just one profile, which has the same networks."""
+        if len(self.profiles) == 1:
+            return self
+        own, components = self.profiles[name], dict(self.components)
+        for component, arrays in own.components.items():
+            components[component] = {**components.get(component, {}), **arrays}
+        return replace(
+            self,
+            vocabulary=self.vocabulary.for_treebank(name),
+            tag_outputs=self.scored_tags,
+            profiles={COMMON: Profile(own.language, own.facts, None, components)},
+            **({} if own.conventions is None else unpacked(own.conventions)),
+        )
+
+    # Saving and loading.
+
     def to_json(self) -> dict[str, Any]:
-        """Return all fields but `parts`, as plain data for a model file's header."""
-        data = {each.name: getattr(self, each.name) for each in fields(self)}
-        del data["parts"]
-        return {**data, "config": self.config.to_json(), "vocabulary": self.vocabulary.to_json()}
+        """Return all but the profiles' arrays, as plain data for a model file's header."""
+        return {each.name: getattr(self, each.name) for each in fields(self)} | {
+            "config": self.config.to_json(),
+            "vocabulary": self.vocabulary.to_json(),
+            "profiles": {name: each.to_json() for name, each in self.profiles.items()},
+        }
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        """Return the profiles' arrays, by the names that they have in a file."""
+        arrays = {}
+        for number, profile in enumerate(self.profiles.values()):
+            arrays |= prefixed(f"profiles.{number}", profile.arrays())
+        return arrays
 
     @classmethod
-    def from_json(cls, data: dict[str, Any]) -> "Blueprint":
-        """Read what `to_json` returns. A field that an older release lacked has its default."""
+    def from_json(cls, data: dict[str, Any], arrays: Arrays | None = None) -> "Blueprint":
+        """Read what `to_json` and `arrays` give. What an older release lacked has its default."""
         config, vocabulary = Config.from_json(data["config"]), Vocabulary(**data["vocabulary"])
         Constraints.from_json(data.get("constraints", {}))  # so that bad ones fail in loading
-        return cls(**{**data, "config": config, "vocabulary": vocabulary})
+        arrays = in_profiles(arrays or {})
+        profiles = {
+            name: Profile(**saved).with_arrays(under(f"profiles.{number}", arrays))
+            for number, (name, saved) in enumerate(data.get("profiles", {COMMON: {}}).items())
+        }
+        return cls(**{**data, "config": config, "vocabulary": vocabulary, "profiles": profiles})
 
 
 def learn_constraints(
@@ -293,7 +373,10 @@ def _training_graphs(
         f"{lifted:,} had arcs lifted for {system.name}, none were dropped"
     )
     if single_root and (joined := sum(each.heads.count(ROOT) > 1 for each in sentences)):
-        warn(f"{joined:,} training sentences have several roots; the rest now hang on the first")
+        warn(
+            f"{joined:,} training sentences have several roots; the rest now hang on the first",
+            TrainingWarning,
+        )
     return graphs, lifted
 
 
@@ -327,7 +410,7 @@ def _feature_model(config: Config) -> list[str]:
     """The features that the guide reads: none for a grammar or a BiLSTM."""
     if config.guide == "grammar" or config.reads_with_bilstm:
         if config.features:
-            warn(f"features = {config.features!r} is not used: {NO_FEATURES}")
+            warn(f"features = {config.features!r} is not used: {NO_FEATURES}", TrainingWarning)
         return []
     if not config.features:
         raise ArcwiseError(
@@ -389,7 +472,26 @@ def _tag_values(seen: Iterable[str], known: list[str], some_missing: bool) -> li
     return list(dict.fromkeys([*known, *sorted(new)]))
 
 
-def _combinations(
+def _outputs_of(config: Config, column: str, tag: str) -> list[str]:
+    """The outputs of a network whose scores add up to that of a tag."""
+    return single_features(tag) if column == "feats" and config.network.separate_features else [tag]
+
+
+def _tag_outputs(
+    config: Config, tags: dict[str, list[str]], base: Blueprint | None
+) -> dict[str, list[str]]:
+    """What a network scores, for the columns in which that is not simply their tags."""
+    found = {}
+    for column, values in tags.items():
+        known = base.scored_tags[column] if base else []
+        new = sorted({each for tag in values for each in _outputs_of(config, column, tag)})
+        outputs = list(dict.fromkeys(known + new)) or ["_"]
+        if outputs != values:
+            found[column] = outputs
+    return found
+
+
+def seen_combinations(
     sentences: Sequence[Sentence], tags: dict[str, list[str]], base: Blueprint | None
 ) -> list[list[int]]:
     """The numbers of the predicted tags that occur together, here or in the base model."""

@@ -31,6 +31,7 @@ GUIDES: tuple[str, ...] = get_args(GuideName)
 COMMON_CROSSING = 0.01  # of all arcs
 BOUND = 4.0  # embeddings are normalised and clipped, so that int8 needs no calibration
 EPSILON = 1e-5  # of that normalisation
+TREEBANK_DROPOUT = 0.03  # so that a network also parses when it is told no treebank
 TAG_ATTRIBUTES = ("lemma", "upos", "xpos", "feats", "morph")
 
 
@@ -45,6 +46,7 @@ class NetworkConfig:
     )
     predict: tuple[Literal["upos", "xpos", "feats"], ...] = ()
     given_tags: float = within(0.0, 0, 1)  # of the sentences in which a tagger is shown UPOS
+    separate_features: bool = False  # score each feature by itself, and not whole FEATS cells
     members: int = within(1, 1, 100)
     embedding: int = within(128, 1)
     layers: int = within(2, 1, 100)
@@ -67,6 +69,8 @@ class NetworkConfig:
 
     def dropout_of(self, attribute: str) -> float:
         """Return how often training hides this attribute of a word."""
+        if attribute == "treebank":
+            return TREEBANK_DROPOUT
         lexical = attribute in ("form", "lower", "lemma")
         return self.word_dropout if lexical else self.attribute_dropout
 
@@ -172,6 +176,8 @@ class Config:
     min_count: int = within(2, 1)
     seed: int = within(1, 0, 2**32 - 1)
     pipeline: bool = False  # also learn to split text and to give lemmas
+    languages: tuple[str, ...] = ()  # "CODE" or "TREEBANK=CODE", where a name does not tell it
+    helpers: tuple[str, ...] = ()  # treebanks that are learned from, but get no profile
     network: NetworkConfig = NetworkConfig()
     training: TrainingConfig = TrainingConfig()
     variants: VariantsConfig = VariantsConfig()

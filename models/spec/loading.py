@@ -11,11 +11,14 @@ from ...data.formats.files import PathLike
 from ...parser.errors import ArcwiseError
 from ...parser.systems import UnknownSystem, find_system
 from .blueprint import Blueprint
+from .languages import is_language
 from .migration import renamed, with_marked_lifts
-from .model_file import read_file, under
+from .model_file import read_file
+from .profile import COMMON
 
 BUNDLED = dict(sorted((path.stem, path) for path in Path(__file__).parents[1].glob("*.arcwise")))
 HUB_PREFIX = "hf://"
+MULTILINGUAL = "multi"  # the bundled model that a language's code stands for
 USUAL_NAME = "model.arcwise"  # in a folder or a repository
 
 
@@ -23,7 +26,7 @@ def model_path(model: PathLike) -> PathLike:
     """Find the file of a model, and download it if it is on the Hugging Face Hub.
 
     Args:
-        model: A file, a bundled model's name, a folder, or `hf://OWNER/NAME[@REVISION][/FILE]`.
+        model: A file, a bundled model's name, a language, a folder, or `hf://OWNER/NAME[@REVISION][/FILE]`.
             A file with a bundled model's name comes before that model.
 
     Raises:
@@ -33,16 +36,28 @@ def model_path(model: PathLike) -> PathLike:
         raise ArcwiseError(f"expected the path of a model, not {model!r:.60}")
     if isinstance(model, str) and model in BUNDLED and not os.path.isfile(model):
         return BUNDLED[model]
+    if named_language(model):
+        return BUNDLED[MULTILINGUAL]
     if isinstance(model, str) and model.startswith(HUB_PREFIX):
         return _download(model)
     if os.path.isdir(model):
         return Path(model, _only_model(model, os.listdir(model)))
     if not os.path.exists(model):
         raise ArcwiseError(
-            f"{model}: No such file or directory; a model is a file, a folder, "
+            f"{model}: No such file or directory; a model is a language's code, a file, a folder, "
             f"{HUB_PREFIX}OWNER/NAME, or one of the bundled {', '.join(BUNDLED)}"
         )
     return model
+
+
+def named_language(model: PathLike) -> str | None:
+    """Return a model's name if it is a language, as "de" is, and no file or bundled model."""
+    if not isinstance(model, str) or model in BUNDLED or MULTILINGUAL not in BUNDLED:
+        return None
+    is_folder_of_model = os.path.isdir(model) and any(Path(model).glob("*.arcwise"))
+    return (
+        model if is_language(model) and not (os.path.isfile(model) or is_folder_of_model) else None
+    )
 
 
 def _only_model(place: PathLike, names: Sequence[str]) -> str:
@@ -104,11 +119,11 @@ def read_model(path: PathLike) -> tuple[Blueprint, dict[str, np.ndarray]]:
     Raises:
         ArcwiseError: If the model is missing or damaged, or needs an unknown transition system.
     """
-    header, arrays = read_file(model_path(path), "model")
+    header, arrays = read_file(file := model_path(path), "model")
     try:
         if (system := header["blueprint"]["config"]["system"]) != "auto":
             find_system(system)
-        blueprint = Blueprint.from_json(header["blueprint"])
+        blueprint = Blueprint.from_json(header["blueprint"], arrays)
     except UnknownSystem as error:
         raise ArcwiseError(
             f"{path}: this model needs the transition system {error.name!r}; install the package "
@@ -121,4 +136,9 @@ def read_model(path: PathLike) -> tuple[Blueprint, dict[str, np.ndarray]]:
         config = with_marked_lifts(config)
         if config.reads_with_bilstm:
             arrays = {renamed(name): array for name, array in arrays.items()}
-    return dataclasses.replace(blueprint, config=config, parts=under("pipeline", arrays)), arrays
+    if header["format"] < 4 and file in BUNDLED.values():  # they are English, and did not say so
+        english = dataclasses.replace(blueprint.profiles[COMMON], language="en")
+        blueprint = dataclasses.replace(blueprint, profiles={COMMON: english})
+    if language := named_language(path):
+        blueprint = blueprint.for_language(language)
+    return dataclasses.replace(blueprint, config=config), arrays

@@ -13,7 +13,7 @@ import safetensors
 from ...data.formats.files import PathLike, atomic_writer
 from ...parser.errors import ArcwiseError
 
-FORMAT = 3
+FORMAT = 4
 MAX_HEADER = 64 << 20  # bytes
 # A safetensors file has the length of its header in so many bytes, the header, and then the arrays.
 LENGTH_BYTES = 8

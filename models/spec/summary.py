@@ -9,16 +9,17 @@ from .blueprint import Blueprint
 
 def output_labels(blueprint: Blueprint) -> list[str]:
     """List the relations that a model can give, without the marks that it uses while parsing."""
-    labels = {*map(plain, blueprint.labels), *chain(*blueprint.restoring.get("labels", ()))}
+    allowed = (blueprint.labels[k] for k in chain(*blueprint.root_labels, *blueprint.word_labels))
+    labels = {*map(plain, allowed), *chain(*blueprint.restoring.get("labels", ()))}
     return sorted(label for label in labels if label and not is_stored(label))
 
 
 def predicted_columns(blueprint: Blueprint) -> list[str]:
     """List the CoNLL-U columns that a model fills in, in lower case."""
-    lemma = ["lemma"] if "lemmas" in blueprint.parts else []
+    lemma = ["lemma"] if has_component(blueprint, "lemmatizer") else []
     return ["head", "deprel", *blueprint.tags, *lemma]
 
 
-def has_tokenizer(blueprint: Blueprint) -> bool:
-    """Tell whether a model can cut running text into words by itself."""
-    return any(name.startswith("splitter.") for name in blueprint.parts)
+def has_component(blueprint: Blueprint, name: str) -> bool:
+    """Tell whether any profile of a model has arrays for a component, such as "tokenizer"."""
+    return any(name in profile.components for profile in blueprint.profiles.values())

@@ -10,6 +10,7 @@ from typing import Any
 from ...data.formats.files import PathLike, check_writable
 from ...data.sentences.sentence import HEAD, Sentence
 from ...parser.errors import ArcwiseError
+from ..components.component import Material
 from ..components.tokenizer.gold_text import check_has_text
 from ..decoding.search.limits import check_length
 from ..pipeline.parser import Parser
@@ -17,6 +18,7 @@ from ..spec.config import Config
 from ..spec.loading import read_model
 from ..spec.migration import with_marked_lifts
 from ..spec.model_file import read_header
+from .components import with_components
 from .examples.treebanks import (
     Treebanks,
     TreebankSource,
@@ -134,7 +136,8 @@ def train(
         from .classical import train_classical
 
         warn_of_overlap(treebanks, dev_sets)
-        parser = train_classical(joined(treebanks), joined(dev_sets), config, hardware.threads or 1)
+        parser = train_classical(treebanks, joined(dev_sets), config, hardware.threads or 1)
+        parser = with_components(parser, Material(parser.blueprint, treebanks))
         if files:
             with files.keeping_earlier_run():
                 parser.save(files.model)

@@ -9,15 +9,18 @@ from ..classical import load_guide
 from ..classical.classifier_guide import fit_classifiers
 from ..classical.grammar import fit_grammars
 from ..pipeline.parser import Parser
-from ..spec.blueprint import Blueprint, log
+from ..spec.blueprint import log
 from ..spec.config import Config
+from .examples.treebanks import Treebanks, joined
+from .profiles import build_blueprint
 
 
 def train_classical(
-    sentences: Sequence[Sentence], dev: Sequence[Sentence], config: Config, threads: int
+    treebanks: Treebanks, dev: Sequence[Sentence], config: Config, threads: int
 ) -> Parser:
     """Fit a guide for each pass, and score the parser on any `dev` sentences."""
-    blueprint, graphs = Blueprint.build(config, sentences)
+    sentences = joined(treebanks)
+    blueprint, graphs = build_blueprint(config, treebanks)
     passes = range(blueprint.passes)
     if config.guide == "grammar":
         blueprint, fitted = fit_grammars(blueprint, sentences, graphs)

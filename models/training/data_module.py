@@ -20,7 +20,7 @@ from ...data.formats.python_inputs import as_sentences
 from ...data.formats.treebanks import gathered
 from ...data.sentences.columns import SentenceColumns
 from ...data.sentences.sentence import Sentence
-from ...parser.errors import ArcwiseError
+from ...parser.errors import ArcwiseError, TrainingWarning
 from ..encoders.description import EncoderDescription
 from ..fitting.schedule import planned_epochs, scale_of
 from ..neural.collation import Collator, Example, TrainingBatch
@@ -47,10 +47,12 @@ from .examples.treebanks import (
     joined,
     plain_text_files,
     read_treebanks,
+    regrouped,
     smoothed_counts,
     warn_of_overlap,
 )
 from .examples.workers import BatchMaker
+from .profiles import build_blueprint, fitting_profile
 from .teaching.fine_tuning import GOLD_WEIGHT, check_same_shape, fine_tuning_config
 from .teaching.teacher import Teacher
 from .teaching.unlabelled import Unlabelled, UnlabelledBatches
@@ -110,6 +112,7 @@ class TreebankDataModule(pl.LightningDataModule):
         super().__init__()
         self.treebanks, self.dev_sets = read_treebanks(train), read_treebanks(dev)
         self.train = self.whole = joined(self.treebanks)
+        self.whole_treebanks = self.treebanks
         self.dev = joined(self.dev_sets)
         if isinstance(test, str | os.PathLike):
             test = gathered(test)
@@ -128,12 +131,15 @@ class TreebankDataModule(pl.LightningDataModule):
         if isinstance(base, Blueprint):
             warn(
                 "base= is a blueprint, which has no weights, so training starts from random ones; "
-                "to fine-tune, pass the parser itself"
+                "to fine-tune, pass the parser itself",
+                TrainingWarning,
             )
             config = _as_config(config, Config())
         elif base is not None:
             name = "base" if isinstance(base, Parser) else str(base)
             self.base = base if isinstance(base, Parser) else Parser.load(base, precision="fp32")
+            if len(self.treebanks) == 1:
+                self.base = fitting_profile(self.base, self.treebanks, _as_config(config, Config()))
             base = self.base.blueprint
             config = _as_config(config, Config.from_json(base.config.to_json()))
             check_same_shape(config, base.config, name)
@@ -143,14 +149,16 @@ class TreebankDataModule(pl.LightningDataModule):
         else:
             config = _as_config(config, Config())
         if teacher is not None:
-            self.teacher = Teacher(teacher)
+            self.teacher = Teacher(
+                teacher, lambda each: fitting_profile(each, self.treebanks, config)
+            )
             config = self.teacher.student_config(config)
         if unlabelled is not None:
             self._open_unlabelled(unlabelled, config)
         can_teach = config.reads_with_bilstm and not config.later
         if self.base and self.slowdown > 1 and can_teach and not self.teacher:
             # Learning its own probabilities as well keeps the base from overfitting the few trees.
-            self.teacher = Teacher(self.base)
+            self.teacher = Teacher(fitting_profile(self.base, self.treebanks, config))
             if config.inherits("distillation.gold"):
                 config = config.updated({"distillation.gold": GOLD_WEIGHT})
         self._build(config, base)
@@ -191,7 +199,7 @@ class TreebankDataModule(pl.LightningDataModule):
         else:
             self.treebanks, self.dev_sets = hold_out(self.treebanks, config.training.held_out)
             self.train, self.dev = joined(self.treebanks), joined(self.dev_sets)
-        blueprint, graphs = Blueprint.build(config, self.train, base)
+        blueprint, graphs = build_blueprint(config, self.treebanks, base)
         if message := tag_warning(blueprint, SentenceColumns(self.dev)):
             warn(message)
         tokenizer = ""
@@ -201,15 +209,15 @@ class TreebankDataModule(pl.LightningDataModule):
         if self.teacher and (
             message := tag_warning(self.teacher.blueprint, SentenceColumns(self.train))
         ):
-            warn(f"{message} (this is about {self.teacher.name})")
+            warn(f"{message} (this is about {self.teacher.name})", TrainingWarning)
         if self.unlabelled:
             blueprint = _with_unlabelled_words(blueprint, self.unlabelled)
         self.blueprint = blueprint
         self.collator = self._collator(tokenizer)
         # A teacher waits until it is known which device it can work on.
-        self.examples: list[Example] = (
-            [] if self.teacher else self.collator.examples(self.train, graphs)
-        )
+        self.examples: list[Example] = []
+        if not self.teacher:
+            self._keep(self.collator.examples(self.train, graphs))
 
     def _collator(self, tokenizer: str) -> Collator:
         """Make the collator, which gives a transformer's subwords or, if it is frozen, vectors."""
@@ -239,10 +247,16 @@ class TreebankDataModule(pl.LightningDataModule):
     def _add_examples(self, sentences: Sequence[Sentence]) -> None:
         if self.teacher:
             seed = [self.blueprint.config.seed, len(self.examples)]
-            self.examples += self.teacher.teach(self.collator, sentences, seed, labelled=True)
+            self._keep(self.teacher.teach(self.collator, sentences, seed, labelled=True))
         else:
-            graphs = [*map(self.blueprint.graphs, sentences)]
-            self.examples += self.collator.examples(sentences, graphs)
+            self._keep(self.collator.examples(sentences, [*map(self.blueprint.graphs, sentences)]))
+
+    def _keep(self, examples: list[Example]) -> None:
+        """Add examples that follow `train` one for one, once or several times over."""
+        for start in range(0, len(examples) if len(self.treebanks) > 1 else 0, len(self.train)):
+            for name, own in regrouped(examples[start:], self.treebanks).items():
+                self.collator.mark_treebank(own, name)
+        self.examples += examples
 
     def _start_teaching(self) -> None:
         """Have any teacher make the treebank's examples, unless it has done so already."""

@@ -268,7 +268,7 @@ class ParserModule(pl.LightningModule):
         """Parse some annotated sentences, and count the words that are right."""
         counts = self.counts.setdefault(batch.treebank, torch.zeros(3, dtype=torch.long))
         if gold := [sentence for sentence in batch.sentences if len(sentence)]:
-            parsed = self._parse(gold, retag=True, confidence=False, frozen=self._frozen(gold))
+            parsed = self._parse(gold, batch.treebank, self._frozen(gold), scoring=True)
             counts += torch.tensor(count_right(gold, parsed))
 
     def on_validation_epoch_end(self) -> None:
@@ -286,14 +286,14 @@ class ParserModule(pl.LightningModule):
 
     def predict_step(self, batch: Shard, batch_idx: int) -> list[Sentence]:
         """Return parsed copies of some sentences."""
-        return self._parse(list(batch.sentences), retag=False, confidence=True)
+        return self._parse(list(batch.sentences), batch.treebank, None, scoring=False)
 
     def _parse(
         self,
         sentences: list[Sentence],
-        retag: bool,
-        confidence: bool,
-        frozen: WordEncoder | None = None,
+        treebank: str,
+        frozen: WordEncoder | None,
+        scoring: bool,
     ) -> list[Sentence]:
         if not self.networks:
             raise ArcwiseError("this ParserModule has no weights yet; pass ckpt_path")
@@ -301,7 +301,12 @@ class ParserModule(pl.LightningModule):
         guides = [make_guide(network, "fp32", frozen) for network in self.networks]
         with full_precision(self.device):
             parser = Parser(self.blueprint, guides)
-            parser.annotate(parsed, keep_arcs=False, retag=retag, confidence=confidence)
+            parser = (
+                parser.for_language(treebank)
+                if treebank and treebank in self.blueprint.profiles
+                else parser
+            )
+            parser.annotate(parsed, keep_arcs=False, retag=scoring, confidence=not scoring)
         return parsed
 
     def _log_scores(self, split: str) -> None:
@@ -334,7 +339,7 @@ class ParserModule(pl.LightningModule):
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         checkpoint["blueprint"] = self.blueprint.to_json()
-        checkpoint["pipeline"] = {k: torch.tensor(each) for k, each in self.blueprint.parts.items()}
+        checkpoint["profiles"] = {k: torch.tensor(x) for k, x in self.blueprint.arrays().items()}
         checkpoint["layers_measured"] = self._layers_measured
         if self._builds_late:  # LightningCLI would take them for arguments of this class
             checkpoint.pop(self.CHECKPOINT_HYPER_PARAMS_KEY, None)

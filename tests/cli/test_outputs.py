@@ -139,7 +139,7 @@ def test_long_k_best_lists_are_made_in_parts_with_the_same_result(cli, monkeypat
     given = {"conllu": SAMPLE_TEST.read_text(), "csv": f'text\n"{prose}"\n'}.get(kind, prose)
     flags = "--input-format", kind, "--k-best", 3, "--offsets", "--skip-bad", "--max-words", 6
     whole = cli("parse", *flags, stdin=given).out
-    monkeypatch.setattr("arcwise.models.pipeline.stages.MAX_BEAM_WORDS", 12)
+    monkeypatch.setattr("arcwise.models.pipeline.runner.MAX_BEAM_WORDS", 12)
     assert cli("parse", *flags, stdin=given).out == whole
     monkeypatch.setattr("arcwise.models.serving.jobs.FEW_TREES", 1)
     monkeypatch.setattr("arcwise.models.serving.jobs.SMALL", 60)

@@ -130,7 +130,7 @@ def _fit_tables(
     ), seen
 
 
-def fit_lemmatiser(
+def fit_lemmas(
     sentences: Sequence[Sentence], lexicon: Sequence[Entry] = (), base: np.ndarray | None = None
 ) -> np.ndarray | None:
     """Learn lemmas from a treebank and a lexicon.
@@ -140,9 +140,9 @@ def fit_lemmatiser(
         base: The array of a model that is being fine-tuned, which is added to.
 
     Returns:
-        The array that `Lemmatiser` reads, or None if none of the three has lemmas.
+        The array that `LemmaTables` reads, or None if none of the three has lemmas.
     """
-    old = None if base is None else Lemmatiser(base)
+    old = None if base is None else LemmaTables(base)
     tables, seen = _fit_tables(sentences, old.tables if old else None)
     if not tables and not lexicon:
         return None
@@ -150,18 +150,18 @@ def fit_lemmatiser(
         tables = _Tables({}, {}, Rewriter.fit([]), AmbiguousLemmas({}, {}), "'")
     compiled = Lexicon.from_entries(lexicon).to_json() + (old.lexicon.to_json() if old else [])
     if compiled:  # the lexicon must not overrule the treebank for a word and tags that it has
-        lemmatiser = Lemmatiser(packed([*tables, compiled]))
+        lemmatizer = LemmaTables(packed([*tables, compiled]))
         for word, lemma in seen.items():
-            if lemmatiser.lemma(*word.split("\t")) != lemma:
+            if lemmatizer.lemma(*word.split("\t")) != lemma:
                 tables.dictionary[word] = lemma
     return packed([*tables, compiled])
 
 
-class Lemmatiser:
+class LemmaTables:
     """Gives words their lemmas.
 
     Args:
-        array: What `fit_lemmatiser` gave. It is read when it is first needed.
+        array: What `fit_lemmas` gave. It is read when it is first needed.
     """
 
     def __init__(self, array: np.ndarray) -> None:

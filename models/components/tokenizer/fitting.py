@@ -1,8 +1,9 @@
-"""What `--pipeline` learns after the parser's network: a tokenizer, multiword tokens and lemmas."""
+"""Learning a tokenizer: its rules from the treebank and any plain text, and then its network."""
 
 import hashlib
 import json
-from collections.abc import Iterator, Mapping, Sequence
+import tempfile
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -16,9 +17,8 @@ from ....data.sentences.sentence import Sentence
 from ...fitting.checkpoints import SafeCheckpointIO
 from ...spec.blueprint import log
 from ...spec.config import Config
-from ..lemmatizer.lemmatizer import fit_lemmatiser
-from ..lemmatizer.lexicon import read_lexicon
-from ..multiword.expander import fit_expander
+from ...spec.profile import Arrays
+from ..component import Material
 from .gold_text import labelled, paragraphs_of
 from .module import Texts, TokenizerModule
 from .orthography import (
@@ -31,56 +31,39 @@ from .orthography import (
 from .rules import Boundaries, Rules
 from .tokenizer import load_rules, pack_rules
 
-Arrays = Mapping[str, np.ndarray]
+
+def fit_tokenizers(material: Material) -> dict[str, Arrays]:
+    """Learn the tokenizer of each profile."""
+    treebanks, learned = material.by_profile(), {}
+    with tempfile.TemporaryDirectory() as scratch:
+        for number, (profile, sentences) in enumerate(treebanks.items()):
+            checkpoint = material.checkpoint or Path(scratch, "checkpoint")
+            checkpoint = Path(f"{checkpoint}.{number}") if number else checkpoint
+            base = material.base("tokenizer", profile)
+            learned[profile] = fit_tokenizer(sentences, material, base, checkpoint, scratch)
+    return learned
 
 
-def fit_pipeline(
-    sentences: Sequence[Sentence],
-    config: Config,
-    checkpoint: Path,
-    resume: bool,
-    device: torch.device,
-    scratch: str,
-    unlabelled: Sequence[PathLike] = (),
-    base: Arrays | None = None,
-    encoding: str | None = None,
+def fit_tokenizer(
+    sentences: Sequence[Sentence], material: Material, base: Arrays, checkpoint: Path, scratch: str
 ) -> dict[str, np.ndarray]:
-    """Learn all that raw text needs beside the parser.
-
-    Args:
-        config: Its `splitter` and `lemmas` settings and its seed are read.
-        checkpoint: Where the tokenizer's network is saved after each epoch.
-        resume: Whether to go on from that checkpoint, if it is of this text and these settings.
-        device: Where to train. The network is small, so one device is enough.
-        unlabelled: Files of plain text, in which abbreviations and the use of capitals are found.
-        base: The arrays of a pipeline that is being fine-tuned. What it knew is kept.
-
-    Returns:
-        The arrays that `NeuralTokenizer` reads, and under "lemmas" the one for `Lemmatiser`,
-        if there was anything to learn lemmas from.
+    """Learn the arrays that `NeuralTokenizer` reads. What the `base` knew is kept.
 
     Raises:
-        ArcwiseError: If a lexicon, a list of abbreviations or a text cannot be read.
+        ArcwiseError: If a list of abbreviations or a text cannot be read.
     """
-    base = base or {}
-    lexicon = [entry for path in config.lemmas.lexicons for entry in read_lexicon(path)]
-    parts = {"multiword": fit_expander(sentences, base.get("multiword"))}
-    if (lemmas := fit_lemmatiser(sentences, lexicon, base.get("lemmas"))) is None:
-        log.info("the treebank has no lemmas, so the model gives none")
-    else:
-        parts["lemmas"] = lemmas
-
+    config, arrays = material.blueprint.config, {}
     # A base of format 2 has no rules, and a few new sentences cannot tell which ones would hold.
     orthography, lists = Orthography(), config.splitter.abbreviations
-    if not base or "rules" in base or lists or unlabelled:
-        rules = fit_rules(sentences, lists, unlabelled, encoding, load_rules(base))
-        orthography, parts["rules"] = rules.orthography, pack_rules(rules)
+    if not base or "rules" in base or lists or material.texts:
+        rules = fit_rules(sentences, lists, material.texts, material.encoding, load_rules(base))
+        orthography, arrays["rules"] = rules.orthography, pack_rules(rules)
 
     torch.manual_seed(config.seed)
     texts = Texts(sentences, config, orthography, base)
-    module = TokenizerModule(texts, checkpoint, _identity(sentences, config, parts, base))
-    _train_network(module, resume, device, scratch)
-    return parts | module.parts()
+    module = TokenizerModule(texts, checkpoint, _identity(sentences, config, arrays, base))
+    _train_network(module, material.resume, torch.device(material.device), scratch)
+    return arrays | module.arrays()
 
 
 def fit_rules(
@@ -124,13 +107,13 @@ def fit_rules(
     return rules
 
 
-def _identity(sentences: Sequence[Sentence], config: Config, parts: Arrays, base: Arrays) -> str:
+def _identity(sentences: Sequence[Sentence], config: Config, arrays: Arrays, base: Arrays) -> str:
     """Digest all that the tokenizer's network depends on."""
     digest = hashlib.sha256(json.dumps([config.to_json()["splitter"], config.seed]).encode())
     for sentence in sentences:
         digest.update(sentence.to_conllu().encode())
-    if "rules" in parts:
-        digest.update(parts["rules"].tobytes())
+    if "rules" in arrays:
+        digest.update(arrays["rules"].tobytes())
     if base:
         digest.update(base["splitter.output.weight"].tobytes())
     return digest.hexdigest()

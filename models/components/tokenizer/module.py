@@ -219,7 +219,7 @@ class TokenizerModule(pl.LightningModule):
         )
         return with_schedule(optimizer, warm_up_and_decay(updates, WARM_UP * updates))
 
-    def parts(self) -> dict[str, np.ndarray]:
+    def arrays(self) -> dict[str, np.ndarray]:
         """Give the arrays that the model file keeps of the network and its alphabet."""
         weights = {name: to_numpy(value) for name, value in self.network.state_dict().items()}
         return {

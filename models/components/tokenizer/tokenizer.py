@@ -1,7 +1,6 @@
 """Finding tokens and sentences with a small BiLSTM and a few rules, on a CPU."""
 
-from collections.abc import Mapping, Sequence
-from functools import cached_property
+from collections.abc import Callable, Mapping, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -11,8 +10,6 @@ from ....data.text.spacing import Split
 from ...onnx.encoder import Encoder
 from ...spec.model_file import under
 from ...spec.packing import packed, unpacked
-from ..lemmatizer.lemmatizer import Lemmatiser
-from ..multiword.expander import Expander
 from .atom_alphabet import AtomAlphabet
 from .character_alphabet import CharacterAlphabet
 from .characters import NO_GAP, PASSAGE_END, Characters, Span
@@ -44,11 +41,11 @@ def pack_rules(rules: Rules) -> np.ndarray:
     )
 
 
-def load_rules(parts: Mapping[str, np.ndarray]) -> Rules | None:
-    """Read the rules from a pipeline's arrays. A model of format 2 has none."""
-    if "rules" not in parts:
+def load_rules(arrays: Mapping[str, np.ndarray]) -> Rules | None:
+    """Read the rules from a tokenizer's arrays. A model of format 2 has none."""
+    if "rules" not in arrays:
         return None
-    saved = unpacked(parts["rules"])
+    saved = unpacked(arrays["rules"])
     words: dict[str, int] = {}
     for number, joined in saved["words"]:
         words |= dict.fromkeys(joined.split(), number)
@@ -56,12 +53,12 @@ def load_rules(parts: Mapping[str, np.ndarray]) -> Rules | None:
     return Rules(orthography, frozenset(saved["disabled"]), saved["cuts_last_stop"])
 
 
-def load_alphabet(parts: Mapping[str, np.ndarray], rules: Rules | None) -> Alphabet:
-    """Read the alphabet from a pipeline's arrays, given the rules that they hold."""
-    arrays = under("alphabet", parts)
-    if rules and "atoms" in arrays:
-        return AtomAlphabet.from_arrays(arrays, rules.orthography, bool(parts["joins_spaces"]))
-    return CharacterAlphabet.from_arrays(arrays)
+def load_alphabet(arrays: Mapping[str, np.ndarray], rules: Rules | None) -> Alphabet:
+    """Read the alphabet from a tokenizer's arrays, given the rules that they hold."""
+    own = under("alphabet", arrays)
+    if rules and "atoms" in own:
+        return AtomAlphabet.from_arrays(own, rules.orthography, bool(arrays["joins_spaces"]))
+    return CharacterAlphabet.from_arrays(own)
 
 
 class _Window(NamedTuple):
@@ -91,28 +88,27 @@ class NeuralTokenizer:
     """Finds the tokens, sentences and multiword tokens of passages.
 
     Args:
-        parts: A pipeline's arrays, as `fit_pipeline` gives them.
+        arrays: What `fit_tokenizer` gave.
         keep_whole: Strings that are one token wherever they occur, except inside a word.
-
-    Examples:
-        >>> (split,) = NeuralTokenizer(parts, keep_whole=["Yahoo!"])(["Ask Yahoo! now."])
-        >>> split.starts
-        [0, 4, 11, 14]
+        is_word: Tells whether a lexicon has a word, for those that are broken at a line's end.
     """
 
-    def __init__(self, parts: Mapping[str, np.ndarray], keep_whole: Sequence[str] = ()) -> None:
-        self.parts, self.keep_whole = parts, tuple(keep_whole)
+    def __init__(
+        self,
+        arrays: Mapping[str, np.ndarray],
+        keep_whole: Sequence[str] = (),
+        is_word: Callable[[str], bool] | None = None,
+    ) -> None:
+        self.keep_whole, self.is_word = tuple(keep_whole), is_word or (lambda word: False)
         self.kept_strings = KeptStrings(self.keep_whole)
-        self.rules = load_rules(parts)
-        self.alphabet = load_alphabet(parts, self.rules)
-        self.joins_spaces = bool(parts["joins_spaces"])
-        self.expander = Expander(parts["multiword"])
-        weights = {name: each.astype(np.float32) for name, each in under("splitter", parts).items()}
+        self.rules = load_rules(arrays)
+        self.alphabet = load_alphabet(arrays, self.rules)
+        self.joins_spaces = bool(arrays["joins_spaces"])
+        weights = {
+            name: each.astype(np.float32) for name, each in under("splitter", arrays).items()
+        }
         output = weights["output.weight"], weights["output.bias"]
         self.encoder = Encoder(weights["table"], under("lstm", weights), output, True, TILE_UNITS)
-
-    def __reduce__(self) -> tuple[type, tuple]:
-        return NeuralTokenizer, (self.parts, self.keep_whole)
 
     def __call__(self, texts: Sequence[str]) -> list[Split]:
         """Tokenize passages. Each one's result is independent of the others."""
@@ -150,8 +146,7 @@ class NeuralTokenizer:
         for split, number, _ in tokens(ends_sentence & (characters.gaps[lasts] != PASSAGE_END)):
             split.breaks.append(number + 1)
         for split, number, form in tokens(multiword):
-            if len(words := self.expander(form)) > 1:
-                split.words[number] = words
+            split.words[number] = [form]
         written = characters.places[lasts] - characters.places[firsts]
         for split, number, form in tokens(written != lasts - firsts):
             split.forms[number] = form.replace("\n", " ")
@@ -205,14 +200,7 @@ class NeuralTokenizer:
     def _line_breaks_in_words(self, text: str) -> list[Span]:
         if not self.rules or "\n" not in text and "\r" not in text:
             return []
-        return self.rules.orthography.line_breaks_in_words(text, self._in_lexicon)
-
-    def _in_lexicon(self, word: str) -> bool:
-        return bool(self._lemmatiser and self._lemmatiser.lexicon.analyses(word))
-
-    @cached_property
-    def _lemmatiser(self) -> Lemmatiser | None:
-        return Lemmatiser(self.parts["lemmas"]) if "lemmas" in self.parts else None
+        return self.rules.orthography.line_breaks_in_words(text, self.is_word)
 
 
 def _token_ends(characters: Characters, wanted: np.ndarray) -> np.ndarray:

@@ -108,7 +108,14 @@ def beam_search(
         parents, actions = _likeliest(state.active, totals, allowed, to_beat, beam.width)
         children, attached = _extend(state, parents, actions, totals[parents, actions])
         if isinstance(scorer, Labeller):
-            _label(guide, scorer, children, parents, actions, attached)
+            _label(
+                batch.blueprint.allowed_labels[guide.step],
+                scorer,
+                children,
+                parents,
+                actions,
+                attached,
+            )
 
         unfinished: dict[tuple[int, Hashable], Hypothesis] = {}  # by sentence and state
         for k, child in zip(state.active[parents].tolist(), children, strict=True):
@@ -155,7 +162,7 @@ def _extend(
 
 
 def _label(
-    guide: Guide,
+    allowed_labels: np.ndarray,
     scorer: Labeller,
     children: list[Hypothesis],
     parents: np.ndarray,
@@ -166,7 +173,7 @@ def _label(
     if len(built := np.flatnonzero(attached != NONE)):
         arcs = [(children[k], int(attached[k])) for k in built]
         at_root = [child.c.head[word] == ROOT for child, word in arcs]
-        allowed = guide.blueprint.allowed_labels[guide.step].take(at_root, 0)
+        allowed = allowed_labels.take(at_root, 0)
         labels = best(scorer.labels_now(parents[built], actions[built]), allowed)
         for (child, word), label in zip(arcs, labels.tolist(), strict=True):
             if child.labels[word] == NONE:

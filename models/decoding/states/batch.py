@@ -173,7 +173,7 @@ def by_length(lengths: Sequence[int], max_words: int, max_sentences: int) -> Ite
 
 
 def windows(
-    items: Iterable[Item], weight: Callable[[Item], int], limit: int
+    items: Iterable[Item], weight: Callable[[Item], int], limit: float
 ) -> Iterator[list[Item]]:
     """Yield runs of consecutive items whose weights just reach `limit`, and then the rest."""
     window, total = [], 0

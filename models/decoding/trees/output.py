@@ -14,6 +14,7 @@ from ....parser.pseudo_projective import deprojectivize, plain
 from ....parser.tree import ROOT, Attributes, Tree
 from ..search.single_sentence import Parse
 from ..states.batch import Window
+from .tags import Tagging
 from .valid_labels import LabelSearch
 
 NUMERALS = np.array([str(k) for k in range(256)], object)  # quicker to index than to format
@@ -63,14 +64,22 @@ class Output:
             words, own_places = slice(start, start + length), slice(place, place + length)
             _Sentence(self, parse, words, own_places).finish(lifted[k])
         self.heads[places], self.confidences[places] = parse.heads, parse.confidences
-        for name, numbers in parse.tagging.numbers.items():
+        self.add_tags(parse.tagging, places)
+
+    def add_tags(self, tagging: Tagging, places: np.ndarray) -> None:
+        """Note the tags of the words that have these places."""
+        for name, numbers in tagging.numbers.items():
             self.tags[name][places] = numbers
 
-    def write(self) -> None:
-        """Put the tags, heads and labels into the columns."""
+    def write_tags(self) -> None:
+        """Put the tags into the columns."""
         tags = {name: self.tag_cells(name, own, slice(None)) for name, own in self.tags.items()}
         for name, cells in tags.items():
             self.columns.put(name.upper(), cells)
+
+    def write(self) -> None:
+        """Put the tags, heads and labels into the columns."""
+        self.write_tags()
         numerals = NUMERALS
         if len(self.heads) >= len(numerals) and (largest := self.heads.max()) >= len(numerals):
             numerals = np.array([str(k) for k in range(largest + 1)], object)

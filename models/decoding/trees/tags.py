@@ -32,6 +32,7 @@ class Tagging:
     @classmethod
     def of(cls, blueprint: Blueprint, scores: Mapping[str, np.ndarray]) -> "Tagging":
         """Choose for each row the best of the combinations of tags that training saw."""
+        scores = blueprint.tag_scores(scores)
         numbers = {name: each.argmax(1) for name, each in scores.items()}
         rows = np.arange(max(map(len, numbers.values()), default=0))
         tagging = cls(blueprint, scores, rows, numbers)

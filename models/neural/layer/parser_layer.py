@@ -236,8 +236,11 @@ class ParserLayer(nn.Module):
         padding = moved(Padding.of(Layout(words.lengths, self.blueprint)), vectors.device)
         roots = None if roots is None else roots[with_words]
         scorer = self.scorer(self.tokens(vectors[with_words], padding, roots))
-        guide = ReadyGuide(replace(self.blueprint, tags={}), self.step, scorer.addresses, scorer)
-        (best,) = annotate([guide], [words], keep_arcs=False, retag=False, confidence=True)
+        blueprint = replace(self.blueprint, tags={}, tag_outputs={})
+        guide = ReadyGuide(blueprint, self.step, scorer.addresses, scorer)
+        (best,) = annotate(
+            blueprint, [guide], [words], keep_arcs=False, retag=False, confidence=True
+        )
         words.put_confidences(best.confidences)
         return parsed
 

@@ -4,7 +4,7 @@ import os
 import random
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -12,9 +12,10 @@ from ....data.formats.detection import files_in, opened
 from ....data.formats.files import PathLike, warn
 from ....data.formats.treebanks import gathered
 from ....data.sentences.sentence import Sentence
-from ....parser.errors import ArcwiseError
+from ....parser.errors import ArcwiseError, TrainingWarning
 from ...spec.blueprint import log
 
+Item = TypeVar("Item")
 TreebankSource = PathLike | Iterable[Any]  # a file, a list of files, or sentences
 Treebanks = dict[str, list[Sentence]]  # by name; one that was given alone has the name ""
 # Short sentences such as "Thanks." recur in any treebank. A larger share of a dev set's words than
@@ -76,7 +77,8 @@ def warn_of_overlap(treebanks: Treebanks, dev_sets: Treebanks) -> None:
             warn(
                 f"{seen[0].source or name or 'dev'}: {len(seen) / len(sentences):.0%} of the dev "
                 f"sentences ({len(seen):,} of {len(sentences):,}) are also training sentences, so "
-                "the dev score will be too high"
+                "the dev score will be too high",
+                TrainingWarning,
             )
 
 
@@ -85,9 +87,9 @@ def joined(treebanks: Treebanks) -> list[Sentence]:
     return [sentence for sentences in treebanks.values() for sentence in sentences]
 
 
-def regrouped(sentences: Sequence[Sentence], like: Treebanks) -> Treebanks:
-    """Undo `joined`, for sentences that stand for those of `like`, one for one."""
-    rest = iter(sentences)
+def regrouped(items: Sequence[Item], like: Treebanks) -> dict[str, list[Item]]:
+    """Undo `joined`, for items that stand for the sentences of `like`, one for one."""
+    rest = iter(items)
     return {name: [next(rest) for _ in own] for name, own in like.items()}
 
 

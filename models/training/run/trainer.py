@@ -15,13 +15,13 @@ from lightning_fabric.utilities.exceptions import MisconfigurationException
 from pytorch_lightning.plugins.environments import SLURMEnvironment
 
 from ....parser.errors import ArcwiseError
-from ...components.tokenizer.fitting import fit_pipeline
+from ...components.component import Material
 from ...fitting.checkpoints import SafeCheckpointIO
 from ...fitting.schedule import planned_epochs, rate_factor, scale_for, scale_of
 from ...pipeline.parser import Parser
 from ...spec.blueprint import Blueprint, log
 from ...spec.config import Config, TrainingConfig
-from ...spec.model_file import prefixed, read_file, write_file
+from ..components import with_components
 from ..data_module import TreebankDataModule
 from ..module import ParserModule
 from .checkpoint_callback import CheckpointCallback, identity_of
@@ -82,9 +82,9 @@ def train_neural(
             with explained(advice_for_parser(config)):
                 checkpoint = files.checkpoint if resumed else None
                 trainer.fit(ParserModule(data), data, ckpt_path=checkpoint)
-            if config.pipeline and trainer.is_global_zero:
+            if trainer.is_global_zero:
                 with explained(advice_for_tokenizer(config)):
-                    _add_pipeline(data, files, resume, trainer.strategy.root_device, scratch)
+                    _add_components(data, files, resume, trainer.strategy.root_device)
         return _best_parser(trainer, files.model, scratch)
 
 
@@ -183,25 +183,21 @@ def _at_scale(blueprint: Blueprint, scale: int) -> Blueprint:
     return blueprint
 
 
-def _add_pipeline(
-    data: TreebankDataModule, files: RunFiles, resume: bool, device: torch.device, scratch: str
+def _add_components(
+    data: TreebankDataModule, files: RunFiles, resume: bool, device: torch.device
 ) -> None:
-    """Learn a tokenizer, multiword tokens and lemmas, and put them into the model file."""
-    pipeline = fit_pipeline(
-        data.whole,
-        data.blueprint.config,
-        files.tokenizer_checkpoint,
-        resume,
-        device,
-        scratch,
-        unlabelled=data.texts,
-        base=data.base.blueprint.parts if data.base else None,
-        encoding=data.encoding,
+    """Fit the components around the best epoch's networks, and save them together."""
+    best = Parser.load(files.model)
+    texts, checkpoint = (data.texts, data.encoding), files.tokenizer_checkpoint
+    material = Material(
+        best.blueprint,
+        data.whole_treebanks,
+        *texts,
+        device=str(device),
+        checkpoint=checkpoint,
+        resume=resume,
     )
-    header, arrays = read_file(files.model, "model")
-    arrays = {name: each for name, each in arrays.items() if not name.startswith("pipeline.")}
-    arrays |= prefixed("pipeline", pipeline)
-    write_file(files.model, "model", {"blueprint": header["blueprint"]}, arrays)
+    with_components(best, material).save(files.model)
 
 
 def _best_parser(trainer: pl.Trainer, model: Path, scratch: str) -> Parser:

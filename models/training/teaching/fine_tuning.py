@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import torch
 from torch import Tensor
 
-from ....data.features.vocabulary import RESERVED, Vocabulary
+from ....data.features.vocabulary import RESERVED, TREEBANK, Vocabulary
 from ....data.sentences.sentence import Sentence
 from ....parser.errors import ArcwiseError
 from ....parser.pseudo_projective import plain
@@ -187,4 +187,4 @@ def _start_as_unknown(table: Tensor, before: Vocabulary, after: Vocabulary) -> N
     for attribute, values in after.values.items():
         unknown = after.unknown[attribute]  # an attribute's values follow this row
         new = slice(unknown + 1 + len(before.values.get(attribute, ())), unknown + 1 + len(values))
-        table[new] = 0 if attribute == "feats" else table[unknown]  # unknown features are skipped
+        table[new] = 0 if attribute in ("feats", TREEBANK) else table[unknown]  # it skips those

@@ -7,7 +7,7 @@ transitions at random. So any system can explore, with or without a dynamic orac
 import copy
 import hashlib
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property, partial
 from pathlib import Path
 from typing import NamedTuple
@@ -48,14 +48,17 @@ class Teacher:
 
     Args:
         model: A BiLSTM model of one pass, or its file.
+        narrow: Fixes a model of several profiles to one.
 
     Raises:
         ArcwiseError: If it is another kind of model.
     """
 
-    def __init__(self, model: Parser | PathLike) -> None:
+    def __init__(
+        self, model: Parser | PathLike, narrow: Callable[[Parser], Parser] = lambda parser: parser
+    ) -> None:
         self.name = "the teacher" if isinstance(model, Parser) else str(model)
-        self.parser = model if isinstance(model, Parser) else Parser.load(model)
+        self.parser = narrow(model if isinstance(model, Parser) else Parser.load(model))
         self.blueprint = self.parser.blueprint
         if not self.blueprint.config.reads_with_bilstm or self.blueprint.passes > 1:
             raise ArcwiseError(f"{self.name}: a teacher must be a BiLSTM model of one pass")
@@ -71,8 +74,9 @@ class Teacher:
     def folder(self) -> Path:
         """Where the teacher's readings are kept."""
         identity = hashlib.sha256(json.dumps([self.digest(), self.blueprint.constraints]).encode())
-        if (lemmas := self.blueprint.parts.get("lemmas")) is not None:
-            identity.update(lemmas.tobytes())
+        identity.update(self.blueprint.vocabulary.treebank.encode())
+        for array in self.blueprint.components.get("lemmatizer", {}).values():
+            identity.update(array.tobytes())
         return default_cache() / "teachers" / identity.hexdigest()[:32]
 
     def student_config(self, config: Config) -> Config:
@@ -98,7 +102,8 @@ class Teacher:
     def work_on(self, device: torch.device, bf16: bool) -> None:
         """Move to the training device. On a CPU, ONNX Runtime is faster than torch, and stays."""
         if device.type != "cpu" or isinstance(self.parser.guides[0], NeuralGuide):
-            network = copy.deepcopy(self.parser.network, {id(self.blueprint): self.blueprint})
+            original = self.parser.network
+            network = copy.deepcopy(original, {id(original.blueprint): original.blueprint})
             guide = make_guide(network.to(device), "bf16" if bf16 else "fp32")
             self.parser = copy.copy(self.parser)
             self.parser.guides = [guide]
@@ -274,7 +279,7 @@ class _TaughtBatch:
 
     def _tags(self, tags: np.ndarray) -> Iterator[Shares]:
         """Yield the probabilities of each node's tags, by column that the student predicts."""
-        batch, scores = self.replay.batch, self.scorer.tags()
+        batch, scores = self.replay.batch, self.teacher.tag_scores(self.scorer.tags())
         if self.student.filled["upos"]:  # FEATS is `_` in a word that nothing has tagged, too
             untagged = np.array(batch.window.columns.column("UPOS")) == "_"
             tags[batch.words[untagged]] = NONE

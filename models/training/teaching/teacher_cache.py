@@ -8,7 +8,7 @@ import numpy as np
 
 from ....data.formats.conll import warn
 from ....data.sentences.sentence import WIDTH, Sentence
-from ....parser.errors import ArcwiseError
+from ....parser.errors import ArcwiseError, SpeedWarning
 from ...decoding.states.batch import Arcs, Batch
 from ...decoding.states.derivations import Derived
 from ...neural.collation import Collator, Example, Shares
@@ -46,7 +46,8 @@ def cached_examples(
 def _warn_unwritable(path: Path) -> None:
     warn(
         f"{path.parent}: cannot keep what the teacher reads, so it will read the same again; "
-        "set ARCWISE_CACHE to a folder with room"
+        "set ARCWISE_CACHE to a folder with room",
+        SpeedWarning,
     )
 
 

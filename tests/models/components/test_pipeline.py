@@ -3,6 +3,7 @@ words, and with no spaces at all."""
 
 import copy
 import random
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -12,9 +13,10 @@ from helpers import PROJECT, TINY, TINY_FLAGS, conll, tiny
 from arcwise.data import Evaluation, Sentence, write_conllu
 from arcwise.data.sentences.sentence import MISC
 from arcwise.models import Config, Parser, train
-from arcwise.models.components.lemmatizer.lemmatizer import Lemmatiser
+from arcwise.models.components.component import Material
+from arcwise.models.components.lemmatizer.lemmatizer import LemmaTables
 from arcwise.models.components.multiword.expander import Expander, fit_expander
-from arcwise.models.components.tokenizer.fitting import fit_pipeline
+from arcwise.models.components.order import COMPONENTS
 from arcwise.models.components.tokenizer.gold_text import (
     SENTENCE_END,
     TOKEN_END,
@@ -27,8 +29,10 @@ from arcwise.models.components.tokenizer.noise import TextNoise
 from arcwise.models.components.tokenizer.orthography import Orthography
 from arcwise.models.components.tokenizer.rules import Rules
 from arcwise.models.components.tokenizer.tokenizer import NeuralTokenizer, pack_rules
+from arcwise.models.spec.blueprint import Blueprint
 from arcwise.models.spec.loading import read_model
-from arcwise.parser import ArcwiseWarning
+from arcwise.models.spec.profile import Profile
+from arcwise.parser import TokenWarning
 
 TOKENIZER = {"splitter.max_epochs": 10, "splitter.batch_characters": 500, "splitter.lstm": 24}
 CONFIG = Config.preset("pipeline").updated({**TINY, **TOKENIZER, "training.epochs": 4})
@@ -98,7 +102,7 @@ def test_a_run_that_is_stopped_in_the_tokenizer_resumes_exactly(cli, tmp_path, m
         read_model(tmp_path / "cut")[0].config.updated({"pipeline": False}),
         init=tmp_path / "cut",
     )
-    assert tuned.blueprint.parts.keys() == read_model(tmp_path / "cut")[0].parts.keys()
+    assert tuned.blueprint.arrays().keys() == read_model(tmp_path / "cut")[0].arrays().keys()
 
 
 @pytest.mark.parametrize("short_atoms", [0, 100], ids=["by character", "by atom"])
@@ -111,20 +115,20 @@ def test_the_tokenizer_in_the_runtime_computes_what_torch_does(short_atoms, tmp_
     assert len(kinds) == len(characters.atoms if short_atoms else characters.codes)
     expected = module.network(collate([(rows[kinds], decisions[texts.alphabet.steps(characters)])]))
     monkeypatch.setattr("arcwise.models.components.tokenizer.tokenizer.WINDOW", 100)
-    others = {"multiword": fit_expander(treebank), "rules": pack_rules(Rules())}
-    scores = NeuralTokenizer(module.parts() | others).scores(characters)
+    scores = NeuralTokenizer(module.arrays() | {"rules": pack_rules(Rules())}).scores(characters)
     assert torch.allclose(torch.from_numpy(scores), expected, atol=0.03)
 
 
-def fitted(treebank, folder, settings=(), **others):
-    config = CONFIG.updated(dict(settings))
-    return fit_pipeline(
-        treebank, config, folder / "c", False, torch.device("cpu"), folder, **others
-    )
+def fitted(treebank, settings=(), base=None, **others):
+    """The arrays that each component learns, by its name."""
+    blueprint = Blueprint.build(CONFIG.updated(dict(settings)), invented(1, 1))[0]
+    blueprint = replace(blueprint, profiles={"": Profile(components=base or {})})
+    material = Material(blueprint, {"": treebank}, **others)
+    return {kind.name: own[""] for kind in COMPONENTS if (own := kind.fit(material))}
 
 
-def forms(parts, text):
-    (split,) = NeuralTokenizer(parts)([text])
+def forms(learned, text):
+    (split,) = NeuralTokenizer(learned["tokenizer"])([text])
     return [split.forms.get(k, text[a:b]) for k, (a, b) in enumerate(zip(*split[:2], strict=True))]
 
 
@@ -134,29 +138,35 @@ def test_lists_lexicons_and_unlabelled_text_reach_the_model(tmp_path):
     (tmp_path / "text").write_text("il gatto vede pg. dieci e poi dorme sul letto " * 30)
     settings = {"splitter.abbreviations": [str(tmp_path / "list")], "splitter.max_epochs": 1}
     settings["lemmas.lexicons"] = [str(tmp_path / "lexicon")]
-    parts = fitted(invented(10, 1), tmp_path, settings, unlabelled=[tmp_path / "text"])
+    parts = fitted(invented(10, 1), settings, texts=[tmp_path / "text"])
     assert {"Sig.", "pg."} <= set(forms(parts, "il Sig. Bo vede pg. dieci"))
-    assert Lemmatiser(parts["lemmas"]).lemma("uomini", "NOUN", "_") == "uomo"
+    assert LemmaTables(parts["lemmatizer"]["tables"]).lemma("uomini", "NOUN", "_") == "uomo"
     assert forms(parts, "il gat-\nto") == ["il", "gatto"]
 
 
 def test_fine_tuning_keeps_the_old_and_learns_the_new(tmp_path):
-    base = fitted(invented(100, 1), tmp_path)
+    base = fitted(invented(100, 1))
     new = Sentence.from_words(["in", "il", "mare"], lemmas=["in", "il", "MARE"], upos=["X"] * 3)
     new.extras = [(0, "\t".join(["1-2", "nel", *"_" * 8]))]
-    tuned = fitted([new] * 5, tmp_path, base=base)
+    tuned = fitted([new] * 5, base=base)
     text = " ".join(each.text for each in invented(20, 2))
-    assert NeuralTokenizer(tuned)([text]) == NeuralTokenizer(base)([text])
-    assert [*map(Expander(tuned["multiword"]), ("del", "nel"))] == [["di", "il"], ["in", "il"]]
-    lemma = Lemmatiser(tuned["lemmas"]).lemma
+    assert forms(tuned, text) == forms(base, text)
+    assert [*map(Expander(tuned["multiword"]["tables"]), ("del", "nel"))] == [
+        ["di", "il"],
+        ["in", "il"],
+    ]
+    lemma = LemmaTables(tuned["lemmatizer"]["tables"]).lemma
     assert (lemma("azuzi", "NOUN", "Number=Plur"), lemma("mare", "X", "_")) == ("azuzo", "MARE")
 
 
 def test_a_pipeline_of_format_2_can_be_fine_tuned(tmp_path):
-    base = read_model(PROJECT / "tests/formats/2/pipeline.arcwise")[0].parts
-    tuned = fitted(invented(5, 1), tmp_path, {"splitter.learning_rate": 0}, base=base)
-    assert all(np.array_equal(tuned[name], base[name]) for name in base if "splitter" in name)
-    old, new = (Lemmatiser(parts["lemmas"]).tables.dictionary for parts in (base, tuned))
+    base = read_model(PROJECT / "tests/formats/2/pipeline.arcwise")[0].components
+    tuned = fitted(invented(5, 1), {"splitter.learning_rate": 0}, base=base)
+    before, after = base["tokenizer"], tuned["tokenizer"]
+    assert all(np.array_equal(after[name], before[name]) for name in before if "splitter" in name)
+    old, new = (
+        LemmaTables(parts["lemmatizer"]["tables"]).tables.dictionary for parts in (base, tuned)
+    )
     assert old.items() < new.items()
     assert forms(tuned, "The dog ran.") == forms(base, "The dog ran.")
 
@@ -211,6 +221,6 @@ def test_a_treebank_without_text_gets_one_message(cli, tmp_path):
 def test_only_a_model_of_another_language_is_warned_of_the_english_tokenizer(sample, recwarn):
     config = tiny(**{"network.predict": ["upos"], "training.epochs": 1, "min_count": 1})
     assert len(list(train(sample, config).parse("The dog ran. It slept."))) == 2
-    assert not [each for each in recwarn if each.category is ArcwiseWarning]
-    with pytest.warns(ArcwiseWarning, match="borrows the English one"):
+    assert not [each for each in recwarn if each.category is TokenWarning]
+    with pytest.warns(TokenWarning, match="borrows the English one"):
         list(train(invented(50, 1), config).parse("L'abati ramano."))

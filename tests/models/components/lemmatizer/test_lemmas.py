@@ -5,7 +5,7 @@ from helpers import PROJECT
 
 from arcwise.data import Sentence
 from arcwise.data.sentences.columns import SentenceColumns
-from arcwise.models.components.lemmatizer.lemmatizer import Lemmatiser, fit_lemmatiser
+from arcwise.models.components.lemmatizer.lemmatizer import LemmaTables, fit_lemmas
 from arcwise.models.components.lemmatizer.lexicon import Entry, Lexicon, read_lexicon
 from arcwise.parser import ArcwiseError
 
@@ -22,26 +22,26 @@ def test_lemmas_follow_tags_case_and_prefixes():
     rows = [(f"ge{stem}t", f"{stem}en", "VERB") for stem in stems]
     rows += [(f"{stem.title()}ers", f"{stem.title()}er", "NOUN") for stem in stems]
     forms, lemmas, upos = zip(*rows, ("sah", "sehen", "VERB"), strict=True)
-    lemma = Lemmatiser(fit_lemmatiser([Sentence.from_words(forms, lemmas=lemmas, upos=upos)])).lemma
+    lemma = LemmaTables(fit_lemmas([Sentence.from_words(forms, lemmas=lemmas, upos=upos)])).lemma
     assert [
         lemma("gemalt", "VERB", "_"),
         lemma("Malers", "NOUN", "_"),
         lemma("Sah", "VERB", "_"),
     ] == ["malen", "Maler", "sehen"]
-    assert fit_lemmatiser([Sentence.from_words(forms)]) is None
+    assert fit_lemmas([Sentence.from_words(forms)]) is None
 
 
 def test_nothing_is_learned_from_misspelt_or_broken_words():
     broken = tagged("Ann/ann@x.org/PROPN @x.org/_/X", heads=[0, 1], labels=["root", "goeswith"])
     treebank = [broken, tagged("fro/for/ADP/Typo=Yes Bob/Bob/PROPN to/to/ADP")]
-    lemma = Lemmatiser(fit_lemmatiser(treebank)).lemma
+    lemma = LemmaTables(fit_lemmas(treebank)).lemma
     assert (lemma("Ann", "PROPN", "_"), lemma("fro", "ADP", "_")) == ("Ann", "fro")
 
 
 @pytest.mark.parametrize("form", ["'ll", "’ll", "ʼll", "´ll", "`ll", "’LL", "ll"])
 @pytest.mark.parametrize("taught", ["'ll", "’ll"])
 def test_apostrophes_of_any_shape_are_the_same(taught, form):
-    lemma = Lemmatiser(fit_lemmatiser([tagged(f"{taught}/will/AUX")])).lemma
+    lemma = LemmaTables(fit_lemmas([tagged(f"{taught}/will/AUX")])).lemma
     assert lemma(form, "AUX", "_") == "will"
 
 
@@ -58,7 +58,7 @@ def test_an_ambiguous_form_follows_its_context():
             "eating/_/VERB/VerbForm=Ger",
         )
     ]
-    Lemmatiser(fit_lemmatiser(treebank)).fill(SentenceColumns(test), None)
+    LemmaTables(fit_lemmas(treebank)).fill(SentenceColumns(test), None)
     assert [sentence[1].lemma for sentence in test] == ["have", "be", "be"]
 
 
@@ -72,7 +72,7 @@ def test_the_lexicon_fills_gaps_and_the_treebank_wins():
         Entry("saw", "saw", "VERB", "Tense=Pres"),
     ]
     treebank = [tagged("data/data/NOUN saw/see/VERB/Tense=Past Cats/cat/NOUN")]
-    lemma = Lemmatiser(fit_lemmatiser(treebank, lexicon)).lemma
+    lemma = LemmaTables(fit_lemmas(treebank, lexicon)).lemma
     nouns = [lemma(form, "NOUN", "_") for form in ("Mice", "data", "axes")]
     assert nouns == ["mouse", "data", "axis"]
     assert [lemma("saw", "VERB", f) for f in ("Tense=Past", "Tense=Pres", "_")] == [
@@ -82,8 +82,7 @@ def test_the_lexicon_fills_gaps_and_the_treebank_wins():
     ]
     assert lemma("mice", "VERB", "_") == "mice"
     assert (
-        Lemmatiser(fit_lemmatiser([tagged("a/_/DET")], lexicon)).lemma("mice", "NOUN", "_")
-        == "mouse"
+        LemmaTables(fit_lemmas([tagged("a/_/DET")], lexicon)).lemma("mice", "NOUN", "_") == "mouse"
     )
 
 

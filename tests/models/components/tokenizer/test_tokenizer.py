@@ -16,7 +16,9 @@ from arcwise.models.components.tokenizer.rules import Rules
 from arcwise.models.components.tokenizer.tokenizer import MAX_TOKEN, NeuralTokenizer, pack_rules
 from arcwise.models.spec.loading import read_model
 
-PARTS = read_model(PROJECT / "tests/formats/2/pipeline.arcwise")[0].parts  # it reads by character
+PARTS = read_model(PROJECT / "tests/formats/2/pipeline.arcwise")[0].components[
+    "tokenizer"
+]  # it reads by character
 
 
 def tokenizer(cuts, joins_spaces=False, words=(), keep_whole=()):
