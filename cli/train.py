@@ -27,9 +27,9 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
     add(
         "train",
-        nargs="+",
+        nargs="*",
         metavar="TRAIN",
-        help="files, a UD folder, a prefix, or a name such as en_ewt",
+        help="files, a UD folder, a prefix, or a name such as en_ewt; a teacher may need none",
     )
     add("-o", "--output", required=True, metavar="MODEL")
     add(
@@ -191,6 +191,10 @@ def run(arguments: argparse.Namespace) -> None:
     """Train a model, and save it."""
     if arguments.output == "-":
         raise ArcwiseError("a model cannot go to standard output; name a file")
+    if not arguments.train:
+        if not (arguments.teacher and arguments.unlabelled):
+            raise ArcwiseError("name a treebank to train on, or else --teacher and --unlabelled")
+        arguments.preset = arguments.preset or (None if arguments.init else "student")
     train_files, dev_files = _files(arguments)
     inputs = [*chain(*train_files.values(), *dev_files.values()), *_other_inputs(arguments)]
     options.check_output(arguments.output, *inputs)

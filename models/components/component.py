@@ -89,6 +89,11 @@ class Component(ABC):
     def __repr__(self) -> str:
         return f"<{self.name}: gives {', '.join(self.gives)}>"
 
+    @property
+    def reads_encoder(self) -> bool:
+        """Whether it needs the model's pretrained encoder, and so cannot serve a student."""
+        return False
+
     @classmethod
     def fit(cls, material: Material) -> Mapping[str, Arrays]:
         """Learn, and return the arrays for each profile. Those under `COMMON` serve them all."""

@@ -23,11 +23,11 @@ class Tagger(nn.Linear):
         super().__init__(width, len(outputs))
         matrix = blueprint.tag_matrices.get(column)
         self.outputs_of_tag = None if matrix is None else constant(matrix.T.copy())
-        self.feature_of_output = None
-        if column == "feats" and blueprint.config.network.separate_features:
-            names = [each.partition("=")[0] for each in outputs]
-            self.features = list(dict.fromkeys(names))
-            self.feature_of_output = constant([self.features.index(name) for name in names])
+        names = [each.partition("=")[0] for each in outputs]
+        numbers = {name: number for number, name in enumerate(dict.fromkeys(names))}
+        separate = column == "feats" and blueprint.config.network.separate_features
+        self.features = len(numbers)
+        self.feature_of_output = constant([numbers[name] for name in names]) if separate else None
 
     def loss(self, tokens: Tensor, tags: Tensor) -> Tensor:
         """Sum the cross-entropy over `tokens`, (nodes, width). `tags` are as for `class_loss`."""
@@ -44,6 +44,6 @@ class Tagger(nn.Linear):
                 weights = tags != NONE
                 wanted = by_tag[tags] * weights[:, None]
         scores = scores.clamp(max=MAX_LOGIT)
-        odds = torch.zeros_like(scores[:, : len(self.features)])
+        odds = torch.zeros_like(scores[:, : self.features])
         odds = odds.index_add(1, self.feature_of_output, scores.exp())
         return (odds.log1p().sum(1) * weights).sum() - (wanted * scores).sum()

@@ -37,7 +37,7 @@ __all__ = ["Hardware", "train"]
 
 
 def train(
-    sentences: TreebankSource | Mapping[str, TreebankSource],
+    sentences: TreebankSource | Mapping[str, TreebankSource] | None = None,
     config: Config | None = None,
     *,
     dev: TreebankSource | Mapping[str, TreebankSource] | None = None,
@@ -57,8 +57,9 @@ def train(
 
     Args:
         sentences: The treebank: a file, a list of files, or annotated sentences. Several treebanks
-            are given as a mapping from their names.
-        config: The settings. By default they are the preset `default`, or those of `init`.
+            are given as a mapping from their names. A `teacher` of `unlabelled` text needs none.
+        config: The settings. By default they are the preset `default`, or those of `init`, or
+            without a treebank the preset `student`.
         dev: The sentences that choose the best epoch, in the same forms. Of several sets, the mean
             LAS chooses. Without any, the share `training.held_out` is held out.
         output: Where the model is saved, with its log and checkpoint beside it. What is there
@@ -88,6 +89,8 @@ def train(
         >>> parser = train("train.conllu", config, dev="dev.conllu", output="my.arcwise")
     """
     started, hardware = time.monotonic(), hardware or Hardware()
+    if config is None and sentences is None and init is None:
+        config = Config.preset("student")
     config = _checked_config(config, init)
     if config.guide == "neural":
         check_rereadable([*paths_in(sentences), *paths_in(dev)], hardware)
@@ -101,6 +104,11 @@ def train(
         files = RunFiles(output, in_use=models)
         if resume and config.lift and _began_with_marked_lifts(files.checkpoint):
             config = with_marked_lifts(config)
+    if not treebanks and teacher is not None and unlabelled is not None:
+        from .teaching.student import parsed_sample
+
+        unlabelled = unlabelled if isinstance(unlabelled, str | os.PathLike) else list(unlabelled)
+        teacher, treebanks, config = parsed_sample(teacher, unlabelled, config, encoding)
     if config.pipeline and treebanks:
         check_has_text(joined(treebanks))
     for sentence in (*joined(treebanks), *joined(dev_sets)):

@@ -33,8 +33,7 @@ def fit_components(parser: Parser, data: "TreebankDataModule", device: str = "cp
         raise ArcwiseError("a pipeline needs network.predict; start from the preset pipeline")
     check_has_text(data.whole)
     blueprint = replace(parser.blueprint, config=parser.config.updated({"pipeline": True}))
-    material = Material(blueprint, data.whole_treebanks, data.texts, data.encoding, device=device)
-    return with_components(parser, material)
+    return with_components(parser, data.material(blueprint, device=device))
 
 
 def with_components(parser: Parser, material: Material) -> Parser:

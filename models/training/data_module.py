@@ -21,6 +21,7 @@ from ...data.formats.treebanks import gathered
 from ...data.sentences.columns import SentenceColumns
 from ...data.sentences.sentence import Sentence
 from ...parser.errors import ArcwiseError, TrainingWarning
+from ..components.component import Material
 from ..encoders.description import EncoderDescription
 from ..fitting.schedule import planned_epochs, scale_of
 from ..neural.collation import Collator, Example, TrainingBatch
@@ -54,6 +55,7 @@ from .examples.treebanks import (
 from .examples.workers import BatchMaker
 from .profiles import build_blueprint, fitting_profile
 from .teaching.fine_tuning import GOLD_WEIGHT, check_same_shape, fine_tuning_config
+from .teaching.student import with_taught_tokenizer, with_teachers_components
 from .teaching.teacher import Teacher
 from .teaching.unlabelled import Unlabelled, UnlabelledBatches
 
@@ -173,6 +175,11 @@ class TreebankDataModule(pl.LightningDataModule):
         config = self.blueprint.config.updated({"training.batch_words": max(words, 1)})
         self.blueprint = replace(self.blueprint, config=config)
 
+    def material(self, blueprint: Blueprint, **where: Any) -> Material:
+        """Return what a model's components learn from. `where` are further fields of it."""
+        material = Material(blueprint, self.whole_treebanks, self.texts, self.encoding, **where)
+        return with_taught_tokenizer(material, self.unlabelled) if self.unlabelled else material
+
     # The blueprint and the examples.
 
     def _open_unlabelled(self, given: TreebankSource, config: Config) -> None:
@@ -210,6 +217,8 @@ class TreebankDataModule(pl.LightningDataModule):
             message := tag_warning(self.teacher.blueprint, SentenceColumns(self.train))
         ):
             warn(f"{message} (this is about {self.teacher.name})", TrainingWarning)
+        if self.teacher and not base:
+            blueprint = with_teachers_components(blueprint, self.teacher.parser)
         if self.unlabelled:
             blueprint = _with_unlabelled_words(blueprint, self.unlabelled)
         self.blueprint = blueprint
