@@ -32,6 +32,7 @@ FLOORS = [  # from the top; rooms on one floor do not import each other
     ["data.features"],
     ["data.drawing"],
     ["data.ud"],
+    ["data.cache"],
     ["data.text"],
     ["data.formats"],
     ["data.sentences"],

@@ -82,19 +82,24 @@ class BiLstmNetwork(Network):
             The vectors of ROOT, (sentences, width), and those of the words, (sentences, words,
             width). Their padding is not zero.
         """
-        grid = self.lstm(self.embedder(inputs), inputs.padding)
+        return self._in_context(self.embedder(inputs), inputs)
+
+    def _in_context(self, embedded: Tensor, inputs: Inputs) -> tuple[Tensor, Tensor]:
+        grid = self.lstm(embedded, inputs.padding)
         root, words = grid.split([1, len(grid) - 1])
         return root.squeeze(0), words.transpose(0, 1)
 
     def loss(self, batch: PassBatch) -> Tensor:
         """Return the layer's loss plus that of each tagger, as a mean per word."""
         (targets,) = batch.targets
-        roots, vectors = self.encode(batch.inputs)
+        embedded = self.embedder(batch.inputs)
+        roots, vectors = self._in_context(embedded, batch.inputs)
         total = self.layer.loss(vectors, targets, roots)
         if self.taggers:
-            tokens = self.layer.tokens(vectors, targets.padding, roots)[:-1]  # less "no token"
+            tokens = self.layer.tokens(vectors, targets.padding, roots)
             for name, tagger in self.taggers.items():
-                total = total + tagger.loss(tokens, batch.tags[name]) / len(targets.words)
+                scores = tagger.scores(tokens, embedded)[:-1]  # less "no token"
+                total = total + tagger.loss(scores, batch.tags[name]) / len(targets.words)
         return total
 
     def tokens(self, inputs: Inputs) -> Tensor:
@@ -126,9 +131,11 @@ class BiLstmNetwork(Network):
     @torch.no_grad()
     def scorer_of(self, inputs: Inputs) -> LateLabeller:
         """Return the scorer of the sentences that these tensors stand for."""
-        tokens = self.tokens(inputs)
-        scorer = self.layer.scorer(tokens)
-        scorer.tag_scores = {name: to_numpy(each(tokens)) for name, each in self.taggers.items()}
+        embedded = self.embedder(inputs := inputs.to(self.device))
+        roots, vectors = self._in_context(embedded, inputs)
+        tokens = self.layer.tokens(vectors, inputs.padding, roots)
+        scorer, taggers = self.layer.scorer(tokens), self.taggers.items()
+        scorer.tag_scores = {name: to_numpy(x.scores(tokens, embedded)) for name, x in taggers}
         return scorer
 
 

@@ -1,6 +1,6 @@
 """One BiLSTM network, from the arrays of a model file. A test holds it to `BiLstmNetwork`."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ from ..decoding.slots import SlotScorer
 from ..decoding.states.batch import Arcs, Batch
 from ..decoding.states.word_inputs import given_kinds
 from ..spec.blueprint import Blueprint
+from ..spec.config import BOUND
 from ..spec.labels import label_parts
 from ..spec.model_file import under
 from .encoder import Encoder
@@ -85,14 +86,28 @@ class OnnxNetwork:
         """Build the graph from `tokens` to the logits of each predicted column."""
         graph = Graph()
         tokens = graph.input("tokens", self.encoder.activation_type, 2)
-        taggers = [Linear.named(f"taggers.{name}", weights) for name in self.blueprint.tags]
-        return Session(graph, [linear(graph, tokens, *each, self.int8) for each in taggers])
+        outputs, width = [], 2 * self.config.lstm
+        for name in self.blueprint.tags:
+            x, (weight, bias) = tokens, Linear.named(f"taggers.{name}", weights)
+            if weight.shape[1] > width:  # it reads the embeddings too, which here are shrunk
+                own = graph.input("embeddings", self.encoder.activation_type, 2)
+                x = graph("Concat", tokens, own, axis=1)
+                weight = np.hstack([weight[:, :width], BOUND * weight[:, width:]])
+            outputs.append(linear(graph, x, weight, bias, self.int8))
+        return Session(graph, outputs)
 
-    def tags(self, tokens: np.ndarray) -> dict[str, np.ndarray]:
-        """Map activations, (nodes, width), to each predicted column's logits, (nodes, values)."""
+    def tags(self, tokens: np.ndarray, embedded: Callable[[], np.ndarray]) -> dict[str, np.ndarray]:
+        """Map activations, (nodes, width), to each predicted column's logits, (nodes, values).
+
+        Args:
+            embedded: Gives the same nodes' embeddings, as activations, if a tagger reads them.
+        """
         if self.tagger is None:
             return {}
-        return dict(zip(self.blueprint.tags, self.tagger({"tokens": tokens}), strict=True))
+        inputs = {"tokens": tokens}
+        if self.config.separate_features and "feats" in self.blueprint.tags:
+            inputs["embeddings"] = embedded()
+        return dict(zip(self.blueprint.tags, self.tagger(inputs), strict=True))
 
     def scorer(
         self, batch: Batch, given_arcs: Arcs | None, pretrained: np.ndarray | None
@@ -111,7 +126,7 @@ class OnnxNetwork:
         lengths = (batch.lengths + 1).tolist()  # with ROOT
         for nodes, vectors, projections in self.encoder.run(embeddings, rows, lengths):
             tokens[nodes], slots[nodes] = vectors, projections
-        return OnnxScorer(self, tokens, slots)
+        return OnnxScorer(self, tokens, slots, lambda: embeddings[rows])
 
     def _embeddings(
         self, batch: Batch, given_arcs: Arcs | None, pretrained: np.ndarray | None
@@ -142,9 +157,9 @@ class OnnxScorer(SlotScorer):
 
     arcs_at_once = 512
 
-    def __init__(self, network: OnnxNetwork, tokens: np.ndarray, slots: np.ndarray) -> None:
+    def __init__(self, network: OnnxNetwork, tokens: np.ndarray, slots: np.ndarray, embedded: Callable[[], np.ndarray]) -> None:
         super().__init__(network.addresses, slots, *network.transition_output)
-        self.network, self.tokens = network, tokens
+        self.network, self.tokens, self.embedded = network, tokens, embedded
 
     def labels_after(self, heads: np.ndarray, words: np.ndarray) -> np.ndarray:
         """Return the label logits of the arcs from `heads` to `words`: (arcs, labels)."""
@@ -153,4 +168,4 @@ class OnnxScorer(SlotScorer):
 
     def tags(self) -> dict[str, np.ndarray]:
         """Return the logits of each predicted column: (nodes, values)."""
-        return self.network.tags(self.tokens)
+        return self.network.tags(self.tokens, self.embedded)

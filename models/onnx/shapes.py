@@ -68,7 +68,8 @@ def _network_shapes(blueprint: Blueprint, pass_index: int) -> Shapes:
     if blueprint.config.training.head_loss:  # only training reads it
         shapes |= _linear("layer.head_selection", hidden, width)
     for name, values in blueprint.scored_tags.items():
-        shapes |= _linear(f"taggers.{name}", len(values), width)
+        own = config.embedding if name == "feats" and config.separate_features else 0
+        shapes |= _linear(f"taggers.{name}", len(values), width + own)
     return shapes
 
 

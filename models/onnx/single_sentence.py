@@ -19,7 +19,7 @@ class SingleSentenceNetwork(SingleSentenceScorer):
     """
 
     def __init__(self, network: OnnxNetwork, sums: np.ndarray) -> None:
-        self.network, self.addresses = network, network.addresses
+        self.network, self.addresses, self.sums = network, network.addresses, sums
         self.tokens, slots = network.encoder.run_one(sums)
         # An address without a token gives NONE, which is -1 and so finds this last row.
         slots = np.concatenate([slots, network.no_token_slots])
@@ -53,7 +53,8 @@ class SingleSentenceNetwork(SingleSentenceScorer):
 
     def tags(self) -> dict[str, np.ndarray]:
         """Return the logits of each predicted column: (words, values)."""
-        return self.network.tags(self.tokens[1:])
+        network = self.network
+        return network.tags(self.tokens[1:], lambda: network.encoder.embeddings(self.sums[1:]))
 
 
 class SingleSentenceVote(SingleSentenceScorer):

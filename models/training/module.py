@@ -13,6 +13,7 @@ from torch.optim.lr_scheduler import LambdaLR
 from ...data.evaluation.scores import count_right
 from ...data.sentences.sentence import Sentence
 from ...parser.errors import ArcwiseError
+from ..decoding.guide import Guide
 from ..encoders.description import EncoderDescription, with_encoder_folder
 from ..encoders.subwords import WordEncoder
 from ..fitting.checkpoints import blueprint_of, read_checkpoint, reorder_optimizer
@@ -68,6 +69,7 @@ class ParserModule(pl.LightningModule):
         self._layers_measured = False
         self._new_rows: list[NewRows] = []  # in fine-tuning
         self._slowdown = 1.0
+        self._guides: list[Guide] = []  # with the weights that are being scored
         self._scheduled_for: tuple[float, float] | None = None  # the peak rate, and the updates
         if data is not None:
             self._build(data)
@@ -263,6 +265,7 @@ class ParserModule(pl.LightningModule):
 
     def on_validation_epoch_start(self) -> None:
         self.counts: dict[str, Tensor] = {}  # by treebank: right by LAS, right by UAS, words
+        self._guides = []
 
     def validation_step(self, batch: Shard, batch_idx: int) -> None:
         """Parse some annotated sentences, and count the words that are right."""
@@ -298,7 +301,8 @@ class ParserModule(pl.LightningModule):
         if not self.networks:
             raise ArcwiseError("this ParserModule has no weights yet; pass ckpt_path")
         parsed = [sentence.copy() for sentence in sentences]
-        guides = [make_guide(network, "fp32", frozen) for network in self.networks]
+        guides = self._guides or [make_guide(network, "fp32", frozen) for network in self.networks]
+        self._guides = guides if scoring else []
         with full_precision(self.device):
             parser = Parser(self.blueprint, guides)
             parser = (
@@ -314,6 +318,7 @@ class ParserModule(pl.LightningModule):
 
         Scores are exact across ranks: each parses its own shards, and counts are summed.
         """
+        self._guides = []
         scores = {}
         for treebank, own in self.counts.items():
             counts = self.trainer.strategy.reduce(own.to(self.device), reduce_op="sum")
