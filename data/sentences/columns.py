@@ -66,5 +66,7 @@ class SentenceColumns(Columns):
         for sentence, count in zip(self.sentences, self.counts, strict=True):
             if sentence.rows and name in ("HEAD", "DEPREL"):  # the tree must be written
                 sentence.dialect = sentence.dialect.with_columns(name)
+            if name == "HEAD":  # any that MISC has are those of the old tree
+                sentence.confidences = None
             sentence.cells[place::WIDTH] = cells[start : start + count]
             start += count

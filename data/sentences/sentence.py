@@ -2,13 +2,15 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator, Sequence
-from typing import TYPE_CHECKING, Any, overload
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import accumulate, pairwise
+from typing import TYPE_CHECKING, Any, Generic, TypeVar, overload
 
 from ...parser.errors import ArcwiseError, located
-from ...parser.tree import NONE, ROOT, Attributes, Tree, find_cycle
+from ...parser.tree import NONE, ROOT, Attributes, Tree, dependents, find_cycle
 from .dialects import HEADER, NAMES, STANDARD, Dialect
-from .word import TupleWord, Word
+from .noun_chunks import noun_chunks
+from .word import Phrase, TupleWord, Word, as_cell, enhanced_heads
 
 if TYPE_CHECKING:
     import conllu
@@ -17,20 +19,11 @@ ID, FORM, LEMMA, UPOS, XPOS, FEATS, HEAD, DEPREL, DEPS, MISC = range(10)
 WIDTH = 10
 PLACE = {name: column for column, name in enumerate(NAMES)}
 
-
-_UNWRITABLE = re.compile(r"[\t\n\r\0\ud800-\udfff]")
-
-
-def _cell(value: Any) -> str:
-    """Write a user's value as a cell, with `_` for a missing one."""
-    if not isinstance(value, str):
-        if value is None or str(value) in ("nan", "<NA>"):  # as pandas has a missing value
-            return "_"
-        value = str(int(value) if isinstance(value, float) and value.is_integer() else value)
-    if found := _UNWRITABLE.search(value):
-        kind = "a tab or line break" if found[0].isspace() else "a zero or a lone surrogate"
-        raise ArcwiseError(f"{value!r} has {kind}, which no column can")
-    return str(value) or "_"
+_TOKEN_RANGE = re.compile(r"(?:^|\|)TokenRange=([0-9]{1,18}):([0-9]{1,18})(?:\||$)")
+_CONFIDENCE = re.compile(r"(?:^|\|)Confidence=([01](?:\.[0-9]+)?)(?:\||$)")
+_KEYS = ("id", "form", "lemma", "upos", "xpos", "feats", "head", "label", "deps", "misc")
+Span = tuple[int, int]
+T = TypeVar("T")
 
 
 def with_entry(misc: str, key: str, value: str) -> str:
@@ -39,17 +32,30 @@ def with_entry(misc: str, key: str, value: str) -> str:
     return "|".join([*kept, f"{key}={value}"])
 
 
+class _derived(Generic[T]):
+    """A property that a sentence computes once, and forgets when its cells may have changed."""
+
+    def __init__(self, compute: Callable[["Sentence"], T]) -> None:
+        self.compute, self.__doc__ = compute, compute.__doc__
+
+    def __get__(self, sentence: "Sentence | None", _: type) -> T:
+        if sentence is None:
+            return self  # type: ignore[return-value]
+        if sentence._known is None:
+            sentence._known = {}
+        if (name := self.compute.__name__) not in sentence._known:
+            sentence._known[name] = self.compute(sentence)
+        return sentence._known[name]
+
+
 class Sentence:
     """A sequence of `Word`s, with the comments and multiword tokens around them.
 
     Get one from a parser, from `read_conllu`, or from `Sentence.from_words`.
 
     Attributes:
-        confidences: How sure the parser is of each word's arc, or None before parsing.
-        spans: Each word's start and end in running text, or None if it came from none.
         source: The name of its file, for messages.
         line: The number of its first line in that file.
-        cells: The words' ten CoNLL-U columns, end to end.
         extras: Comments, multiword tokens and empty nodes as written, each with the number of
             words before it.
         dialect: The columns of its file.
@@ -58,8 +64,8 @@ class Sentence:
     """
 
     __slots__ = (
-        *("_language", "cells", "confidences", "dialect", "extras"),
-        *("line", "rows", "source", "spans"),
+        *("_cells", "_confidences", "_known", "_language", "_spans"),
+        *("dialect", "extras", "line", "rows", "source"),
     )
 
     def __init__(
@@ -69,9 +75,10 @@ class Sentence:
         source: str = "<input>",
         line: int | None = None,
     ) -> None:
-        self.cells, self.extras, self.source, self.line = cells, extras, source, line
-        self.confidences: list[float] | None = None  # of each word's arc, once parsed
-        self.spans: Sequence[tuple[int, int]] | None = None  # of each word, in running text
+        self._cells, self.extras, self.source, self.line = cells, extras, source, line
+        self._confidences: list[float] | None = None  # while these two are None, MISC is asked
+        self._spans: Sequence[Span] | None = None
+        self._known: dict[str, Any] | None = None
         self.dialect: Dialect = STANDARD
         self.rows: Sequence[Sequence[str]] = ()
         self._language: str | None = None
@@ -120,14 +127,14 @@ class Sentence:
                 continue
             if not isinstance(given, Iterable):
                 raise ArcwiseError(f"a column must be a list of values, not {given!r}")
-            values = [_cell(value) for value in given]
+            values = [as_cell(value) for value in given]
             if len(values) != len(forms):
                 raise ArcwiseError(f"{len(forms)} words, but {len(values)} values in a column")
             sentence.cells[column::WIDTH] = values
         return sentence
 
     def __len__(self) -> int:
-        return len(self.cells) // WIDTH
+        return len(self._cells) // WIDTH
 
     def __iter__(self) -> Iterator[Word]:
         return (Word(self, number) for number in range(1, len(self) + 1))
@@ -148,14 +155,75 @@ class Sentence:
 
     def copy(self) -> "Sentence":
         """Return a copy whose columns can be changed on their own. It has no confidences."""
-        copy = Sentence(self.cells[:], self.extras, self.source, self.line)
-        copy.spans, copy.dialect, copy.rows = self.spans, self.dialect, self.rows
-        copy._language = self._language
+        copy = Sentence(self._cells[:], self.extras, self.source, self.line)
+        copy._spans, copy.dialect, copy.rows = self._spans, self.dialect, self.rows
+        copy._language, copy._confidences = self._language, []
         return copy
+
+    @property
+    def cells(self) -> list[str]:
+        """The words' ten CoNLL-U columns, end to end."""
+        self._known = None  # whoever takes the list may change it
+        return self._cells
+
+    @cells.setter
+    def cells(self, cells: list[str]) -> None:
+        self._cells, self._known = cells, None
+
+    @property
+    def confidences(self) -> list[float] | None:
+        """How sure the parser is of each word's arc. Before parsing, what MISC says, or None."""
+        return self._written_confidences if self._confidences is None else self._confidences or None
+
+    @confidences.setter
+    def confidences(self, confidences: list[float] | None) -> None:
+        self._confidences = [] if confidences is None else confidences
+
+    @_derived
+    def _written_confidences(self) -> list[float] | None:
+        found = _in_every(_CONFIDENCE, self.column(MISC))
+        return [float(each[1]) for each in found] or None
+
+    @property
+    def spans(self) -> Sequence[Span] | None:
+        """Where each word's token starts and ends in running text, or None if that is unknown."""
+        return self._spans or self._written_spans
+
+    @spans.setter
+    def spans(self, spans: Sequence[Span] | None) -> None:
+        self._spans, self._known = spans, None
+
+    @_derived
+    def _written_spans(self) -> list[Span] | None:
+        misc = self.column(MISC)
+        for row, words in self._multiword_tokens():
+            misc[words.start - 1 : words.stop - 1] = [row[MISC]] * len(words)
+        return [(int(each[1]), int(each[2])) for each in _in_every(_TOKEN_RANGE, misc)] or None
+
+    @_derived
+    def word_spans(self) -> Sequence[Span] | None:
+        """As `spans`, but the words of a multiword token have their own where they spell it."""
+        if not self.spans:
+            return None
+        spans = list(self.spans)
+        for row, words in self._multiword_tokens():
+            start, end = spans[words[0] - 1]
+            if (parts := self._spelled(row[FORM], words)) and end - start == len(row[FORM]):
+                edges = accumulate(map(len, parts), initial=start)
+                spans[words.start - 1 : words.stop - 1] = pairwise(edges)
+        return spans
+
+    def _spelled(self, token: str, words: range) -> list[str] | None:
+        """Cut a token into its words, or return None if they do not spell it, as in `du`."""
+        forms = [self._cells[(word - 1) * WIDTH + FORM] for word in words]
+        edges = list(accumulate(map(len, forms), initial=0))
+        if edges[-1] != len(token) or "".join(forms).lower() != token.lower():
+            return None
+        return [token[start:end] for start, end in pairwise(edges)]
 
     def column(self, column: int) -> list[str]:
         """Return each word's cell in a column. ID is column 0, and MISC column 9."""
-        return self.cells[column::WIDTH]
+        return self._cells[column::WIDTH]
 
     def set_column(self, column: int, values: Sequence[str]) -> None:
         """Replace a column, with one value for each word."""
@@ -214,6 +282,26 @@ class Sentence:
         ]
 
     @property
+    def enhanced_arcs(self) -> list[tuple[int, int, str]]:
+        """The arcs in DEPS, as (head's ID, word's ID, label). Empty nodes are left out."""
+        cells = enumerate(self.column(DEPS), 1)
+        return [(k, word, label) for word, c in cells for k, label in enhanced_heads(c, len(self))]
+
+    def _forest(self) -> Tree:
+        """Return the tree unchecked, and without the arcs whose heads are out of range."""
+        return Tree.of([head if head <= len(self) else NONE for head in self.heads], self.labels)
+
+    @_derived
+    def _dependents(self) -> list[list[int]]:
+        return dependents(self._forest().heads)
+
+    @property
+    def noun_chunks(self) -> list[Phrase]:
+        """Each noun or pronoun, with the modifiers before it and the rest of a name after it."""
+        chunks = noun_chunks(self._forest(), self.upos)
+        return [Phrase(self[ids[0] - 1 : ids[-1]], self[noun - 1]) for ids, noun in chunks]
+
+    @property
     def words(self) -> list[TupleWord]:
         """Its `Word`s, each of which also unpacks as (form, lemma, upos, xpos, feats)."""
         return [TupleWord.of(self, k, cells) for k, cells in enumerate(self.attributes, 1)]
@@ -262,22 +350,65 @@ class Sentence:
     def spaced_tokens(self) -> list[tuple[str, bool]]:
         """Return each token, and whether a space follows it."""
         misc = self.column(MISC)
-        for _, line in self.extras:
-            if line[0] != "#" and "-" in (row := line.split("\t"))[ID]:
-                misc[int(row[ID].partition("-")[2]) - 1] += f"|{row[MISC]}"
+        for row, words in self._multiword_tokens():
+            misc[words[-1] - 1] += f"|{row[MISC]}"
         return [(form, "SpaceAfter=No" not in misc[words[-1] - 1]) for form, words in self.tokens()]
+
+    def text_of(self, ids: Sequence[int]) -> str:
+        """Return some words as they are written, with `…` where others stand between them.
+
+        Args:
+            ids: Those of the words, in order.
+        """
+        parts, previous, wanted, written = [], None, set(ids), self._shares_of_text
+        for word in ids:
+            if previous and word != previous + 1:
+                parts[-1] = parts[-1].rstrip(" ") + " … "
+            text, needs = written[word - 1]
+            whole = not needs or wanted.issuperset(needs)
+            parts.append(text if whole else self[word - 1].form + " ")
+            previous = word
+        return "".join(parts).rstrip(" ")
+
+    @_derived
+    def _shares_of_text(self) -> list[tuple[str, Sequence[int]]]:
+        """Each word's share of the text, and the words without which that would be wrong."""
+        written: list[tuple[str, Sequence[int]]] = []
+        for (token, words), (_, spaced) in zip(self.tokens(), self.spaced_tokens(), strict=True):
+            parts = [token] if len(words) == 1 else self._spelled(token, words)
+            needs, parts = ((), parts) if parts else (words, [""] * (len(words) - 1) + [token])
+            parts[-1] += " " * spaced
+            written += [(part, needs) for part in parts]
+        return written
 
     def to_dicts(self) -> list[dict[str, Any]]:
         """Return a flat record for each word, for `json` or pandas. `head` is an ID, or 0."""
-        heads = [None if head == NONE else head for head in self.heads]
-        return [word.to_dict(head) for word, head in zip(self, heads, strict=True)]
+        return self._records(0, len(self))
+
+    def _records(self, start: int, stop: int) -> list[dict[str, Any]]:
+        unknown = [(None, None)] * len(self)
+        spans, own, heads = self.spans or unknown, self.word_spans or unknown, self.heads
+        confidences, records = self.confidences or [None] * len(self), []
+        for k in range(start, stop):
+            record: dict[str, Any] = dict(zip(_KEYS, self._cells[k * WIDTH : (k + 1) * WIDTH]))  # noqa: B905
+            record["id"], record["head"] = k + 1, None if heads[k] == NONE else heads[k]
+            record["confidence"] = confidences[k]
+            record["start"], record["end"] = spans[k]
+            record["word_start"], record["word_end"] = own[k]
+            if self.rows:
+                record = record | self.dialect.others(self.rows[k]) | record
+            records.append(record)
+        return records
+
+    def _multiword_tokens(self) -> Iterator[tuple[list[str], range]]:
+        """Yield the cells of each multiword token, and the IDs of its words."""
+        for before, line in self.extras:
+            if line[0] != "#" and "-" in (row := line.split("\t"))[ID]:
+                yield row, range(before + 1, int(row[ID].partition("-")[2]) + 1)
 
     def tokens(self) -> list[tuple[str, range]]:
         """Return the tokens as written, each with the IDs of the words that it holds."""
-        multiword = {}
-        for before, line in self.extras:
-            if line[0] != "#" and "-" in (row := line.split("\t"))[ID]:
-                multiword[before + 1] = row[FORM], int(row[ID].partition("-")[2])
+        multiword = {ids[0]: (row[FORM], ids[-1]) for row, ids in self._multiword_tokens()}
         tokens, forms, first = [], self.forms, 1
         while first <= len(forms):
             form, last = multiword.get(first, (forms[first - 1], first))
@@ -298,7 +429,7 @@ class Sentence:
         old = re.compile(rf"#\s*{re.escape(key)}\s*=")
         extras = [extra for extra in self.extras if not old.match(extra[1])]
         place = sum(not before and line[0] == "#" for before, line in extras)
-        if self.line and not self.spans:  # so that `line_of` still finds the words
+        if self.line and not self._spans:  # so that `line_of` still finds the words
             self.line -= 1 + len(extras) - len(self.extras)
         self.extras = [*extras[:place], (0, f"# {key} = {value}"), *extras[place:]]
 
@@ -308,7 +439,7 @@ class Sentence:
 
     def line_of(self, word: int) -> int:
         """Return the line of its file on which the word with this ID stands, or 0."""
-        if self.line is None or self.spans:  # all of a sentence of plain text is on one line
+        if self.line is None or self._spans:  # all of a sentence of plain text is on one line
             return self.line or 0
         return self.line + word - 1 + sum(before < word for before, _ in self.extras)
 
@@ -361,6 +492,16 @@ class Sentence:
             for name in ("form", "lemma"):
                 token[name] = token[name].replace("\0", " ")
         return tokens
+
+
+def _in_every(entry: re.Pattern[str], cells: Iterable[str]) -> list[re.Match[str]]:
+    """Find an entry in each cell of MISC, or return nothing if one lacks it."""
+    found = []
+    for cell in cells:
+        if not (match := entry.search(cell)):
+            return []
+        found.append(match)
+    return found
 
 
 def _written(dialect: Dialect, cells: Sequence[str], row: Sequence[str]) -> Sequence[str]:

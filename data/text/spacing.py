@@ -197,7 +197,7 @@ def write_offsets(sentence: Sentence) -> None:
         if len(words) == 1:
             misc[words[0] - 1] = with_entry(misc[words[0] - 1], "TokenRange", ranges[words[0] - 1])
     for before, line in sentence.extras:
-        if line[0] != "#":
+        if line[0] != "#" and "TokenRange=" not in line and "-" in line.partition("\t")[0]:
             start, _, cell = line.rpartition("\t")
             line = f"{start}\t{with_entry(cell, 'TokenRange', ranges[before])}"
         extras.append((before, line))
