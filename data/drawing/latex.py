@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from ...parser.tree import ROOT
 from ..sentences.sentence import Sentence
-from .layout import DrawnArc, arrange, differences, gold_arcs, visible
+from .layout import DrawnArc, arcs_below, arrange, differences, visible
 
 LEVEL_EX = 3  # the height of one level of arcs
 LATEX_ESCAPES = {  # of the characters that LaTeX would not print as they are
@@ -54,8 +54,8 @@ def _edge(arc: DrawnArc, top: int, styles: list[str]) -> str:
     return f"  \\depedge[{options}]{{{arc.head}}}{{{arc.word}}}{{{label}}}"
 
 
-def _dependency(sentence: Sentence, gold: Sentence | None) -> str:
-    """Draw one sentence, with any gold arcs that differ below its words."""
+def _dependency(sentence: Sentence, gold: Sentence | None, enhanced: bool) -> str:
+    """Draw one sentence, with any gold or enhanced arcs that differ below its words."""
     rows = [sentence.forms]
     if any(tag != "_" for tag in sentence.upos):
         rows.append([tag.strip("_") for tag in sentence.upos])
@@ -63,20 +63,22 @@ def _dependency(sentence: Sentence, gold: Sentence | None) -> str:
     lines += ["    " + r" \& ".join(map(escaped, row)) + r" \\" for row in rows]
     lines.append(r"  \end{deptext}")
     above, wrong = arrange(sentence.tree(partial=True)), differences(sentence, gold)
-    below = gold_arcs(sentence, gold)
+    below = arcs_below(sentence, gold, enhanced)
     top = 1 + max((arc.level for arc in (*above, *below)), default=0)
     lines += [_edge(arc, top, ["edge style=red"] if arc.word in wrong else []) for arc in above]
-    lines += [_edge(arc, top, ["edge below", "edge style=green!50!black"]) for arc in below]
+    for arc in below:
+        colour = "violet" if arc.enhanced else "green!50!black"
+        lines.append(_edge(arc, top, ["edge below", f"edge style={colour}"]))
     return "\n".join([*lines, r"\end{dependency}", ""])
 
 
-def draw_latex(pairs: Sequence[tuple[Sentence, Sentence | None]]) -> str:
+def draw_latex(pairs: Sequence[tuple[Sentence, Sentence | None]], enhanced: bool = False) -> str:
     """Write a whole LaTeX document, with a page for each tree.
 
     Args:
         pairs: Each sentence, with its gold tree or None.
     """
-    trees = "\n".join(_dependency(sentence, gold) for sentence, gold in pairs)
+    trees = "\n".join(_dependency(sentence, gold, enhanced) for sentence, gold in pairs)
     others = sorted({char for char in trees if not char.isascii()})
     # pdflatex stops at a character that it has no glyph for. It prints the code of those instead.
     stand_ins = "".join(f"\\standin{{{char}}}{{{ord(char):04X}}}\n" for char in others)

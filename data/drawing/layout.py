@@ -1,7 +1,7 @@
 """What all pictures of a tree share."""
 
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from wcwidth import wcswidth
@@ -18,8 +18,9 @@ class DrawnArc(NamedTuple):
     head: int
     word: int
     label: str
-    level: int  # 1 is nearest the words; 0 is an arc from ROOT
-    crossing: bool
+    level: int = 0  # 1 is nearest the words; 0 is an arc from ROOT
+    crossing: bool = False
+    enhanced: bool = False
 
 
 def visible(text: str) -> str:
@@ -32,6 +33,8 @@ def visible(text: str) -> str:
             or char in "\ufffe\uffff"
         )
 
+    if text.isprintable():
+        return text
     return "".join(ascii(char)[1:-1] if acts(char) else char for char in text)
 
 
@@ -46,23 +49,28 @@ def right_to_left(words: Sequence[str]) -> bool:
     return kinds.count("R") + kinds.count("AL") > kinds.count("L")
 
 
-def arrange(tree: Tree, whole: Tree | None = None) -> list[DrawnArc]:
-    """Put each arc one level above the shorter ones that it overlaps.
-
-    Args:
-        whole: If those are only some of a tree's, that tree. It says which are non-projective.
-    """
-    heads, labels = tree
-    crossing, height, arcs = set(nonprojective((whole or tree).heads)), [0] * len(heads), []
-    for word in sorted(range(1, len(heads)), key=lambda word: abs(heads[word] - word)):
-        head, level = heads[word], 0
-        if head > ROOT:
-            left, right = sorted((head, word))
+def _stacked(arcs: Iterable[DrawnArc], nodes: int) -> list[DrawnArc]:
+    """Put each arc one level above the shorter ones that it overlaps."""
+    height, placed = [0] * nodes, []
+    for arc in sorted(arcs, key=lambda arc: abs(arc.head - arc.word)):
+        level = 0
+        if arc.head > ROOT:
+            left, right = sorted((arc.head, arc.word))
             level = max(height[left:right]) + 1
             height[left:right] = [level] * (right - left)
-        if head != NONE:
-            arcs.append(DrawnArc(head, word, visible(labels[word]), level, word in crossing))
-    return arcs
+        placed.append(arc._replace(label=visible(arc.label), level=level))
+    return placed
+
+
+def arrange(tree: Tree) -> list[DrawnArc]:
+    """Return the arcs of a tree, as they are drawn above its words."""
+    crossing = set(nonprojective(tree.heads))
+    arcs = (
+        DrawnArc(head, word, label, crossing=word in crossing)
+        for word, (head, label) in enumerate(zip(*tree, strict=True))
+        if head != NONE
+    )
+    return _stacked(arcs, len(tree.heads))
 
 
 def differences(sentence: Sentence, gold: Sentence | None) -> dict[int, tuple[int, str]]:
@@ -82,11 +90,25 @@ def differences(sentence: Sentence, gold: Sentence | None) -> dict[int, tuple[in
     return {word: right for word, (found, right) in enumerate(pairs, 1) if found != right}
 
 
-def gold_arcs(sentence: Sentence, gold: Sentence | None) -> list[DrawnArc]:
-    """Arrange the arcs of the gold tree that the sentence does not have."""
-    if gold is None:
-        return []
-    wrong = differences(sentence, gold)
-    missed = [wrong.get(word, (NONE, "")) for word in range(1, len(sentence) + 1)]
-    some = Tree.of([head for head, _ in missed], [label for _, label in missed])
-    return arrange(some, gold.tree(partial=True))
+def added_arcs(sentence: Sentence) -> list[DrawnArc]:
+    """Return the enhanced arcs that the basic tree does not have."""
+    heads, labels = sentence.heads, sentence.labels
+    return [
+        DrawnArc(head, word, label, enhanced=True)
+        for head, word, label in sentence.enhanced_arcs
+        if head != word and (head, label) != (heads[word - 1], labels[word - 1])
+    ]
+
+
+def arcs_below(sentence: Sentence, gold: Sentence | None, enhanced: bool) -> list[DrawnArc]:
+    """Arrange the gold arcs, and if asked the enhanced ones, that the sentence's tree lacks."""
+    arcs = added_arcs(sentence) if enhanced else []
+    if gold is not None:
+        wrong = differences(sentence, gold)
+        crossing = set(nonprojective(gold.tree(partial=True).heads))
+        arcs += [
+            DrawnArc(head, word, label, crossing=word in crossing)
+            for word, (head, label) in wrong.items()
+            if head != NONE
+        ]
+    return _stacked(arcs, len(sentence) + 1)

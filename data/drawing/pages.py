@@ -1,14 +1,14 @@
 """Self-contained HTML pages: one of trees, and one that steps through derivations."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 from pathlib import Path
 
 from ...parser.tree import NONE, Tree
 from ..sentences.sentence import Sentence
 from .derivation import Derivation
-from .layout import right_to_left, visible
-from .svg import CROSSING, GOLD, WRONG, draw_svg
+from .layout import added_arcs, right_to_left, visible
+from .svg import CROSSING, ENHANCED, GOLD, WRONG, draw_svg
 
 ASSETS = Path(__file__).parent
 
@@ -41,22 +41,43 @@ def _heading(sentence: Sentence, anchor: str) -> str:
     return f'{link}<h2 dir="{direction}">{escape(visible(text))}</h2>'
 
 
-def trees_page(pairs: Sequence[tuple[Sentence, Sentence | None]]) -> str:
-    """Write a page that draws each sentence, with its gold tree or None."""
+def _page_of_pictures(
+    title: str, note: str, sentences: Sequence[Sentence], pictures: Iterable[str], enhanced: bool
+) -> str:
+    """Write a page with a picture of each sentence. `note` is HTML that follows the legend."""
     legend = f'<span style="color:{CROSSING}">Dashed</span> arcs are non-projective.'
-    if any(gold for _, gold in pairs):
-        legend += (
-            f' <span style="color:{WRONG}">Red</span> arcs differ from the gold ones, which are'
-            f' <span style="color:{GOLD}">green</span>, below the words.'
-        )
-    anchors = _anchors(sentence for sentence, _ in pairs)
+    if enhanced and any(map(added_arcs, sentences)):
+        legend += f' <span style="color:{ENHANCED}">Purple</span> arcs are enhanced dependencies.'
     sections = (
         f"<section>{_heading(sentence, anchor)}"
         f'<div class="tree" dir="{"rtl" if right_to_left(sentence.forms) else "ltr"}">'
-        f"{draw_svg(sentence, gold)}</div></section>"
-        for (sentence, gold), anchor in zip(pairs, anchors, strict=True)
+        f"{picture}</div></section>"
+        for sentence, picture, anchor in zip(sentences, pictures, _anchors(sentences), strict=True)
     )
-    return _page("Dependency trees", f"<p>{legend}</p>{''.join(sections)}")
+    return _page(title, f"<p>{legend}{note}</p>{''.join(sections)}")
+
+
+def trees_page(pairs: Sequence[tuple[Sentence, Sentence | None]], enhanced: bool = False) -> str:
+    """Write a page that draws each sentence, with its gold tree or None."""
+    note = ""
+    if any(gold for _, gold in pairs):
+        note = (
+            f' <span style="color:{WRONG}">Red</span> arcs differ from the gold ones, which are'
+            f' <span style="color:{GOLD}">green</span>, below the words.'
+        )
+    sentences = [sentence for sentence, _ in pairs]
+    pictures = (draw_svg(sentence, gold, enhanced=enhanced) for sentence, gold in pairs)
+    return _page_of_pictures("Dependency trees", note, sentences, pictures, enhanced)
+
+
+def hits_page(
+    hits: Sequence[tuple[Sentence, Mapping[int, str]]], summary: str, enhanced: bool
+) -> str:
+    """Write a page that draws each sentence with some words marked, below a summary in text."""
+    pictures = (draw_svg(sentence, marks=marks, enhanced=enhanced) for sentence, marks in hits)
+    lines = "".join(f"<br>{escape(visible(line.expandtabs(4)))}" for line in summary.splitlines())
+    sentences = [sentence for sentence, _ in hits]
+    return _page_of_pictures("Hits", f"<code>{lines}</code>", sentences, pictures, enhanced)
 
 
 def _derivation_section(derivation: Derivation, anchor: str) -> str:

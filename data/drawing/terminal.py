@@ -1,7 +1,7 @@
 """A tree in box-drawing characters: one word a line, with the arcs to the left."""
 
 from ..sentences.sentence import Sentence
-from .layout import DrawnArc, arrange, differences, right_to_left, visible, width
+from .layout import DrawnArc, added_arcs, arrange, differences, right_to_left, visible, width
 
 UP, DOWN, LEFT, RIGHT = 1, 2, 4, 8
 BOXES = " │││─╯╮┤─╰╭├─┴┬┼"  # indexed by the sides that a line leaves through
@@ -31,18 +31,29 @@ def _lines_through_cells(arcs: list[DrawnArc], words: int) -> list[bytearray]:
     return sides
 
 
-def draw_text(sentence: Sentence, gold: Sentence | None = None, colour: bool = False) -> str:
+def _named(head: int, label: str, forms: list[str]) -> str:
+    """Describe an arc that is not drawn."""
+    return f"{visible(label)} of {forms[head - 1] if head else 'ROOT'} ({head})"
+
+
+def draw_text(
+    sentence: Sentence, gold: Sentence | None = None, colour: bool = False, enhanced: bool = False
+) -> str:
     """Draw a sentence for a terminal.
 
     Args:
         sentence: The words, and their arcs.
         gold: A gold tree. Each word that differs from it is marked.
+        enhanced: Whether each word's line names the enhanced arcs that the tree lacks.
     """
     arcs, wrong = arrange(sentence.tree(partial=True)), differences(sentence, gold)
     sides = _lines_through_cells(arcs, len(sentence))
     forms, tags = ([visible(cell) for cell in cells] for cells in (sentence.forms, sentence.upos))
     tags = [tag.strip("_") for tag in tags]
     form_width, tag_width = (max(map(width, cells), default=0) for cells in (forms, tags))
+    added = [""] * (len(forms) + 1)
+    for arc in added_arcs(sentence) if enhanced else ():
+        added[arc.word] += f"  + {_named(arc.head, arc.label, forms)}"
     by_word, lines = {arc.word: arc for arc in arcs}, []
     for word, (form, tag) in enumerate(zip(forms, tags, strict=True), 1):
         arc, padding = by_word.get(word), " " * (form_width - width(form))
@@ -53,10 +64,10 @@ def draw_text(sentence: Sentence, gold: Sentence | None = None, colour: bool = F
         )
         if arc and arc.crossing:
             text += " (non-projective)"
+        text += added[word]
         if word in wrong:
             head, label = wrong[word]
-            right = f"{visible(label)} of {forms[head - 1] if head > 0 else 'ROOT'} ({head})"
-            text += f"  ✗ gold: {'split otherwise' if head < 0 else right}"
+            text += f"  ✗ gold: {'split otherwise' if head < 0 else _named(head, label, forms)}"
             text = f"\x1b[31m{text}\x1b[0m" if colour else text
         boxes = "".join(BOXES[side] for side in sides[word])
         lines.append(f"{boxes}{'▸' if arc else ' '} {text}".rstrip())
