@@ -13,19 +13,21 @@ command line must limit the threads of NumPy before that is imported.
 import importlib
 from typing import TYPE_CHECKING, Any
 
-__all__ = ["ArcwiseError", "Parser", "Sentence", "Word", "__version__", "load", "train"]
+__all__ = ["ArcwiseError", "Parser", "Sentence", "Word", "__version__", "load", "search", "train"]
 
 _MODULES = {
     "ArcwiseError": "arcwise.parser",
     "Parser": "arcwise.models",
     "Sentence": "arcwise.data",
     "Word": "arcwise.data",
+    "search": "arcwise.data.search",
     "train": "arcwise.models",
 }
 _SUBPACKAGES = ("data", "models", "parser")
 
 if TYPE_CHECKING:
     from arcwise.data import Sentence, Word
+    from arcwise.data.search import search
     from arcwise.models import Parser, train
     from arcwise.parser import ArcwiseError
 
