@@ -1,6 +1,8 @@
 """A log-linear model that chooses among candidates, each of which is a list of features."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -24,38 +26,41 @@ def score(weights: Mapping[str, float], features: Sequence[str]) -> float:
     return sum([weights.get(feature, 0) for feature in features])
 
 
-def fit_weights(examples: Iterable[Sequence[Candidate]]) -> dict[str, float]:
+def fit_weights(
+    examples: Iterable[Sequence[Candidate]], prior: Mapping[str, float] | None = None
+) -> dict[str, float]:
     """Maximise the likelihood of the right candidates, by AdaGrad on all examples at once.
 
     Args:
         examples: The candidates of each, of which at least one is right.
+        prior: Weights to start from. The penalty is on moving away from them.
 
     Returns:
         The weight of each feature that has any to speak of.
     """
-    numbers = dict[str, int]()
-    features, candidate_of = [], []  # for each occurrence of a feature
-    example_of, right = [], []  # for each candidate
+    prior, numbers = prior or {}, defaultdict[str, int](count().__next__)
+    features, sizes, example_of, right = [], [], [], []  # all but the first for each candidate
     for example, candidates in enumerate(examples):
         for candidate in candidates:
-            features += [numbers.setdefault(name, len(numbers)) for name in candidate.features]
-            candidate_of += [len(right)] * len(candidate.features)
+            features += map(numbers.__getitem__, candidate.features)
+            sizes.append(len(candidate.features))
             example_of.append(example)
             right.append(candidate.right)
     if not right:
-        return {}
-    features, candidate_of, example_of, right = map(
-        np.array, (features, candidate_of, example_of, right)
-    )
+        return dict(prior)
+    features, sizes, example_of, right = map(np.array, (features, sizes, example_of, right))
+    candidate_of = np.arange(len(right)).repeat(sizes)
 
-    weights, squares = np.zeros(len(numbers)), np.full(len(numbers), 1e-2)
+    start = np.array([prior.get(name, 0.0) for name in numbers])
+    weights, squares = start.copy(), np.full(len(numbers), 1e-2)
     for _ in range(ROUNDS):
-        odds = np.exp(np.bincount(candidate_of, weights[features]).clip(-MAX_SCORE, MAX_SCORE))
+        scores = np.bincount(candidate_of, weights.take(features), len(right))
+        odds = np.exp(scores.clip(-MAX_SCORE, MAX_SCORE))
         # Each candidate's probability among all of its example, less that among the right ones.
         errors = odds / np.bincount(example_of, odds)[example_of]
         errors -= odds * right / np.bincount(example_of, odds * right)[example_of]
-        gradient = np.bincount(features, errors[candidate_of]) + PENALTY * weights
+        gradient = np.bincount(features, errors.repeat(sizes)) + PENALTY * (weights - start)
         squares += gradient**2
         weights -= LEARNING_RATE * gradient / np.sqrt(squares)
-    pairs = zip(numbers, weights.round(2).tolist(), strict=True)
-    return {name: weight for name, weight in pairs if abs(weight) >= NEGLIGIBLE}
+    fitted = {**prior, **dict(zip(numbers, weights.round(2).tolist(), strict=True))}
+    return {name: weight for name, weight in fitted.items() if abs(weight) >= NEGLIGIBLE}

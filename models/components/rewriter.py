@@ -5,19 +5,19 @@ and whether the result is a known word (after Müller et al. 2015). The lemmatiz
 of multiword tokens each have one.
 """
 
+import math
 import random
 import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from difflib import SequenceMatcher
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 from ...data.features.attributes import canonical
 from .log_linear import Candidate, fit_weights, score
+from .syllables import as_letters, as_syllables
 
 MAX_LENGTH = 40  # characters; a longer word stays as it is
-MIN_WORDS_FOR_END = (8, 3, 1)  # words that must show an edit that removes 0, 1, or more letters
-MIN_WORDS_FOR_START = 3
 MIN_ENDS_FOR_LOOSE = 4  # old ends that must share a first letter and a new end
 # Predicted tags are often wrong for new words, so training hides them at these rates.
 HIDDEN_UPOS, HIDDEN_FEATS = 0.1, 0.3
@@ -54,6 +54,8 @@ class Edit(NamedTuple):
     @classmethod
     def between(cls, word: str, result: str) -> "Edit":
         """Find the edit that keeps the longest stem."""
+        if result.startswith(word):  # the usual case, at little cost
+            return cls("", "", word, "", result[len(word) :])
         a, b, size = SequenceMatcher(None, word, result, autojunk=False).find_longest_match()
         return cls(word[:a], result[:b], word[a : a + size], word[a + size :], result[b + size :])
 
@@ -63,7 +65,7 @@ class Edit(NamedTuple):
         return self.new_start + self.stem + self.new_end
 
 
-def _main_word(result: str) -> str:
+def main_word(result: str) -> str:
     """Give the longest of a multiword token's words, which tabs part, or else the one word."""
     return max(result.split("\t"), key=len) if "\t" in result else result
 
@@ -77,6 +79,7 @@ class Rewriter(NamedTuple):
         loose_ends: The new ends for any old end that begins with a given letter.
         known: The results in training, each with the number of words that have it.
         weights: Those of the log-linear model.
+        by_letter: Whether syllables are taken apart in all of these. Formats 2 and 3 lack it.
     """
 
     starts: list[list[str]]
@@ -84,14 +87,27 @@ class Rewriter(NamedTuple):
     loose_ends: dict[str, list[str]]
     known: dict[str, int]
     weights: dict[str, float]
+    by_letter: bool = False
+
+    MIN_WORDS_FOR_END = (8, 3, 1)  # words that must show an edit that removes 0, 1, or more letters
+    MIN_WORDS_FOR_START = 3
 
     def __call__(self, word: str, upos: str = "", feats: str = "") -> str:
         """Rewrite a word in lower case by the best edit, or leave it as it is if none fits."""
-        edits = list(self._edits(word))
-        if len(edits) < 2:
-            return edits[0].result if edits else word
-        best = max(edits, key=lambda edit: score(self.weights, self._features(edit, upos, feats)))
-        return best.result
+        scores = self.scores(word, upos, feats)
+        return max(scores, key=scores.__getitem__, default=word)
+
+    def scores(self, word: str, upos: str = "", feats: str = "") -> dict[str, float]:
+        """Give what each edit that fits would make of a word, with its score."""
+        letters = as_letters(word) if self.by_letter else word
+        edits, scores = list(self._edits(letters)), dict[str, float]()
+        for edit in edits:
+            result = edit.result if letters == word else as_syllables(edit.result)
+            value = score(self.weights, self._features(edit, upos, feats)) if edits[1:] else 0
+            if value > scores.get(result, -math.inf):
+                scores.pop(result, None)  # of equal scores, that of the earlier edit wins
+                scores[result] = value
+        return scores
 
     def _edits(self, word: str) -> Iterator[Edit]:
         """Yield the edits that fit a word."""
@@ -119,7 +135,7 @@ class Rewriter(NamedTuple):
         end_rule, start_rule = f"{old_end}>{new_end}", f"{old_start}>{new_start}"
         removed = len(old_end) - len(new_end)
         result = edit.result
-        main = _main_word(result)
+        main = main_word(result)
         times_known = min(self.known.get(main, 0) - (main == own), 3)
         features = [
             # The change of ending, after up to three letters of the stem.
@@ -155,7 +171,7 @@ class Rewriter(NamedTuple):
         return features
 
     @classmethod
-    def fit(cls, examples: Sequence[Rewrite], base: "Rewriter | None" = None) -> "Rewriter":
+    def fit(cls, examples: Sequence[Rewrite], base: Self | None = None) -> Self:
         """Collect the regular edits, and learn to rank them.
 
         Args:
@@ -163,8 +179,9 @@ class Rewriter(NamedTuple):
             base: The rewriter of a model that is being fine-tuned. It is kept, and only told of
                 the new results, unless it knows fewer words or does badly on these.
         """
-        pairs = dict.fromkeys(each[:2] for each in examples if len(each.word) <= MAX_LENGTH)
-        known = Counter(_main_word(result) for _, result in pairs)
+        spelt = [Rewrite(*map(as_letters, each[:2]), *each[2:]) for each in examples]
+        pairs = dict.fromkeys(each[:2] for each in spelt if len(each.word) <= MAX_LENGTH)
+        known = Counter(main_word(result) for _, result in pairs)
         if base and len(base.known) > len(known):
             right = sum(base(word, *tags) == result for word, result, *tags in examples)
             if right >= GOOD_ENOUGH * len(examples):
@@ -177,8 +194,9 @@ class Rewriter(NamedTuple):
             for edit, pair in zip(edits, pairs, strict=True)
             if 2 * len(edit.stem) >= min(map(len, pair))
         ]
-        rewriter = cls(_starts(edits), _ends(edits), _loose_ends(edits), dict(known), {})
-        return rewriter._replace(weights=fit_weights(rewriter._candidates(examples)))
+        starts, ends = _starts(edits, cls.MIN_WORDS_FOR_START), _ends(edits, cls.MIN_WORDS_FOR_END)
+        rewriter = cls(starts, ends, _loose_ends(edits), dict(known), {}, True)
+        return rewriter._replace(weights=fit_weights(rewriter._candidates(spelt)))
 
     def _candidates(self, examples: Sequence[Rewrite]) -> Iterator[list[Candidate]]:
         """Yield the edits of each example that offers a choice, and has a right one."""
@@ -186,20 +204,20 @@ class Rewriter(NamedTuple):
         for word, result, upos, feats in examples:
             edits = list(self._edits(word))
             if len(edits) > 1 and any(edit.result == result for edit in edits):
-                draw, own = generator.random(), _main_word(result)
+                draw, own = generator.random(), main_word(result)
                 tags = upos if draw > HIDDEN_UPOS else "", feats if draw > HIDDEN_FEATS else ""
                 yield [Candidate(self._features(e, *tags, own), e.result == result) for e in edits]
 
 
-def _starts(edits: Sequence[Edit]) -> list[list[str]]:
+def _starts(edits: Sequence[Edit], least: int) -> list[list[str]]:
     counts = Counter((e.old_start, e.new_start) for e in edits if len(e.stem) > 2 and e.old_start)
-    return [["", ""], *(list(pair) for pair, n in counts.items() if n >= MIN_WORDS_FOR_START)]
+    return [["", ""], *(list(pair) for pair, n in counts.items() if n >= least)]
 
 
-def _ends(edits: Sequence[Edit]) -> dict[str, list[str]]:
+def _ends(edits: Sequence[Edit], least: Sequence[int]) -> dict[str, list[str]]:
     ends = defaultdict(list)
     for (old, new), count in Counter((edit.old_end, edit.new_end) for edit in edits).items():
-        if count >= MIN_WORDS_FOR_END[min(len(old), 2)] or old == new:
+        if count >= least[min(len(old), 2)] or old == new:
             ends[old].append(new)
     return dict(ends)
 
@@ -214,9 +232,13 @@ def _loose_ends(edits: Sequence[Edit]) -> dict[str, list[str]]:
     return dict(loose_ends)
 
 
-def lowered(word: str) -> str:
-    """Put a word in lower case letter for letter, where Python would make two characters of İ."""
-    return word.replace("İ", "i").lower()
+def lowered(word: str, dotless: bool = False) -> str:
+    """Put a word in lower case letter for letter, where Python would make two characters of İ.
+
+    Args:
+        dotless: Whether "I" is the capital of "ı", as in Turkish.
+    """
+    return (word.replace("I", "ı") if dotless else word).replace("İ", "i").lower()
 
 
 def plain_spelling(word: str) -> str:

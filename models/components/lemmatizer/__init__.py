@@ -7,6 +7,7 @@ from ...spec.blueprint import log
 from ...spec.profile import Arrays
 from ..batches import Words
 from ..component import Component, Material
+from ..helper_treebanks import helpers_of
 from .lemmatizer import LemmaTables, fit_lemmas
 from .lexicon import read_lexicon
 
@@ -24,7 +25,8 @@ class Lemmatizer(Component):
         lexicon = [entry for path in config.lemmas.lexicons for entry in read_lexicon(path)]
         for profile, sentences in material.by_profile().items():
             base = material.base(cls.name, profile).get("tables")
-            if (tables := fit_lemmas(sentences, lexicon, base)) is None:
+            tables = fit_lemmas(sentences, lexicon, base, helpers_of(material, profile))
+            if tables is None:
                 log.info(f"{profile or 'the treebank'} has no lemmas, so the model gives none")
             else:
                 learned[profile] = {"tables": tables}

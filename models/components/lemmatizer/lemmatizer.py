@@ -4,11 +4,13 @@ The lemmatizer asks in turn the word's context if the form is ambiguous, the tre
 a lexicon, and the rewriter, which guesses from the word's ends.
 """
 
+import math
 import re
 from bisect import bisect
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from functools import cached_property
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +19,7 @@ from ....data.features.attributes import canonical, shapes
 from ....data.sentences.columns import Columns
 from ....data.sentences.sentence import DEPREL, HEAD, Sentence
 from ...spec.packing import packed, unpacked
+from ..helper_treebanks import same_conventions
 from ..rewriter import APOSTROPHES, Rewrite, Rewriter, lowered, plain_spelling
 from .ambiguous import AmbiguousLemmas, TaggedWord
 from .lexicon import Entry, Lexicon, conflicts
@@ -26,6 +29,8 @@ CASES = ("lower", "same", "first")  # a lemma has no capitals, those of its form
 _CLITIC = re.compile(r"[a-z]?'[a-z]{1,2}\t")  # at the start of a key
 _ADDRESS = re.compile(r"[#@]\w|www\.|\w+://")  # and hashtags and handles: none is inflected
 OVERRULING = 10  # uses of a lemma that it takes for fine-tuning to change a known word's
+DOTLESS = 0.05  # of the words have "ı", in a language that pairs it with "I", as Turkish does
+OTHER_TAG = 4  # is added to the score of a lemma that the form had under another UPOS
 BY_CONTEXT = ""  # stands in the cache for the lemma of an ambiguous form
 
 
@@ -39,15 +44,22 @@ class _Tables(NamedTuple):
     rewriter: Rewriter
     ambiguous: AmbiguousLemmas
     apostrophe: str  # the shape that lemmas have
+    dotless: bool = False  # whether "I" is the capital of "ı"; format 3 lacks it
+    tags: Sequence[str] = ()  # those under which a mistagged form is looked for; likewise
 
 
-def _cased(lemma: str, form: str, case: str) -> str:
+_Counts = Counter[tuple[TaggedWord, str]]  # of words with their lemmas
+
+
+def _cased(lemma: str, form: str, case: str, dotless: bool) -> str:
     """Give a lemma in lower case the capitals that one of the CASES asks for."""
     if case == "lower":
         return lemma
     if case == "first":
-        return (form[0] if lowered(form[0]) == lemma[0] else lemma[0]).upper() + lemma[1:]
-    own = (old if lowered(old) == new else new for old, new in zip(form, lemma, strict=False))
+        first = form[0] if lowered(form[0], dotless) == lemma[0] else lemma[0]
+        return (first.replace("i", "İ") if dotless else first).upper() + lemma[1:]
+    pairs = zip(form, lemma, strict=False)
+    own = (old if lowered(old, dotless) == new else new for old, new in pairs)
     return "".join(own) + lemma[len(form) :]
 
 
@@ -62,11 +74,12 @@ def _reliable_lemmas(sentence: Sentence) -> list[str]:
     """
     arcs = zip(sentence.column(HEAD), sentence.column(DEPREL), strict=True)
     heads = {head for head, label in arcs if label == "goeswith"}
+    words = zip(sentence.lemmas, sentence.feats, sentence.labels, strict=True)
     return [
         "_"
-        if "Typo=Yes" in word.feats or word.label == "goeswith" or str(number) in heads
-        else canonical(word.lemma)
-        for number, word in enumerate(sentence, 1)
+        if "Typo=Yes" in feats or label == "goeswith" or str(number) in heads
+        else canonical(lemma)
+        for number, (lemma, feats, label) in enumerate(words, 1)
     ]
 
 
@@ -75,20 +88,47 @@ def _knows(tables: _Tables, form: str, upos: str) -> bool:
     return any(f"{each}\t{upos}" in tables.dictionary for each in (form, lowered(form)))
 
 
+def _words_and_lemmas(
+    sentences: Sequence[Sentence],
+) -> tuple[list[list[TaggedWord]], list[list[str]], _Counts]:
+    """Give the words of each sentence, their lemmas, and the counts of those that have one."""
+    tagged = [
+        list(map(TaggedWord, map(plain_spelling, each.forms), each.upos, each.feats))
+        for each in sentences
+    ]
+    lemmas = [_reliable_lemmas(sentence) for sentence in sentences]
+    pairs = zip(chain.from_iterable(tagged), chain.from_iterable(lemmas), strict=True)
+    return tagged, lemmas, Counter(pair for pair in pairs if pair[1] != "_")
+
+
+def _new_in(helper: _Counts, own: _Counts) -> _Counts:
+    """Find a helper treebank's words that the own one lacks, for each UPOS on which they agree."""
+
+    def usual(counts: _Counts, upos: str) -> dict[str, str]:
+        rising = reversed(counts.most_common())
+        return {lowered(w.form): lowered(lemma) for (w, lemma), _ in rising if w.upos == upos}
+
+    known = {upos: usual(own, upos) for upos in {word.upos for word, _ in own}}
+    agreed = {upos for upos in known if same_conventions(known[upos], usual(helper, upos))}
+    return Counter(
+        {
+            (word, lemma): count
+            for (word, lemma), count in helper.items()
+            if word.upos in agreed and lowered(word.form) not in known[word.upos]
+        }
+    )
+
+
 def _fit_tables(
-    sentences: Sequence[Sentence], base: _Tables | None
+    sentences: Sequence[Sentence], base: _Tables | None, helpers: Sequence[Sequence[Sentence]]
 ) -> tuple[_Tables | None, dict[str, str]]:
     """Learn the tables, and give with them the lemma of each form, UPOS and FEATS that was seen."""
-    tagged = [[TaggedWord(plain_spelling(w.form), w.upos, w.feats) for w in s] for s in sentences]
-    lemmas = [_reliable_lemmas(sentence) for sentence in sentences]
-    counts = Counter(
-        (word, lemma)
-        for words, own in zip(tagged, lemmas, strict=True)
-        for word, lemma in zip(words, own, strict=True)
-        if lemma != "_"
-    )
+    tagged, lemmas, counts = _words_and_lemmas(sentences)
     if not counts:
         return base, {}
+    dotless = sum("ı" in word.form for word, _ in counts) > DOTLESS * len(counts)
+    dotless = dotless or bool(base and base.dotless)
+    counts = sum((_new_in(_words_and_lemmas(each)[2], counts) for each in helpers), counts)
 
     by_upos, by_feats, cases = (defaultdict[str, Counter[str]](Counter) for _ in range(3))
     apostrophes = Counter("'")
@@ -98,9 +138,10 @@ def _fit_tables(
         by_upos[f"{form}\t{upos}"][lemma] += count
         by_feats[f"{form}\t{upos}\t{feats}"][lemma] += count
         apostrophes.update(char for char in lemma[1:] if char in "'" + APOSTROPHES)
+        (shape,) = shapes([form])
         for case in CASES:
-            if _cased(lowered(lemma), form, case) == lemma:
-                cases[f"{shapes([form])[0]}\t{upos}"][case] += 1
+            if _cased(lowered(lemma, dotless), form, case, dotless) == lemma:
+                cases[f"{shape}\t{upos}"][case] += 1
                 cases[upos][case] += 1
 
     # A base keeps its lemma for a form, and gives way only for the tags that are seen here.
@@ -114,36 +155,49 @@ def _fit_tables(
         if _CLITIC.match(key):
             dictionary.setdefault(key.replace("'", "", 1), lemma)
     examples = dict.fromkeys(
-        Rewrite(lowered(form), lowered(plain_spelling(lemma)), upos, feats)
+        Rewrite(lowered(form, dotless), lowered(plain_spelling(lemma), dotless), upos, feats)
         for (form, upos, feats), lemma in counts
     )
     rewriter = Rewriter.fit(list(examples), base.rewriter if base else None)
     ambiguous = AmbiguousLemmas.fit(tagged, lemmas)
+    tags = sorted({word.upos for word, _ in counts}.union(base.tags if base else ()))
     if not base:
         apostrophe = apostrophes.most_common(1)[0][0]
-        return _Tables(dictionary, _commonest(cases), rewriter, ambiguous, apostrophe), seen
+        return _Tables(
+            dictionary, _commonest(cases), rewriter, ambiguous, apostrophe, dotless, tags
+        ), seen
     ambiguous = AmbiguousLemmas(
         ambiguous.lemmas | base.ambiguous.lemmas, ambiguous.weights | base.ambiguous.weights
     )
     return _Tables(
-        dictionary, _commonest(cases) | base.cases, rewriter, ambiguous, base.apostrophe
+        dictionary,
+        _commonest(cases) | base.cases,
+        rewriter,
+        ambiguous,
+        base.apostrophe,
+        dotless,
+        tags,
     ), seen
 
 
 def fit_lemmas(
-    sentences: Sequence[Sentence], lexicon: Sequence[Entry] = (), base: np.ndarray | None = None
+    sentences: Sequence[Sentence],
+    lexicon: Sequence[Entry] = (),
+    base: np.ndarray | None = None,
+    helpers: Sequence[Sequence[Sentence]] = (),
 ) -> np.ndarray | None:
     """Learn lemmas from a treebank and a lexicon.
 
     Args:
         lexicon: Entries for words that the treebank lacks.
         base: The array of a model that is being fine-tuned, which is added to.
+        helpers: Other treebanks of the language.
 
     Returns:
         The array that `LemmaTables` reads, or None if none of the three has lemmas.
     """
     old = None if base is None else LemmaTables(base)
-    tables, seen = _fit_tables(sentences, old.tables if old else None)
+    tables, seen = _fit_tables(sentences, old.tables if old else None, helpers)
     if not tables and not lexicon:
         return None
     if not tables:
@@ -175,10 +229,8 @@ class LemmaTables:
     @cached_property
     def tables(self) -> _Tables:
         """What was learned from the treebank."""
-        dictionary, cases, rewriter, ambiguous, apostrophe, _ = self._saved
-        return _Tables(
-            dictionary, cases, Rewriter(*rewriter), AmbiguousLemmas(*ambiguous), apostrophe
-        )
+        dictionary, cases, rewriter, ambiguous, *rest, _ = self._saved
+        return _Tables(dictionary, cases, Rewriter(*rewriter), AmbiguousLemmas(*ambiguous), *rest)
 
     @cached_property
     def lexicon(self) -> Lexicon:
@@ -192,7 +244,7 @@ class LemmaTables:
             feats: Its FEATS, as in CoNLL-U.
         """
         tables, written, form = self.tables, canonical(form), plain_spelling(form)
-        look_up, lower = tables.dictionary.get, lowered(form)
+        look_up, lower = tables.dictionary.get, lowered(form, tables.dotless)
         if found := look_up(f"{written}\t{upos}\t{feats}") or look_up(f"{form}\t{upos}\t{feats}"):
             return found
         exact = look_up(f"{written}\t{upos}") or look_up(f"{form}\t{upos}")
@@ -202,9 +254,22 @@ class LemmaTables:
             return exact
         if not seen and _ADDRESS.match(form):
             return written
-        lemma = listed or seen or tables.rewriter(lower, upos, feats).strip() or lower
+        lemma = listed or seen or self._guess(form, upos, feats).strip() or lower
         case = tables.cases.get(f"{shapes([form])[0]}\t{upos}") or tables.cases.get(upos, "same")
-        return _cased(lowered(lemma), form, case).replace("'", tables.apostrophe)
+        return _cased(lowered(lemma, tables.dotless), form, case, tables.dotless).replace(
+            "'", tables.apostrophe
+        )
+
+    def _guess(self, form: str, upos: str, feats: str) -> str:
+        """Give the lemma of a form that training never had with this UPOS, which may be wrong."""
+        tables, lower = self.tables, lowered(form, self.tables.dotless)
+        scores = tables.rewriter.scores(lower, upos, feats)
+        others = filter(None, [tables.dictionary.get(f"{form}\t{tag}") for tag in tables.tags])
+        for lemma in sorted({lowered(each, tables.dotless) for each in others}):
+            scores[lemma] = (
+                scores.get(lemma, math.inf) + OTHER_TAG
+            )  # no edit gives an irregular one
+        return max(scores, key=scores.__getitem__, default=lower)
 
     def _from_lexicon(self, form: str, upos: str, feats: str, seen: str | None) -> str | None:
         """Find the lexicon's lemma that suits the tags best.

@@ -31,6 +31,29 @@ def test_lemmas_follow_tags_case_and_prefixes():
     assert fit_lemmas([Sentence.from_words(forms)]) is None
 
 
+def test_the_capital_of_i_follows_the_language():
+    turkish = "Irmaklar/ırmak/NOUN kızlar/kız/NOUN İnekler/inek/NOUN İzmir/İzmir/PROPN"
+    lemma = LemmaTables(fit_lemmas([tagged(turkish)])).lemma
+    assert [lemma(form, "NOUN", "_") for form in ("Işıklar", "İşler")] == ["ışık", "iş"]
+    assert [lemma(form, "PROPN", "_") for form in ("Isparta", "İznik")] == ["Isparta", "İznik"]
+    lemma = LemmaTables(fit_lemmas([tagged("Items/item/NOUN cats/cat/NOUN dogs/dog/NOUN")])).lemma
+    assert lemma("Ideas", "NOUN", "_") == "idea"
+
+
+def test_a_known_form_keeps_its_lemma_under_a_wrong_tag():
+    lemma = LemmaTables(fit_lemmas([tagged("went/go/VERB cats/cat/NOUN")])).lemma
+    assert lemma("went", "NOUN", "_") == "go"
+
+
+def test_a_helper_adds_words_where_its_conventions_are_the_same():
+    own = tagged("went/go/VERB cats/cat/NOUN best/good/ADJ left/leave/VERB")
+    helper = tagged("went/go/VERB was/be/VERB best/best/ADJ worse/bad/ADJ")
+    lemma = LemmaTables(fit_lemmas([own], helpers=[[helper]])).lemma
+    assert [lemma("was", "VERB", "_"), lemma("best", "ADJ", "_")] == ["be", "good"]
+    assert lemma("worse", "ADJ", "_") == "worse"
+    assert fit_lemmas([tagged("went/_/VERB")], helpers=[[helper]]) is None
+
+
 def test_nothing_is_learned_from_misspelt_or_broken_words():
     broken = tagged("Ann/ann@x.org/PROPN @x.org/_/X", heads=[0, 1], labels=["root", "goeswith"])
     treebank = [broken, tagged("fro/for/ADP/Typo=Yes Bob/Bob/PROPN to/to/ADP")]
