@@ -7,6 +7,6 @@ extras="[dev]"
 . "$(dirname "$0")/environment.sh"
 python -c 'import torch; print("Testing on", torch.cuda.get_device_name() if torch.cuda.is_available() else "a pretend GPU, since torch finds no real one")'
 status=0
-python -m pytest -q tests/models/training/test_gpu.py || status=$?
+python -m pytest -q tests/models/training/run/test_gpu.py || status=$?
 python benchmarks/devices.py "$@"
 exit "$status"

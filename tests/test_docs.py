@@ -3,19 +3,32 @@
 Blocks marked `bash` need a network, a GPU, a cluster or real treebanks, and are not run.
 """
 
+import doctest
 import os
 import re
 import runpy
 import shlex
 import shutil
+import warnings
+from importlib import import_module
 from pathlib import Path
 
 import pytest
-from helpers import PROJECT, SAMPLE_TEST, SAMPLE_TRAIN
+from helpers import PROJECT, SAMPLE_TEST, SAMPLE_TRAIN, quiet_trainer
+
+import arcwise.models
 
 PAGES = [PROJECT / "README.md", PROJECT / "CONTRIBUTING.md"]
 PAGES += sorted([*PROJECT.glob("models/*.md"), *PROJECT.glob("docs/**/*.md")])
 RELEASED = sorted(PROJECT.glob("tests/formats/*/examples.md"))  # promised to keep working
+WITH_EXAMPLES = ["arcwise"] + [
+    ".".join(["arcwise", *path.relative_to(PROJECT).with_suffix("").parts]).removesuffix(
+        ".__init__"
+    )
+    for folder in ("parser", "data", "models")
+    for path in sorted((PROJECT / folder).rglob("*.py"))
+    if ">>> " in path.read_text()
+]
 BLOCK = re.compile(r"^```(python|toml|sh)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
@@ -68,3 +81,12 @@ def test_the_example_programs_learn(program, monkeypatch, capsys, tmp_path):
     monkeypatch.setattr("sys.argv", [str(program), str(SAMPLE_TRAIN), str(SAMPLE_TRAIN)])
     runpy.run_path(str(program), run_name="__main__")
     assert float(capsys.readouterr().out.rpartition("LAS ")[2]) > 85
+
+
+@pytest.mark.parametrize("module", WITH_EXAMPLES)
+def test_the_examples_in_docstrings_run(module, folder):
+    names = {"Trainer": lambda max_epochs: quiet_trainer(max_epochs=1)}
+    names |= {"TreebankDataModule": arcwise.models.TreebankDataModule}
+    with warnings.catch_warnings():
+        failed, tried = doctest.testmod(import_module(module), extraglobs=names)
+    assert tried and not failed

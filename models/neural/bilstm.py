@@ -6,25 +6,22 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from ...data.formats.python_inputs import as_sentences
-from ...data.sentences.sentence import Sentence
 from ...parser.features import Address
 from ..decoding.guide import LateLabeller
 from ..decoding.states.batch import Arcs, Batch
 from ..spec.blueprint import Blueprint
 from ..spec.migration import renamed
 from .collation import PassBatch
+from .contextual import ContextualNetwork
 from .encoder import BiLstm, Embedder
 from .inputs import InputReader, Inputs
-from .layer.exploration import roll_out
 from .layer.parser_layer import ParserLayer
 from .layer.targets import Targets
-from .network import Network
 from .tagger import Tagger
 from .tensors import to_numpy
 
 
-class BiLstmNetwork(Network):
+class BiLstmNetwork(ContextualNetwork):
     """Embeds words, reads them with a BiLSTM, and parses and tags from the resulting vectors.
 
     `models/onnx/` computes the same from the same weights, so a change here needs one there.
@@ -55,25 +52,6 @@ class BiLstmNetwork(Network):
             {name: Tagger(blueprint, name, self.width) for name in blueprint.tags}
         )
         self.register_load_state_dict_pre_hook(_accept_model_files)
-
-    def inputs(self, sentences: Sequence[Sentence]) -> Inputs:
-        """Return the tensors that `forward` reads of these sentences, on the CPU."""
-        return self.reader(Batch(list(as_sentences(sentences)), self.blueprint), None)
-
-    def forward(self, sentences: Sequence[Sentence] | Inputs) -> Tensor:
-        """Give each word a vector in its context.
-
-        Args:
-            sentences: Sentences, or what `inputs` made of them, on any device.
-
-        Returns:
-            The vectors, (sentences, words, width), padded with zeros.
-        """
-        inputs = sentences if isinstance(sentences, Inputs) else self.inputs(sentences)
-        inputs = inputs.to(self.device)
-        _, vectors = self.encode(inputs)
-        is_word = inputs.padding.real[1:].T
-        return vectors * is_word[:, :, None]
 
     def encode(self, inputs: Inputs) -> tuple[Tensor, Tensor]:
         """Run the encoder on inputs that are on the network's device.
@@ -108,21 +86,9 @@ class BiLstmNetwork(Network):
         roots, vectors = self.encode(inputs)
         return self.layer.tokens(vectors, inputs.padding, roots)
 
-    @torch.no_grad()
     def explore(self, batches: Sequence[PassBatch]) -> list[Targets]:
-        """Make targets of the states that this network's own choices lead to.
-
-        Args:
-            batches: Training batches on the CPU. Many at a time are quicker than few.
-
-        Returns:
-            New targets for each batch, on the CPU.
-        """
-        by_batch = [self.tokens(batch.inputs) for batch in batches]
-        no_token = by_batch[0][-1:]  # each batch ends with this node, which is needed only once
-        tokens = torch.cat([*(each[:-1] for each in by_batch), no_token])
-        gold = [batch.targets[0] for batch in batches]
-        return roll_out(self.blueprint, self.layer.scorer(tokens), gold)
+        """Return new targets for each batch, as `explore_by_member` does."""
+        return self.explore_by_member(batches)[0]
 
     def scorer(self, batch: Batch, given_arcs: Arcs | None) -> LateLabeller:
         """Encode a batch, and return what scores its transitions, labels and tags."""

@@ -149,8 +149,11 @@ class BiLstm(nn.Module):
         if torch.compiler.is_compiling():
             # Torch compiles no LSTM, and would make tiny graphs of all that lies between them.
             # As a decorator, `disable` would load the compiler with this module.
-            uncompiled: Any = torch.compiler.disable(self.forward)
+            uncompiled: Any = torch.compiler.disable(self._in_safe_precision)
             return uncompiled(flat, padding)
+        return self._in_safe_precision(flat, padding)
+
+    def _in_safe_precision(self, flat: Tensor, padding: Padding) -> Tensor:
         if flat.is_cuda and _autocasts_to_bf16("cuda"):
             # Autocast runs cuDNN's LSTM in float16 whichever type it was asked for (see torch's
             # AutocastRNN.cpp). Under bf16 no one scales the loss, so small gradients would vanish.

@@ -157,7 +157,13 @@ class OnnxScorer(SlotScorer):
 
     arcs_at_once = 512
 
-    def __init__(self, network: OnnxNetwork, tokens: np.ndarray, slots: np.ndarray, embedded: Callable[[], np.ndarray]) -> None:
+    def __init__(
+        self,
+        network: OnnxNetwork,
+        tokens: np.ndarray,
+        slots: np.ndarray,
+        embedded: Callable[[], np.ndarray],
+    ) -> None:
         super().__init__(network.addresses, slots, *network.transition_output)
         self.network, self.tokens, self.embedded = network, tokens, embedded
 

@@ -188,7 +188,7 @@ class Parser:
         return runner
 
     @property
-    def network(self) -> "Network":
+    def network(self) -> Any:
         """The `nn.Module` of a neural model's last pass."""
         return self.networks[-1]
 

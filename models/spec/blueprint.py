@@ -202,14 +202,17 @@ class Blueprint:
     def final_labels(self) -> list[list[str | None]]:
         """What each label stands for in a finished tree, on an arc from a word and from ROOT.
 
-        That is the label without its mark, or None if it cannot stand there.
+        That is the label without its mark, or None if it cannot stand there. A marked label stood
+        on ROOT only because its arc was lifted.
         """
+
+        def final(label: str, at_root: bool) -> str | None:
+            temporary = label == POSTPONED or is_stored(label) or (at_root and MARK in label)
+            return None if temporary else plain(label)
+
         return [
-            [
-                plain(label) if fits and label != POSTPONED and not is_stored(label) else None
-                for label, fits in zip(self.labels, allowed.tolist(), strict=True)
-            ]
-            for allowed in self.allowed_labels[-1]
+            [final(x, at_root) if fits else None for x, fits in zip(self.labels, own, strict=True)]
+            for at_root, own in zip((False, True), self.allowed_labels[-1].tolist(), strict=True)
         ]
 
     @property

@@ -85,7 +85,7 @@ def train(
             checkpoint is of another run, or training diverges or runs out of memory.
 
     Examples:
-        >>> config = Config.preset("fast").updated({"training.epochs": 5})
+        >>> config = Config.preset("fast").updated({"training.epochs": 2})
         >>> parser = train("train.conllu", config, dev="dev.conllu", output="my.arcwise")
     """
     started, hardware = time.monotonic(), hardware or Hardware()

@@ -13,6 +13,7 @@ from ..spec.blueprint import log
 from ..spec.config import Config
 from .examples.treebanks import Treebanks, joined
 from .profiles import build_blueprint
+from .record import with_record
 
 
 def train_classical(
@@ -21,6 +22,7 @@ def train_classical(
     """Fit a guide for each pass, and score the parser on any `dev` sentences."""
     sentences = joined(treebanks)
     blueprint, graphs = build_blueprint(config, treebanks)
+    blueprint = with_record(blueprint, sentences, dev)
     passes = range(blueprint.passes)
     if config.guide == "grammar":
         blueprint, fitted = fit_grammars(blueprint, sentences, graphs)

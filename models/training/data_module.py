@@ -54,6 +54,7 @@ from .examples.treebanks import (
 )
 from .examples.workers import BatchMaker
 from .profiles import build_blueprint, fitting_profile
+from .record import with_record
 from .teaching.fine_tuning import GOLD_WEIGHT, check_same_shape, fine_tuning_config
 from .teaching.student import with_taught_tokenizer, with_teachers_components
 from .teaching.teacher import Teacher
@@ -201,12 +202,14 @@ class TreebankDataModule(pl.LightningDataModule):
             )
         if network.encoder != "bilstm" and (network.vectors or network.transformer):
             raise ArcwiseError("pretrained vectors and transformers need the BiLSTM encoder")
+        given_dev = self.dev
         if self.dev:
             warn_of_overlap(self.treebanks, self.dev_sets)
         else:
             self.treebanks, self.dev_sets = hold_out(self.treebanks, config.training.held_out)
             self.train, self.dev = joined(self.treebanks), joined(self.dev_sets)
         blueprint, graphs = build_blueprint(config, self.treebanks, base)
+        blueprint = with_record(blueprint, self.whole, given_dev)
         if message := tag_warning(blueprint, SentenceColumns(self.dev)):
             warn(message)
         tokenizer = ""

@@ -211,7 +211,7 @@ class ParserModule(pl.LightningModule):
         """
         first_passes: list[Any] = [batch.passes[0] for batch in batches]
         with self.trainer.precision_plugin.forward_context():
-            by_member = [member.explore(first_passes) for member in self.networks[0].members]
+            by_member = self.networks[0].explore_by_member(first_passes)
         return [
             TrainingBatch([first_pass._replace(targets=targets)])
             for first_pass, *targets in zip(first_passes, *by_member, strict=True)

@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ....data.sentences.columns import Columns
-from ....parser.pseudo_projective import deprojectivize, plain
+from ....parser.pseudo_projective import MARK, deprojectivize, plain
 from ....parser.tree import ROOT, Attributes, Tree
 from ..search.single_sentence import Parse
 from ..states.batch import Window
@@ -134,11 +134,21 @@ class _Sentence:
         labels = self.tree.labels
         for node in self.given_heads:  # without its mark, a kept arc is not lowered
             labels[node] = self.given_labels.get(node) or plain(labels[node])
+        lifted = [node for node, label in enumerate(labels) if MARK in label]
         self.tree = deprojectivize(self.tree)
+        for node in lifted:  # one that found no lower head needs a label that ROOT can give
+            if self.tree.heads[node] == ROOT and (usual := self._root_labels()):
+                label = self.tree.labels[node]
+                self.tree.labels[node] = label if label in usual else usual[0]
         if restorer := self.output.blueprint.restorer:
             words = list(map(Attributes, *map(self._output_column, Attributes._fields)))
             self.tree = restorer.restore(self.tree, words, self.given_heads)
         self.parse.heads[self.words] = self.tree.heads[1:]
+
+    def _root_labels(self) -> list[str]:
+        """The labels that training had on ROOT, commonest first."""
+        blueprint = self.output.blueprint
+        return [*filter(None, (blueprint.final_labels[1][k] for k in blueprint.root_labels[-1]))]
 
     def _output_column(self, name: str) -> Sequence[str]:
         if (numbers := self.parse.tagging.numbers.get(name)) is None:

@@ -55,10 +55,11 @@ class Scores(NamedTuple):
 class ParserLayer(nn.Module):
     """Scores the transitions and labels of a transition system, from any encoder's word vectors.
 
-    Make one with `for_treebank` or `from_state_dict`. Its methods share two arguments. `vectors`
+    Make one with `for_treebank` or `from_state_dict`. Its methods share their arguments. `vectors`
     is (sentences, words, width), padded on the right, without ROOT; padding is never read. `roots`
     is the encoder's vector for each sentence's ROOT, (sentences, width). Without it, the layer
-    uses a vector that it learns.
+    uses a vector that it learns. `targets` are those of the same sentences, on the same device.
+    Vectors of the wrong shape raise an `ArcwiseError`.
 
     Args:
         blueprint: The transition system, the labels and the settings.
@@ -169,16 +170,8 @@ class ParserLayer(nn.Module):
     def forward(self, vectors: Tensor, targets: Targets, roots: Tensor | None = None) -> Scores:
         """Score the transitions in the targets' states, and the labels of their gold arcs.
 
-        Args:
-            vectors: The words, (sentences, words, width).
-            targets: Those of the same sentences, on the same device.
-            roots: The encoder's vectors for ROOT, (sentences, width), if it has any.
-
         Returns:
             Logits, from which to compute a loss of your own.
-
-        Raises:
-            ArcwiseError: If `vectors` has the wrong shape.
         """
         tokens = _padded_for_bf16(self.tokens(vectors, targets.padding, roots))
         return self._scores(tokens, targets)
@@ -189,16 +182,8 @@ class ParserLayer(nn.Module):
         It adds the losses of the transitions, of the labels, and of an auxiliary task in which each
         word picks its head. The setting `training.head_loss` weighs the last.
 
-        Args:
-            vectors: The words, (sentences, words, width).
-            targets: Those of the same sentences, on the same device.
-            roots: The encoder's vectors for ROOT, (sentences, width), if it has any.
-
         Returns:
             The mean per word, as a scalar.
-
-        Raises:
-            ArcwiseError: If `vectors` has the wrong shape.
         """
         tokens = _padded_for_bf16(self.tokens(vectors, targets.padding, roots))
         scores = self._scores(tokens, targets)
@@ -209,6 +194,19 @@ class ParserLayer(nn.Module):
             total = total + weight * _head_selection_loss(self.head_selection(tokens), targets)
         return total / len(targets.words)
 
+    def log_prob(
+        self, vectors: Tensor, targets: Targets, roots: Tensor | None = None, labels: bool = True
+    ) -> Tensor:
+        """Return the log probability of each sentence's tree, (sentences,), differentiably.
+
+        It is that of the static oracle's transitions, and with `labels` of the labels too. A beam
+        adds up all the derivations of a tree that it finds, and leaves the labels out.
+
+        Args:
+            targets: What `targets` made of the trees. One with an unknown label gets -inf.
+        """
+        return tree_log_probs(self(vectors, targets, roots), targets, labels)
+
     @torch.no_grad()
     def parse(
         self, vectors: Tensor, sentences: Sequence[Any], roots: Tensor | None = None
@@ -216,15 +214,10 @@ class ParserLayer(nn.Module):
         """Parse sentences greedily from their vectors.
 
         Args:
-            vectors: The words, (sentences, words, width).
             sentences: `Sentence`s or lists of words. They are not changed.
-            roots: The encoder's vectors for ROOT, (sentences, width), if it has any.
 
         Returns:
             New sentences, with heads, labels and confidences.
-
-        Raises:
-            ArcwiseError: If `vectors` has the wrong shape.
         """
         parsed = [each.copy() for each in as_sentences(sentences)]
         if len(parsed) != len(vectors):
@@ -248,11 +241,6 @@ class ParserLayer(nn.Module):
     def explore(self, vectors: Tensor, targets: Targets, roots: Tensor | None = None) -> Targets:
         """Make targets of the states that the layer's own choices lead to, mistakes included.
 
-        Args:
-            vectors: The words, (sentences, words, width).
-            targets: Those of the same sentences, on the same device.
-            roots: The encoder's vectors for ROOT, (sentences, width), if it has any.
-
         Returns:
             Targets on that device, in which every transition that loses the fewest gold arcs is
             correct.
@@ -270,9 +258,7 @@ class ParserLayer(nn.Module):
         """Lay the vectors out by node: each sentence's ROOT and words, and last "no token".
 
         Args:
-            vectors: The words, (sentences, words, width).
             padding: The `padding` of the sentences' targets.
-            roots: The encoder's vectors for ROOT, (sentences, width), if it has any.
 
         Returns:
             The vectors, (nodes, width). The nodes in `Targets` are indices into them.
@@ -324,6 +310,22 @@ class ParserLayer(nn.Module):
         if not torch.equal(state.cpu(), self.get_extra_state()):
             self.blueprint = LayerSpec.decode(state).blueprint
             self.label_output.set_labels(self.blueprint.labels)
+
+
+def tree_log_probs(scores: Scores, targets: Targets, labels: bool) -> Tensor:
+    """Sum by sentence the log probabilities of the targets' transitions, and perhaps labels."""
+    count = targets.padding.real.shape[1]
+    sentence_of = targets.padding.cells % count  # by node
+    taken = widened(scores.transitions).log_softmax(1).masked_fill(~targets.correct, -torch.inf)
+    # "No token" is the last node, so a state's lowest is one of its own sentence.
+    total = taken.new_zeros(count).index_add(
+        0, sentence_of[targets.states.amin(1)], taken.logsumexp(1)
+    )
+    if not labels:
+        return total
+    given = widened(scores.labels).log_softmax(1).gather(1, targets.labels.clamp(min=0)[:, None])
+    given = given[:, 0].masked_fill(targets.labels < 0, -torch.inf)
+    return total.index_add(0, sentence_of[targets.words], given)
 
 
 def _padded_for_bf16(tokens: Tensor) -> Tensor:

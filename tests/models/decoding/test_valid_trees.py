@@ -332,3 +332,17 @@ def test_a_long_sentence_full_of_conflicts(treebank):
 def test_constraints_are_saved(treebank, learned, tmp_path):
     untrained(treebank, learned).save(tmp_path / "model")
     assert Parser.load(tmp_path / "model").blueprint.constraints == learned
+
+
+def test_root_gets_only_the_labels_that_training_had_there():
+    """Here `obl` stands on ROOT only once it is lifted over the second root."""
+    crossing = Sentence.from_words("abc", heads=[0, 0, 1], labels=["root", "parataxis", "obl"])
+    blueprint, _ = Blueprint.build(Config(system="arc-eager"), [crossing])
+    assert set(blueprint.final_labels[True]) == {"root", "parataxis", None}
+    for seed in range(5):
+        torch.manual_seed(seed)
+        parser = Parser(blueprint, [make_guide(make_network(blueprint, 0).eval(), "fp32")])
+        words = [
+            word for each in parser([list("abcabc"[:k]) for k in range(1, 7)]) for word in each
+        ]
+        assert {word.label for word in words if not word.head} <= {"root", "parataxis"}
