@@ -6,6 +6,7 @@ from itertools import product
 
 import numpy as np
 import pytest
+import torch
 from helpers import SYSTEMS, is_tree, random_tree, tiny, trees
 
 from arcwise.data import Sentence
