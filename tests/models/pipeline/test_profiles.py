@@ -4,6 +4,7 @@ import dataclasses
 import hashlib
 import pickle
 import warnings
+from statistics import mode
 
 import pytest
 from helpers import SAMPLE_TRAIN, quiet_trainer, tiny, trees
@@ -53,9 +54,10 @@ def test_each_treebank_keeps_its_own_labels_tags_and_lemmas(both, treebanks):
     for name, gold in treebanks.items():
         parsed = both([each.forms for each in gold], language=name[:2])
         assert Evaluation(gold, parsed).score() > 70
-        for column in (DEPREL, UPOS, FEATS, LEMMA):
+        for column in (DEPREL, UPOS, FEATS):
             given, seen = ({x for s in own for x in s.column(column)} for own in (parsed, gold))
-            assert {x.lower() for x in given} <= {x.lower() for x in seen} and given & seen
+            assert given <= seen
+        assert mode(word.lemma for each in parsed for word in each) == name[3:]
         assert (
             parsed[0].language == name[:2] and f"# language = {name[:2]}" in parsed[0].to_conllu()
         )
@@ -96,7 +98,7 @@ def test_one_language_can_be_fine_tuned_or_teach(both, treebanks, sample, tmp_pa
     theirs, ours = teacher(text.read_text()), student(text.read_text())
     assert student.languages == ["sv"] and Evaluation(theirs, ours).score() > 70
     assert [each.forms for each in ours] == [each.forms for each in theirs]
-    assert ours[0].lemmas[0].lower() == "theirs"
+    assert mode(word.lemma for each in ours for word in each) == "theirs"
 
 
 def test_a_student_needs_a_teacher_and_text(cli, tmp_path):
