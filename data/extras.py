@@ -1,6 +1,7 @@
 """Importing what only an extra installs."""
 
 import importlib
+import importlib.util
 from typing import Any
 
 from ..parser.errors import ArcwiseError
@@ -22,3 +23,13 @@ def require(module: str, extra: str) -> Any:
             f"this needs {module.partition('.')[0]} ({error}); install the '{extra}' extra: "
             f"pip install '.[{extra}]' in a clone of arcwise"
         ) from None
+
+
+def check_torch() -> None:
+    """Raise an `ArcwiseError` that says what can be done without torch, if it is not installed."""
+    if not importlib.util.find_spec("torch"):
+        raise ArcwiseError(
+            "this needs torch, which is not installed, and does not exist for an Intel Mac or for "
+            "Windows on Arm; without it, the baselines train, and any model parses that has no "
+            "pretrained encoder"
+        )

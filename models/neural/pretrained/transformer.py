@@ -43,9 +43,7 @@ class Transformer(nn.Module):
         self.description, network = description, config.network
         self.model, self.tokenizer, _ = load_encoder(description)
         self.shape = max(description.mixed_layers, 1), self.model.config.hidden_size
-        version = require("transformers", "transformers").__version__
-        recent = int(version.partition(".")[0]) >= 5
-        self.ready_masks = recent and self.model.config.model_type in TAKE_READY_MASKS
+        self.ready_masks = self.model.config.model_type in TAKE_READY_MASKS
 
         trained = config.training.transformer_learning_rate > 0
         if network.adapters:

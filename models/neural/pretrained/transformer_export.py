@@ -47,6 +47,7 @@ def export_layers(transformer: Transformer) -> Any:
             input_names=["ids"],
             dynamic_shapes=({0: dynamic, 1: dynamic},),
             opset_version=OPSET,
+            optimize=True,  # torch 2.6 would leave the weights behind nodes that transpose them
             verbose=False,
         )
     return program.model
