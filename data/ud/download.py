@@ -1,7 +1,6 @@
 """Fetching one release of a Universal Dependencies treebank from its GitHub repository."""
 
 import http.client
-import os
 import re
 import shutil
 import sys
@@ -15,6 +14,9 @@ from pathlib import Path, PurePosixPath
 from tqdm import tqdm
 
 from ...parser.errors import ArcwiseError, TrainingWarning, unknown
+from ..cache import default_cache
+from ..cache.checksums import is_intact, seal
+from ..cache.fetching import retried
 from ..formats.conll import warn
 
 RELEASE = "2.17"
@@ -26,15 +28,10 @@ NAME = re.compile(r"[a-z]{2,3}_[a-z0-9]+|UD_\w+-\w+", re.ASCII)
 _KEPT = re.compile(r"[\w.-]+\.conllu|(README|LICENSE)(\.md|\.txt)?", re.ASCII)
 
 
-def default_cache() -> Path:
-    """Return the folder for downloads: $ARCWISE_CACHE, or else `arcwise` in the user's cache."""
-    home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
-    return Path(os.environ.get("ARCWISE_CACHE") or home / "arcwise")
-
-
 def _fetch(url: str, target: Path, missing: str, progress: bool) -> None:
     """Download a file. `missing` is what the error says if the server does not have it."""
-    try:
+
+    def request() -> None:
         with urllib.request.urlopen(url, timeout=TIMEOUT) as response, target.open("wb") as file:
             size = int(response.headers.get("Content-Length") or 0)
             with tqdm(
@@ -44,6 +41,9 @@ def _fetch(url: str, target: Path, missing: str, progress: bool) -> None:
                     bar.update(file.write(block))
             if file.tell() < size:
                 raise ArcwiseError(f"{url}: the connection closed early; try again")
+
+    try:
+        retried(request)
     except ArcwiseError:
         raise
     except urllib.error.HTTPError as error:
@@ -84,7 +84,7 @@ def download(
     server: str = SERVER,
     progress: bool = False,
 ) -> Path:
-    """Fetch a treebank, unless the cache has it.
+    """Fetch a treebank, unless the cache has it as it was fetched.
 
     Args:
         name: Such as "en_ewt" or "UD_English-EWT".
@@ -102,7 +102,7 @@ def download(
     if not re.fullmatch(r"[0-9]+(\.[0-9]+)+", release):
         raise ArcwiseError(f"{release!r} is not a release, such as {RELEASE}")
     folder, server = (cache or default_cache()) / f"ud-{release}" / name, server.rstrip("/")
-    if not folder.is_dir():
+    if not folder.is_dir() or _has_changed(folder):
         _install(name, release, server, folder, progress)
     if lacks_text(folder):
         warn(
@@ -110,6 +110,15 @@ def download(
             TrainingWarning,
         )
     return folder
+
+
+def _record(folder: Path) -> Path:
+    return folder.with_name(f".{folder.name}.checksums.json")
+
+
+def _has_changed(folder: Path) -> bool:
+    """Tell whether a treebank differs from its checksums. A folder without any is the user's."""
+    return _record(folder).exists() and not is_intact(folder, _record(folder))
 
 
 def _install(name: str, release: str, server: str, folder: Path, progress: bool) -> None:
@@ -126,6 +135,12 @@ def _install(name: str, release: str, server: str, folder: Path, progress: bool)
             raise ArcwiseError(f"{url}: cannot unpack the archive: {error}") from None
         if not any(unpacked.glob("*.conllu")):
             raise ArcwiseError(f"{url}: the archive holds no CoNLL-U file")
+        if folder.is_dir() and _has_changed(folder):  # the user may have done that on purpose
+            kept = Path(tempfile.mkdtemp(prefix=f"{name}.changed-", dir=folder.parent)) / name
+            folder.rename(kept)
+            warn(f"{name} had changed in the cache, so it is fetched again; that copy is {kept}")
+        if not lacks_text(unpacked):  # to which the user is meant to add it
+            seal(unpacked, [path.name for path in unpacked.iterdir()], _record(folder))
         try:
             unpacked.rename(folder)
         except OSError:

@@ -7,6 +7,7 @@ import hashlib
 import json
 import logging
 import os
+import re
 import shutil
 import tempfile
 from collections.abc import Mapping
@@ -15,10 +16,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ...data.cache import default_cache
+from ...data.cache.checksums import checksum, is_intact, seal
+from ...data.cache.fetching import causes
 from ...data.extras import require
 from ...data.formats.conll import warn
 from ...data.formats.files import write_text
-from ...data.ud.download import default_cache
 from ...parser.errors import ArcwiseError, SpeedWarning
 from ..encoders.description import EncoderDescription
 from ..encoders.subwords import Subwords, UnpaddedEncoder
@@ -29,8 +32,11 @@ if TYPE_CHECKING:
     from ..neural.pretrained.transformer import Transformer
 
 log = logging.getLogger("arcwise")
-CONVERSION = 1  # raise it when the converted graph changes, so that older ones are not read
-GRAPH, WEIGHTS, TOKENIZER, FAILURE = "graph.onnx", "weights.bin", "tokenizer.json", "failure.txt"
+CONVERSION = 2  # raise it when the converted graph changes, so that older ones are not read
+GRAPH, WEIGHTS, TOKENIZER = "graph.onnx", "weights.bin", "tokenizer.json"
+CONVERTERS = ("torch", "transformers", "peft", "onnx", "onnxscript", "onnx-ir", "onnxruntime")
+# How torch, ONNX Runtime and C++ say that memory or the disk ran out.
+SHORTAGE = re.compile(r"(?i)(not|n't|to) allocate|bad.alloc|(out of|enough) memory|no space")
 MOST_THREADS = 8  # unless more are asked for
 LEAST_AGREEMENT = 0.9  # the correlation with torch's vectors that a conversion must reach
 
@@ -104,15 +110,15 @@ def int8_encoder(
 
         home.mkdir(parents=True, exist_ok=True)
         with filelock.FileLock(home / "conversion.lock"):
-            failed = (folder / FAILURE).exists()
-            if not (failed or (encoder := encoder or _opened(folder, description))):
-                _convert(in_torch(), folder)
+            failure = _failure_note(folder)
+            cause = failure.read_text("utf-8", "replace") if failure.exists() else ""
+            if not (cause or (encoder := encoder or _opened(folder, description))):
+                cause = _convert(in_torch(), folder, failure)
                 encoder = _opened(folder, description)
             elif receipt:
                 in_torch()
-            if receipt:
+            if receipt and not receipt.exists():
                 write_text(receipt, description.folder)
-        cause = "" if encoder else (folder / FAILURE).read_text(encoding="utf-8")
     except OSError as error:
         encoder = None
         cause = f"{home}: {error.strerror or error}; set ARCWISE_CACHE to a folder with room"
@@ -134,9 +140,17 @@ def _receipt(home: Path, description: EncoderDescription) -> Path | None:
     return home / f"checked-{hashlib.sha256(json.dumps(state).encode()).hexdigest()[:32]}"
 
 
+def _failure_note(folder: Path) -> Path:
+    """Name the file which says why the libraries, in their present versions, could not convert."""
+    from importlib import metadata
+
+    versions = [each.version for name in CONVERTERS for each in metadata.distributions(name=name)]
+    return folder.with_name(f"{folder.name}-failure-{checksum(str(versions).encode()):x}.txt")
+
+
 def _opened(folder: Path, description: EncoderDescription) -> Int8Encoder | None:
     """Open a finished conversion. One that is missing or damaged gives None."""
-    if not (folder / GRAPH).exists():
+    if not is_intact(folder):
         return None
     try:
         return Int8Encoder(folder, description)
@@ -146,13 +160,18 @@ def _opened(folder: Path, description: EncoderDescription) -> Int8Encoder | None
         return None
 
 
-def _convert(transformer: "Transformer", folder: Path) -> None:
-    """Write the int8 form, or why there is none. `folder` appears whole or not at all."""
+def _convert(transformer: "Transformer", folder: Path, failure: Path) -> str:
+    """Write the int8 form, so that `folder` appears whole or not at all.
+
+    Returns:
+        Why there is none, or "". A cause that will not pass is also written to `failure`.
+    """
     from ..neural.pretrained.transformer_export import export_layers
     from .int8_rewrite import ir, rewrite_in_int8
 
     require("onnxscript", "transformers")
-    log.info("converting the encoder to int8, which is done only once")
+    again = "again, since the cache's copy is damaged" if folder.exists() else "only once"
+    log.info(f"converting the encoder to int8, which is done {again}")
     for leftover in folder.parent.glob("unfinished-*"):  # of a process that was killed
         shutil.rmtree(leftover)
     scratch = Path(tempfile.mkdtemp(prefix="unfinished-", dir=folder.parent))
@@ -161,16 +180,26 @@ def _convert(transformer: "Transformer", folder: Path) -> None:
         ir.save(model, scratch / GRAPH, external_data=WEIGHTS)
         write_text(scratch / TOKENIZER, transformer.tokenizer)
         _check_agreement(Int8Encoder(scratch, transformer.description), transformer)
-    except (OSError, MemoryError, ArcwiseError):
-        shutil.rmtree(scratch)
+        seal(scratch, os.listdir(scratch))
+        shutil.rmtree(folder, ignore_errors=True)
+        scratch.chmod(folder.parent.stat().st_mode)
+        scratch.rename(folder)
+        return ""
+    except (OSError, ArcwiseError):
         raise
     except Exception as error:  # every architecture has its own ways to fail
-        for path in scratch.iterdir():
-            path.unlink()
-        write_text(scratch / FAILURE, str(error).strip().partition("\n")[0][:160] or repr(error))
-    shutil.rmtree(folder, ignore_errors=True)
-    scratch.chmod(folder.parent.stat().st_mode)
-    scratch.rename(folder)
+        cause = str(error).strip().partition("\n")[0][:160] or repr(error)
+        if not any(map(_may_pass, causes(error))):
+            write_text(failure, cause)
+        return cause
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
+
+
+def _may_pass(error: BaseException) -> bool:
+    """Tell whether a failure lies with the machine, and not with the encoder or the libraries."""
+    of_machine = isinstance(error, MemoryError | OSError | ImportError)
+    return of_machine or bool(SHORTAGE.search(str(error)))
 
 
 def _sample(transformer: "Transformer") -> np.ndarray:

@@ -4,6 +4,7 @@ import contextlib
 import hashlib
 import json
 import math
+import os
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,10 +15,11 @@ from torch import nn
 from ....data.extras import require
 from ....parser.errors import ArcwiseError
 from ...encoders.description import EncoderDescription
-from ...encoders.hub import find_encoder
+from ...encoders.hub import find_encoder, has_vocabulary
 from ...spec.config import NetworkConfig
 
 MAX_WINDOW = 512  # subwords
+FEWEST_SUBWORDS = 5  # beside the special ones; `transformers` makes up a vocabulary with fewer
 
 
 class LoadedEncoder(NamedTuple):
@@ -32,24 +34,33 @@ def fetch_encoder(config: NetworkConfig) -> LoadedEncoder:
     """Load the encoder that a new model's settings name, cut to the layers that are run.
 
     Raises:
-        ArcwiseError: If it cannot be found or loaded, or does not read text.
+        ArcwiseError: If it cannot be found or loaded, lacks its vocabulary or some of its weights,
+            or does not read text.
     """
-    name, revision = config.transformer, ""
-    source = name
-    # A plain transformer is whatever the `transformers` package can load under that name.
+    name = config.transformer
+    # A plain transformer is whatever the `transformers` package can load.
     strict = bool(config.transformer_mix) or not config.embed_transformer
-    if strict:
-        source, revision = find_encoder(name)
+    source, revision = find_encoder(name, safetensors_only=strict)
     if Path(name).is_dir():
         name = str(Path(name).resolve())
     with _loading(name) as transformers:
         settings = transformers.AutoConfig.from_pretrained(source, trust_remote_code=False)
+        if not has_vocabulary(source):
+            raise _no_vocabulary(name)
         depth = getattr(settings, "num_hidden_layers", 1)
         share = max(round(config.transformer_depth * depth), 1)
         layers = min(config.transformer_layers or share, depth)
-        whole, tokenizer = _read(source, _cut(settings, layers), strict)
+        whole, tokenizer, random = _read(source, _cut(settings, layers), strict)
         model = whole.get_encoder() if whole.config.is_encoder_decoder else whole
+        _check_vocabulary(name, tokenizer, whole.config)
         unused = _unused_weights(model, tokenizer.backend_tokenizer, whole.config.hidden_size)
+    needed = {id(weight) for key, weight in model.named_parameters() if key not in unused}
+    if lacking := [key for key, x in whole.named_parameters() if key in random and id(x) in needed]:
+        raise ArcwiseError(
+            f"{name}: its files lack {len(lacking):,} of the encoder's weights, such as "
+            f"{lacking[0]}, or have them under other names or in other shapes; save the encoder "
+            "itself with save_pretrained"
+        )
     saved = json.loads(whole.config.to_json_string(use_diff=False))
     saved.pop("_name_or_path", None)
     # A model with relative positions states no limit, or -1.
@@ -90,7 +101,7 @@ def load_encoder(description: EncoderDescription) -> LoadedEncoder:
         folder = find_encoder(name, description.revision).folder
         settings = transformers.AutoConfig.from_pretrained(folder, trust_remote_code=False)
         wanted = transformers.AutoConfig.for_model(**description.config).num_hidden_layers
-        whole, tokenizer = _read(folder, _cut(settings, wanted), strict=True)
+        whole, tokenizer, _ = _read(folder, _cut(settings, wanted), strict=True)
     model = whole.get_encoder() if whole.config.is_encoder_decoder else whole
     if _checksum(model, tokenizer, description.unused) != description.checksum:
         at = f" at revision {description.revision}" if description.revision else " as it was then"
@@ -108,6 +119,8 @@ def _loading(name: str) -> Iterator[Any]:
         transformers = require("transformers", "transformers")
     except ArcwiseError as error:
         raise ArcwiseError(f"{error}; --encoder FOLDER then names a local copy of {name}") from None
+    # Or it asks a third party's service to convert a repository that has no safetensors.
+    os.environ.setdefault("DISABLE_SAFETENSORS_CONVERSION", "1")
     reports = transformers.utils.logging
     verbosity, bars = reports.get_verbosity(), reports.is_progress_bar_enabled()
     reports.set_verbosity_error()  # or it lists every weight of the layers that are left out
@@ -119,7 +132,7 @@ def _loading(name: str) -> Iterator[Any]:
     except ArcwiseError:
         raise
     except Exception as error:  # every architecture has its own ways to fail
-        cause = str(error).strip().partition("\n")[0]
+        cause = str(error).strip().partition("\n")[0] or repr(error)
         raise ArcwiseError(f"{name}: cannot load this encoder: {cause}") from None
     finally:
         reports.set_verbosity(verbosity)
@@ -139,21 +152,54 @@ def _cut(settings: Any, layers: int) -> Any:
     return settings
 
 
-def _read(source: str | Path, settings: Any, strict: bool) -> tuple[Any, Any]:
-    """Read a model and its tokenizer. With `strict`, weights come from safetensors alone."""
+def _read(folder: Path, settings: Any, strict: bool) -> tuple[Any, Any, set[str]]:
+    """Read a model and its tokenizer, and name the weights that were left random.
+
+    Args:
+        strict: Whether weights must come from safetensors.
+    """
     transformers = require("transformers", "transformers")
-    if strict and not any(Path(source).glob("*.safetensors")):
+    if strict and not any(folder.glob("*.safetensors")):
         raise ArcwiseError(
-            f"{source}: this encoder has no model.safetensors, and pickles are never loaded"
+            f"{folder}: this encoder has no model.safetensors, and pickles are never loaded"
         )
-    options = {"trust_remote_code": False, "use_safetensors": strict or None}
-    if int(transformers.__version__.partition(".")[0]) >= 5:
-        options["use_kernels"] = False  # or on a GPU it fetches compiled code from the hub
-    model = transformers.AutoModel.from_pretrained(source, config=settings, **options)
-    tokenizer = transformers.AutoTokenizer.from_pretrained(source, trust_remote_code=False)
+    if any(folder.glob("*.model")) and not (folder / "tokenizer.json").exists():
+        for module in ("sentencepiece", "google.protobuf"):
+            require(module, "transformers")
+    model, report = transformers.AutoModel.from_pretrained(
+        folder,
+        config=settings,
+        trust_remote_code=False,
+        use_safetensors=strict or None,
+        use_kernels=False,  # or on a GPU it fetches compiled code from the hub
+        ignore_mismatched_sizes=True,  # they are reported, as the missing ones are
+        output_loading_info=True,
+    )
+    random = {*report["missing_keys"], *(key for key, *_ in report["mismatched_keys"])}
+    tokenizer = transformers.AutoTokenizer.from_pretrained(folder, trust_remote_code=False)
     tokenizer.backend_tokenizer.no_truncation()
     tokenizer.backend_tokenizer.no_padding()
-    return model.float(), tokenizer
+    return model.float(), tokenizer, random
+
+
+def _no_vocabulary(name: str) -> ArcwiseError:
+    return ArcwiseError(
+        f"{name}: this encoder has no vocabulary, so every word would be unknown; save its "
+        "tokenizer there too, with tokenizer.save_pretrained"
+    )
+
+
+def _check_vocabulary(name: str, tokenizer: Any, settings: Any) -> None:
+    """Refuse a tokenizer that knows nothing, or that has subwords for which there is no vector."""
+    vocabulary = tokenizer.backend_tokenizer.get_vocab(with_added_tokens=False)
+    ordinary = [vocabulary[each] for each in vocabulary.keys() - tokenizer.get_added_vocab().keys()]
+    if len(ordinary) < FEWEST_SUBWORDS:
+        raise _no_vocabulary(name)
+    if max(ordinary) >= (size := getattr(settings, "vocab_size", math.inf)):
+        raise ArcwiseError(
+            f"{name}: its tokenizer is another encoder's: it has {max(ordinary) + 1:,} subwords, "
+            f"and the weights have {size:,}"
+        )
 
 
 def _unused_weights(model: nn.Module, tokenizer: Any, width: int) -> list[str]:

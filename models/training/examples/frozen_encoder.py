@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import torch
 
+from ....parser.errors import ArcwiseError
 from ...encoders.description import EncoderDescription
 from ...encoders.subwords import Forms, WordEncoder
 from ...encoders.vector_cache import VectorCache
@@ -26,13 +27,18 @@ class FrozenEncoder(WordEncoder):
         self, config: Config, description: EncoderDescription, weights: Mapping[str, np.ndarray]
     ) -> None:
         self.config, self.description, self.weights = config, description, weights
-        self.cache = VectorCache(encoder_folder(description, weights) / "vectors")
+        self.cache = VectorCache(encoder_folder(description, weights) / "vectors-2")
         self.device, self.progress = torch.device("cpu"), False
 
     def __call__(self, sentences: Sequence[Forms]) -> np.ndarray:
-        if not self.cache.has(sentences):
+        if (vectors := self.cache.read(sentences)) is None:
             self.encode(sentences)
-        return self.cache(sentences)
+            if (vectors := self.cache.read(sentences)) is None:
+                raise ArcwiseError(
+                    f"{self.cache.folder}: the cache does not keep what is written to it; "
+                    "set ARCWISE_CACHE to another folder"
+                )
+        return vectors
 
     def encode(self, sentences: Sequence[Forms]) -> None:
         """Make sure that the cache has these sentences. Many at a time are quicker than few."""

@@ -75,9 +75,12 @@ def _write(path: Path, examples: Sequence[Example]) -> None:
 def _read(path: Path, collator: Collator) -> list[Example] | None:
     """Undo `_write`. A file that is missing or damaged gives None."""
     try:
-        arrays = read_file(path, KIND)[1]
-    except ArcwiseError:
+        return _examples(read_file(path, KIND)[1], collator)
+    except (ArcwiseError, KeyError):  # the file's checksum does not cover the names of its arrays
         return None
+
+
+def _examples(arrays: dict[str, np.ndarray], collator: Collator) -> list[Example]:
     cells, sentences, start = arrays["cells"].tobytes().decode().split("\t"), [], 0
     for words in arrays["words"].tolist():
         sentences.append(Sentence(cells[start : start + WIDTH * words]))

@@ -1,7 +1,9 @@
 import io
+import re
 import tarfile
 import threading
 from http.server import BaseHTTPRequestHandler, HTTPServer
+from pathlib import Path
 
 import pytest
 from helpers import SAMPLE_TEST, SAMPLE_TRAIN, TINY_FLAGS
@@ -36,10 +38,12 @@ def server(cli, tmp_path, monkeypatch):
     """Pages by lower-cased path, as (status, body, declared length), and a download command."""
     pages = {LISTING: (200, LANGUAGES, None)}
     monkeypatch.setenv("no_proxy", "127.0.0.1")
+    monkeypatch.setattr("arcwise.data.cache.fetching.PAUSES", (0, 0))
 
     class Handler(BaseHTTPRequestHandler):
         def do_GET(self):
-            status, body, length = pages.get(self.path.lower(), (404, b"", None))
+            page = pages.get(self.path.lower(), (404, b"", None))
+            status, body, length = page.pop(0) if isinstance(page, list) else page
             self.send_response(status)
             self.send_header("Content-Length", str(length or len(body)))
             self.end_headers()
@@ -66,7 +70,7 @@ def test_a_treebank_is_fetched_once_with_its_licence(server, tmp_path, name):
     pages[ARCHIVE] = 200, GOOD, None
     first = download(name)
     assert "CC BY-NC-SA 2.5" in first.err and first.out == f"{tmp_path}/cache/ud-2.17/{name}\n"
-    assert sorted(path.name for path in tmp_path.rglob("*") if path.is_file()) == [
+    assert sorted(path.name for path in tmp_path.rglob("[!.]*") if path.is_file()) == [
         "README.md",
         "grc_perseus-ud-test.conllu",
     ]
@@ -93,6 +97,16 @@ def test_a_failure_leaves_nothing_behind(server, tmp_path, page, message):
     assert not list((tmp_path / "cache/ud-2.17").iterdir())
 
 
+def test_a_busy_server_is_asked_again_and_a_changed_treebank_is_fetched_again(server, tmp_path):
+    pages, download = server
+    pages[ARCHIVE] = [(503, b"", None), (200, GOOD, None), (200, GOOD, None)]
+    file = Path(download("grc_perseus").out.strip(), "grc_perseus-ud-test.conllu")
+    file.write_bytes(changed := file.read_bytes().replace(b"nsubj", b"csubj"))
+    kept = re.search("that copy is (.*)", download("grc_perseus").err)[1]
+    assert file.read_bytes() == SAMPLE_TEST.read_bytes()
+    assert Path(kept, file.name).read_bytes() == changed
+
+
 def test_bad_names(server):
     assert "not a treebank's name" in server[1]("../x", 2).err
     assert "unknown language code 'zz'" in server[1]("zz_top", 2).err
@@ -106,7 +120,9 @@ def test_a_treebank_without_its_words_gets_a_warning(server):
         "UD/README.md": b"Includes text: no\n",
     }
     pages[ARCHIVE] = (200, archive(files), None)
-    assert all("comes without its text" in download("grc_perseus").err for _ in range(2))
+    assert "comes without its text" in (first := download("grc_perseus")).err
+    (filled := Path(first.out.strip(), "a-ud-test.conllu")).write_text("with the user's words")
+    assert "without its text" in download("grc_perseus").err and "user's" in filled.read_text()
 
 
 def test_train_takes_a_name_a_folder_or_a_prefix(server, cli, tmp_path):

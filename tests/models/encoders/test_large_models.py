@@ -18,10 +18,10 @@ from arcwise.data import Evaluation
 from arcwise.models import Parser, ParserModule, TreebankDataModule, train
 from arcwise.models.encoders.description import EncoderDescription
 from arcwise.models.encoders.subwords import Subwords
-from arcwise.models.neural import transformer_export
+from arcwise.models.neural.pretrained import transformer_export
 from arcwise.models.neural.pretrained.hugging_face import fetch_encoder, load_encoder
 from arcwise.models.neural.pretrained.transformer import TorchEncoder
-from arcwise.models.onnx.transformer import Int8Encoder
+from arcwise.models.onnx.transformer import Int8Encoder, encoder_folder
 from arcwise.models.spec.model_file import read_file
 from arcwise.parser import ArcwiseError, ArcwiseWarning
 
@@ -234,12 +234,35 @@ def test_what_cannot_be_converted_runs_in_torch_and_says_so(
     monkeypatch.setattr(transformer_export, "export_layers", interrupted)
     with pytest.raises(KeyboardInterrupt):
         Parser.load(large)
-    for export in (unsupported, pytest.fail):  # the failure is remembered
+
+    def short_of_memory(_):
+        raise ValueError("cannot export") from RuntimeError("DefaultCPUAllocator: can't allocate")
+
+    def load(export, cause):
         monkeypatch.setattr(transformer_export, "export_layers", export)
-        with pytest.warns(ArcwiseWarning, match="runs in torch.*no such operator"):
-            parser = Parser.load(large)
+        with pytest.warns(ArcwiseWarning, match=f"runs in torch.*{cause}"):
+            return Parser.load(large)
+
+    load(short_of_memory, "cannot export")  # this is not remembered,
+    load(unsupported, "no such operator")  # but this is,
+    parser = load(pytest.fail, "no such operator")
+    monkeypatch.setattr("importlib.metadata.Distribution.version", "99")  # until an upgrade
+    load(short_of_memory, "cannot export")
     assert trees(parser.parse(sample)) == trees(Parser.load(large, precision="fp32").parse(sample))
     assert not list(empty_cache.glob("*/*/unfinished-*"))
+
+
+def test_a_damaged_conversion_is_made_again(large, sample, tmp_path, monkeypatch):
+    expected = trees((parser := Parser.load(large)).parse(sample))
+    description = EncoderDescription.of(parser.blueprint)
+    original = encoder_folder(description, {})
+    monkeypatch.setenv("ARCWISE_CACHE", str(tmp_path))
+    (weights,) = shutil.copytree(original, encoder_folder(description, {})).glob("*/weights.bin")
+    sound = original / weights.parent.name  # stands in for converting, which takes seconds
+    convert = lambda _, folder, __: shutil.copytree(sound, folder, dirs_exist_ok=True)  # noqa: E731
+    monkeypatch.setattr("arcwise.models.onnx.transformer._convert", convert)
+    weights.write_bytes(zeros := bytes(weights.stat().st_size))
+    assert trees(Parser.load(large).parse(sample)) == expected and weights.read_bytes() != zeros
 
 
 def test_adapters_are_trained_stored_alone_and_merged_into_int8(sample, tiny_encoder, tmp_path):

@@ -38,7 +38,7 @@ def test_runs_side_by_side_encode_each_sentence_once(tmp_path, monkeypatch):
         list(pool.map(lambda cache: cache.fill(SENTENCES * 2, lambda: encoder, False), caches))
     assert sorted(encoder.read) == sorted(map(tuple, SENTENCES))
     for cache in (*caches, pickle.loads(pickle.dumps(caches[0]))):
-        assert np.array_equal(cache(SENTENCES[::-1]), Counting()(SENTENCES[::-1]))
+        assert np.array_equal(cache.read(SENTENCES[::-1]), Counting()(SENTENCES[::-1]))
     VectorCache(tmp_path).fill(SENTENCES, pytest.fail, False)  # no encoder is even loaded
 
 
@@ -50,7 +50,37 @@ def test_a_write_that_was_cut_short_is_not_misread(tmp_path):
     cache, encoder = VectorCache(tmp_path), Counting()
     cache.fill(SENTENCES, lambda: encoder, False)
     assert len(encoder.read) == 41
-    assert np.array_equal(cache(SENTENCES), Counting()(SENTENCES))
+    assert np.array_equal(cache.read(SENTENCES), Counting()(SENTENCES))
+
+
+def test_a_deleted_file_does_not_make_the_index_point_into_new_rows(tmp_path):
+    first, second = SENTENCES[:30], SENTENCES[30:]
+    VectorCache(tmp_path).fill(first, Counting, False)
+    (tmp_path / "vectors").unlink()
+    VectorCache(tmp_path).fill(second, Counting, False)
+    cache, encoder = VectorCache(tmp_path), Counting()
+    cache.fill(SENTENCES, lambda: encoder, False)
+    assert sorted(encoder.read) == sorted(map(tuple, first))
+    assert np.array_equal(cache.read(SENTENCES), Counting()(SENTENCES))
+    VectorCache(tmp_path).fill(SENTENCES, pytest.fail, False)
+
+
+@pytest.mark.parametrize("name", ["vectors", "index"])
+def test_any_damage_is_repaired_before_or_during_a_run(tmp_path, name):
+    sentences, path = SENTENCES[1:3], tmp_path / name
+    VectorCache(tmp_path).fill(sentences, Counting, False)
+    good = {each: each.read_bytes() for each in (tmp_path / "vectors", tmp_path / "index")}
+    data = good[path]
+    flipped = [data[:k] + bytes([data[k] ^ 128]) + data[k + 1 :] for k in range(0, len(data), 3)]
+    for bad in (*flipped, bytes(len(data)), data[7:], b""):
+        for each, content in good.items():
+            each.write_bytes(content)
+        (running := VectorCache(tmp_path)).fill(sentences, pytest.fail, False)
+        path.write_bytes(bad)
+        assert (running.read(sentences) is None) == (name == "vectors")
+        for cache in (VectorCache(tmp_path), running):
+            cache.fill(sentences, Counting, False)
+            assert np.array_equal(cache.read(sentences), Counting()(sentences))
 
 
 def test_a_cache_that_cannot_be_written_says_what_to_do(tmp_path):
