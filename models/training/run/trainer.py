@@ -6,6 +6,7 @@ import logging
 import tempfile
 import warnings
 from collections.abc import Callable, Iterator
+from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,6 @@ from lightning_fabric.utilities.exceptions import MisconfigurationException
 from pytorch_lightning.plugins.environments import SLURMEnvironment
 
 from ....parser.errors import ArcwiseError
-from ...components.component import Material
 from ...fitting.checkpoints import SafeCheckpointIO
 from ...fitting.schedule import planned_epochs, rate_factor, scale_for, scale_of
 from ...pipeline.parser import Parser
@@ -27,12 +27,13 @@ from ..module import ParserModule
 from .checkpoint_callback import CheckpointCallback, identity_of
 from .earlier_runs import RunFiles
 from .hardware import Hardware
-from .loggers import RateMonitor, make_logger
+from .loggers import Curve, RateMonitor, curve_of, make_logger
 from .out_of_memory import advice_for_parser, advice_for_tokenizer, explained
 from .progress import EpochProgress
 from .signals import SignalHandler, check_tasks, under_slurm
 
 TERMINATED = 143  # the exit status after SIGTERM
+LONGEST_WAIT = timedelta(days=14)  # of the other ranks, while rank 0 fits the components
 
 
 def train_neural(
@@ -54,9 +55,11 @@ def train_neural(
         logger: One of Lightning's loggers, its name, or None.
     """
     with _quiet_lightning(hardware.threads), tempfile.TemporaryDirectory() as scratch:
-        if isinstance(logger, str):
-            logger = make_logger(logger, f"{files.model if files else 'arcwise'}.logs")
+        logs = f"{files.model if files else 'arcwise'}.logs"
         files = files or RunFiles(Path(scratch, "model"))
+        resumed = resume and files.checkpoint.exists() and files.model.exists()
+        if isinstance(logger, str):
+            logger = make_logger(logger, logs, _resumed_curve(files) if resumed else None)
         torch.manual_seed(config.seed)
         data = make_data()
         config = data.blueprint.config  # with what the treebank, a base or a teacher decided
@@ -71,7 +74,6 @@ def train_neural(
         trainer = _make_trainer(hardware, config.training, [*callbacks, saver], logger, scratch)
         torch.set_num_threads(max(torch.get_num_threads() // trainer.num_devices, 1))
 
-        resumed = resume and files.checkpoint.exists() and files.model.exists()
         if resume and not resumed:
             log.info(f"{files.model} has no checkpoint yet: starting from the first epoch")
         # A resumed run keeps the size of its updates, on however many devices it goes on.
@@ -82,10 +84,11 @@ def train_neural(
             with explained(advice_for_parser(config)):
                 checkpoint = files.checkpoint if resumed else None
                 trainer.fit(ParserModule(data), data, ckpt_path=checkpoint)
+            ranks = _patient_group() if trainer.world_size > 1 else None
             if trainer.is_global_zero:
                 with explained(advice_for_tokenizer(config)):
                     _add_components(data, files, resume, trainer.strategy.root_device)
-        return _best_parser(trainer, files.model, scratch)
+        return _best_parser(files.model, ranks, scratch)
 
 
 @contextlib.contextmanager
@@ -163,6 +166,10 @@ def _make_trainer(
     return trainer
 
 
+def _resumed_curve(files: RunFiles) -> Curve | None:
+    return curve_of(SafeCheckpointIO().load_checkpoint(files.checkpoint))
+
+
 def _resumed_scale(saver: CheckpointCallback) -> int:
     """Check that the checkpoint is this run's, and return the scale that it was trained at."""
     checkpoint = SafeCheckpointIO().load_checkpoint(saver.files.checkpoint)
@@ -188,22 +195,24 @@ def _add_components(
 ) -> None:
     """Fit the components around the best epoch's networks, and save them together."""
     best = Parser.load(files.model)
-    texts, checkpoint = (data.texts, data.encoding), files.tokenizer_checkpoint
-    material = Material(
-        best.blueprint,
-        data.whole_treebanks,
-        *texts,
-        device=str(device),
-        checkpoint=checkpoint,
-        resume=resume,
-    )
-    with_components(best, material).save(files.model)
+    where = {"device": str(device), "checkpoint": files.tokenizer_checkpoint, "resume": resume}
+    whole = with_components(best, data.material(best.blueprint, **where))
+    if whole.blueprint.arrays():  # or no component has learned anything
+        whole.save(files.model)
 
 
-def _best_parser(trainer: pl.Trainer, model: Path, scratch: str) -> Parser:
-    """Load rank 0's best model on every rank. They need not share a disk."""
-    if trainer.world_size > 1:
-        content = trainer.strategy.broadcast(model.read_bytes() if trainer.is_global_zero else b"")
+def _patient_group() -> Any:
+    """Join all ranks in a group in which they can wait for longer than torch's 30 minutes."""
+    group = torch.distributed.new_group(timeout=LONGEST_WAIT)
+    torch.distributed.barrier(group)  # NCCL connects on first use, and that has the usual limit
+    return group
+
+
+def _best_parser(model: Path, ranks: Any, scratch: str) -> Parser:
+    """Load rank 0's best model on every rank of any group. They need not share a disk."""
+    if ranks is not None:
+        content = [b"" if torch.distributed.get_rank() else model.read_bytes()]
+        torch.distributed.broadcast_object_list(content, 0, ranks)
         model = Path(scratch, "best")
-        model.write_bytes(content)
+        model.write_bytes(content[0])
     return Parser.load(model)

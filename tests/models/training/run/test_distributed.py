@@ -20,15 +20,25 @@ SLURM = {
     **{"SLURM_NTASKS": "1", "SLURM_PROCID": "0", "SLURM_LOCALID": "0", "SLURM_NODEID": "0"},
 }
 PROGRAM = """
-import json, os, sys
+import datetime, json, os, sys, time
 import pytorch_lightning as pl
+from torch.distributed.distributed_c10d import _set_pg_timeout
 from helpers import SAMPLE_TEST, SAMPLE_TRAIN, quiet_trainer, tiny
 from arcwise.data import Evaluation, read_conllu
 from arcwise.models import Hardware, ParserModule, TreebankDataModule, train
+from arcwise.models.training.run import trainer as run
 
+def impatient(join=run._patient_group):  # a second stands for the usual 30 minutes
+    group = join()
+    _set_pg_timeout(datetime.timedelta(seconds=1))
+    return group
+
+run._patient_group = impatient
+run._add_components = lambda *given, add=run._add_components: time.sleep(2) or add(*given)
 sample, dev = list(read_conllu(SAMPLE_TRAIN)), list(read_conllu(SAMPLE_TEST))
 config = tiny(**{"training.epochs": 60, "training.patience": 2})
 parser = train(sample, config, dev=dev, hardware=Hardware("cpu", 2))
+_set_pg_timeout(datetime.timedelta(minutes=30))
 report = {"weights": float(parser.network.embedder.table.detach().sum()), "seen": []}
 
 data = TreebankDataModule(sample, None, config, test=dev)
