@@ -65,13 +65,17 @@ def serve() -> None:
     """Be that process: read a task from standard input, run it, and answer in JSON."""
 
     def follow_parent() -> None:
-        os.read(0, 1)
+        os.read(parent, 1)
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C
     answers = os.fdopen(os.dup(1), "w")
     os.dup2(2, 1)  # whatever else is printed
     task, error = pickle.load(sys.stdin.buffer), ""
+    # On Windows, a read that blocks on descriptor 0 would hang the import of SciPy.
+    parent = os.dup(0)
+    with open(os.devnull) as nothing:
+        os.dup2(nothing.fileno(), 0)
     threading.Thread(target=follow_parent, daemon=True).start()
     with warnings.catch_warnings(record=True) as caught:
         try:

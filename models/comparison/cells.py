@@ -3,23 +3,36 @@
 import hashlib
 import inspect
 import json
+import logging
 import re
 import sys
 import time
+import warnings
+from collections.abc import Sequence
 from functools import cache
+from importlib import resources
 from pathlib import Path
 from typing import NamedTuple
 
+from ...data.cache.checksums import is_intact, seal
 from ...data.formats.files import write_text
-from ...data.formats.treebanks import write_conllu
+from ...data.formats.treebanks import read_treebank, write_conllu
+from ...data.sentences.sentence import Sentence
 from ...parser.plugins import LOADED
+from ..pipeline.parser import Parser
 from ..pipeline.tracing import transition_accuracy
+from ..spec.blueprint import log
 from ..spec.config import PRESETS, Config
 from ..training import Hardware, train
 from .treebank import Treebank
 
 RECORD, PARSED, MODEL = "result.json", "parsed.conllu", "model.arcwise"
-BESIDE_THE_POINT = {"comparison", "corpus", "drawing"}  # no result depends on these rooms
+BESIDE_THE_POINT = {
+    "comparison",
+    "serving",
+    "drawing",
+    "search",
+}  # no result depends on these rooms
 
 
 class Cell(NamedTuple):
@@ -51,7 +64,7 @@ def code_digest() -> str:
     for package in ("parser", "data", "models"):
         folder = Path(sys.modules[f"arcwise.{package}"].__path__[0])
         for path in sorted(folder.rglob("*.py")):
-            if not BESIDE_THE_POINT.intersection(path.relative_to(folder).parts):
+            if not BESIDE_THE_POINT.intersection(path.relative_to(folder).parts[:1]):
                 digest.update(path.read_bytes())
     for path in sorted(PRESETS.rglob("*.features")):
         digest.update(path.read_bytes())
@@ -68,8 +81,13 @@ def _system_code(config: Config) -> bytes:
 
 
 def is_done(home: Path) -> bool:
-    """Tell whether the cell with this folder has its results."""
-    return (home / RECORD).exists() and (home / PARSED).exists()
+    """Tell whether the cell with this folder has its results, as it wrote them."""
+    return is_intact(home)
+
+
+def mark_done(home: Path) -> None:
+    """Note the checksums of a cell's results."""
+    seal(home, [PARSED, RECORD])
 
 
 def run_cell(cell: Cell, home: Path, hardware: Hardware, progress: bool) -> None:
@@ -79,28 +97,50 @@ def run_cell(cell: Cell, home: Path, hardware: Hardware, progress: bool) -> None
     """
     home.mkdir(parents=True, exist_ok=True)
     treebank, model = cell.treebank, home / MODEL
-    history = Path(f"{model}.log.csv")
-    rows = history.read_text().splitlines()[1:] if history.exists() else []
-    started = time.perf_counter() - sum(float(row.split(",")[-1]) for row in rows)  # if resumed
+    history, checkpoint = Path(f"{model}.log.csv"), Path(f"{model}.checkpoint")
+    resume = history.exists() and checkpoint.exists()
+    rows = history.read_text().splitlines()[1:] if resume else []
+    _warm_up(cell.config.guide, hardware)
+    started = time.perf_counter() - sum(float(row.split(",")[-1]) for row in rows)
     parser = train(
         treebank.train,
         cell.config,
         dev=treebank.dev if cell.config.guide == "neural" else None,
         output=model,
-        resume=bool(rows),
+        resume=resume,
         hardware=hardware,
         progress=progress,
     )
-    trained = time.perf_counter()
-    parsed = list(parser.parse(treebank.test, retag=True, confidence=False))
-    seconds = time.perf_counter() - trained
-    agreement = transition_accuracy(parser, treebank.test)
-    measured = {
-        "learning_seconds": trained - started,
-        "parsing_seconds": seconds,
+    learning_seconds = time.perf_counter() - started
+    parsed, measured = parse_and_measure(parser, treebank.test)
+    write_conllu(parsed, home / PARSED)
+    write_text(home / RECORD, json.dumps({"learning_seconds": learning_seconds, **measured}))
+    mark_done(home)
+    checkpoint.unlink(missing_ok=True)
+
+
+def parse_and_measure(
+    parser: Parser, test: Sequence[Sentence]
+) -> tuple[list[Sentence], dict[str, float]]:
+    """Parse a test file, and return the trees with the time and the transition accuracy."""
+    agreement = transition_accuracy(parser, test)  # this comes first, and so loads what is lazy
+    started = time.perf_counter()
+    parsed = list(parser.parse(test, retag=True, confidence=False))
+    return parsed, {
+        "parsing_seconds": time.perf_counter() - started,
         "transition_accuracy": agreement.unlabelled,
         "labelled_transition_accuracy": agreement.labelled,
     }
-    write_conllu(parsed, home / PARSED)
-    write_text(home / RECORD, json.dumps(measured))
-    Path(f"{model}.checkpoint").unlink(missing_ok=True)
+
+
+@cache
+def _warm_up(guide: str, hardware: Hardware) -> None:
+    """Train on a few sentences, so that no cell's time includes loading libraries or a device."""
+    sample = read_treebank([str(resources.files("arcwise.data") / "sample/sample-test.conllu")])
+    config, level = Config.preset("fast" if guide == "neural" else guide), log.level
+    log.setLevel(logging.ERROR)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            train(sample, config.updated({"training.epochs": 1}), hardware=hardware)
+    finally:
+        log.setLevel(level)

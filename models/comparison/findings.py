@@ -9,17 +9,30 @@ from typing import Any
 
 import numpy as np
 
-from .grid import Contender, Result
+from .analysis import analyse
+from .grid import MEASURED, Entry, Result, encoding_of
 from .significance import Counts, bootstrap, mcnemar, paired_t, seeded_t
 
 CONFUSIONS = 10
 Row = dict[str, Any]
 
 
+def parser_name(row: Row) -> str:
+    """Name the parser of a row, by its system if it has one, and its guide."""
+    return ", ".join(filter(None, (row["system"], row["guide"])))
+
+
 def counts_of(result: Result) -> Counts:
-    """Count the right words of each sentence, for each of a result's seeds."""
+    """Count the right words of each sentence, for each of a result's seeds.
+
+    If a parser cut the text into other words, its counts are scaled so that they give its F1.
+    """
     right, words = zip(*(run.evaluation.counts() for run in result.runs), strict=True)
-    return Counts(np.array(right, int), np.array(words[0], int))
+    counts = Counts(np.array(right, int), np.array(words[0], int))
+    scores, recalls = np.array([run.row["LAS"] for run in result.runs]), counts.by_seed()
+    if np.allclose(scores, recalls, rtol=1e-9):
+        return counts
+    return counts._replace(right=counts.right * (scores / np.maximum(recalls, 1e-9))[:, None])
 
 
 def _spread(counts: Counts) -> Row:
@@ -46,10 +59,12 @@ def summary(results: Sequence[Result]) -> Iterator[Row]:
     """Yield each parser's means over its seeds on one treebank, and tests against the best."""
     best = max(results, key=lambda result: result.mean("LAS"))
     for result in results:
-        figures = [name for name, value in result.runs[0].row.items() if isinstance(value, float)]
+        rows = [run.row for run in result.runs]
+        figures = [name for name in rows[0] if all(isinstance(x.get(name), float) for x in rows)]
         yield {
             **result.entry.names,
             "seeds": result.entry.contender.seeds,
+            **dict.fromkeys(MEASURED),
             **{name: result.mean(name) for name in figures},
             **_spread(counts_of(result)),
             "recall_by_length": {
@@ -90,25 +105,27 @@ def across(by_parser: Sequence[Sequence[Result]]) -> Iterator[Row]:
         }
 
 
-def _reference(contender: Contender, everyone: Sequence[Contender]) -> int:
-    """Find the parser to measure a gain against: the nearest projective one, or else the first."""
+def _reference(entry: Entry, everyone: Sequence[Entry]) -> int:
+    """Find the parser to measure a gain against: of the same guide, the nearest projective one."""
 
     def nearness(k: int) -> tuple[bool, ...]:
-        other, system = everyone[k].config, contender.config.system
-        if other.pseudo_projective != "baseline" or not other.make_system().projective:
+        own, other = entry.config, everyone[k].config
+        if not (own and other and everyone[k].contender.guide == entry.contender.guide):
             return ()
-        family = other.system.partition("-")[0] == system.partition("-")[0]
-        return everyone[k].guide == contender.guide, other.system == system, family
+        if not other.make_system().projective:
+            return (False,)
+        family = other.system.partition("-")[0] == own.system.partition("-")[0]
+        return True, encoding_of(other) == "baseline", other.system == own.system, family
 
     return max(range(len(everyone)), key=nearness)
 
 
 def gains(by_parser: Sequence[Sequence[Result]]) -> Iterator[Row]:
     """Yield gains in LAS beside the treebanks' shares of non-projective arcs (Nivre 2008)."""
-    everyone = [results[0].entry.contender for results in by_parser]
+    everyone = [results[0].entry for results in by_parser]
     crossing = [result.entry.treebank.crossing() for result in by_parser[0]]
-    for contender, results in zip(everyone, by_parser, strict=True):
-        if (others := by_parser[_reference(contender, everyone)]) is not results:
+    for entry, results in zip(everyone, by_parser, strict=True):
+        if entry.config and (others := by_parser[_reference(entry, everyone)]) is not results:
             gain = [a.mean("LAS") - b.mean("LAS") for a, b in zip(results, others, strict=True)]
             varied = len(gain) > 2 and len(set(gain)) > 1 and len(set(crossing)) > 1
             yield {
@@ -138,12 +155,19 @@ def errors(result: Result) -> Row:
     }
 
 
+def analysis(result: Result) -> Row:
+    """Score a parser by the factors of McDonald and Nivre (2007)."""
+    by_seed, scheme = [run.trees for run in result.runs], result.runs[0].evaluation.scheme
+    return {**result.entry.names, "factors": analyse(result.entry.treebank.test, by_seed, scheme)}
+
+
 def curve(results: Sequence[Result]) -> Row:
     """Make the learning curve of one parser on one treebank, from results that grow in size."""
     scores = [[run.row["LAS"] for run in result.runs] for result in results]
+    config = results[0].entry.config
     return {
         **results[0].entry.names,
-        "neural": results[0].entry.config.guide == "neural",
+        "neural": bool(config and config.guide == "neural"),
         "words": [result.entry.words for result in results],
         "LAS": [*map(fmean, scores)],
         "LAS_sd": [stdev(each) if len(each) > 1 else None for each in scores],
@@ -166,7 +190,7 @@ def overtakings(curves: Sequence[Row]) -> Iterator[Row]:
                 words = round(math.exp(np.interp(0, leads[k : k + 2], logarithms)))
             yield {
                 "treebank": network["treebank"],
-                "network": f"{network['system']}, {network['guide']}",
-                "other": f"{other['system']}, {other['guide']}",
+                "network": parser_name(network),
+                "other": parser_name(other),
                 "words": words,
             }

@@ -1,17 +1,20 @@
-"""A report's plots, with one panel for each treebank."""
+"""A report's plots, as PNG and PDF, with a row of panels for each treebank."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from itertools import groupby
 from pathlib import Path
 from typing import Any
 
-from ...data.evaluation.scores import LENGTH_CLASSES, LONG
 from ...data.extras import require
 from ...data.formats.files import atomic_writer
-from .findings import Row
+from .analysis import FACTORS
+from .findings import Row, parser_name
 
-LENGTHS = [*dict.fromkeys(LENGTH_CLASSES.values()), LONG, "root"]
-MARKERS = "osD^vP"
+MARKERS = "osD^vPX"  # they tell the lines apart in grey too
+# Names are text. Publishers refuse PDF's fonts of type 3.
+SETTINGS = {"text.parse_math": False, "pdf.fonttype": 42}
+FORMATS = {"png": {"dpi": 110}, "pdf": {"metadata": {"CreationDate": None}}}
 Draw = Callable[[Any, Row, Row], None]  # on some axes, a row, in a style
 
 
@@ -27,10 +30,12 @@ def _speed(axes: Any, row: Row, style: Row) -> None:
     _logarithmic(axes)
 
 
-def _length(axes: Any, row: Row, style: Row) -> None:
-    recalls = [row["recall_by_length"].get(length, float("nan")) for length in LENGTHS]
-    axes.plot(LENGTHS, recalls, **style)
-    axes.set(xlabel="length of the gold arc", ylabel="labelled recall")
+def _factor(name: str, score: str, axes: Any, row: Row, style: Row) -> None:
+    classes = row["factors"][name]
+    scores = [float("nan") if each[score] is None else each[score] for each in classes.values()]
+    axes.plot(scores, **style)
+    axes.set_xticks(range(len(classes)), list(classes), fontsize="small")
+    axes.set(xlabel=FACTORS[name].title, ylabel=score)
 
 
 def _curve(axes: Any, row: Row, style: Row) -> None:
@@ -40,34 +45,43 @@ def _curve(axes: Any, row: Row, style: Row) -> None:
 
 
 def _gain(axes: Any, row: Row, style: Row) -> None:
-    style["label"] += f"\nover {row['over']['system']}, {row['over']['guide']}"
+    style["label"] += f"\nover {parser_name(row['over'])}"
     axes.plot(row["nonprojective"], row["gains"], linestyle="", **style)
     axes.set(xlabel="non-projective arcs in the test file, %", ylabel="gain in LAS")
 
 
-def _plot(rows: Sequence[Row], draw: Draw, path: Path) -> None:
-    """Draw each row with `draw`, in one panel for each treebank, and save the figure as PNG."""
+def _plot(rows: Sequence[Row], columns: Sequence[Draw], stem: Path) -> None:
+    """Draw each row in each of its treebank's panels, and save the figure."""
+    paths = {kind: stem.with_suffix(f".{kind}") for kind in FORMATS}
     if not rows:
-        return path.unlink(missing_ok=True)  # it would be of an earlier comparison
-    panels = [(name, list(own)) for name, own in groupby(rows, lambda row: row.get("treebank"))]
-    figures = require("matplotlib.figure", "baselines")
-    figure = figures.Figure((9, 4.2 * len(panels)), layout="constrained")
-    column = figure.subplots(len(panels), squeeze=False)[:, 0]
-    for axes, (name, own) in zip(column, panels, strict=True):
-        for k, row in enumerate(own):
-            marker = MARKERS[k // 10 % len(MARKERS)]
-            draw(axes, row, {"label": f"{row['system']}, {row['guide']}", "marker": marker})
-        axes.set_title(name)
-        axes.legend(fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
-    with atomic_writer(path) as stream:
-        figure.savefig(stream, format="png", dpi=110)
+        for path in paths.values():
+            path.unlink(missing_ok=True)  # it would be of an earlier comparison
+        return
+    treebanks = [(name, list(own)) for name, own in groupby(rows, lambda row: row.get("treebank"))]
+    size = 4.6 * len(columns) + 2.6, 3.6 * len(treebanks)
+    figure = require("matplotlib.figure", "baselines").Figure(size, layout="constrained")
+    grid = figure.subplots(len(treebanks), len(columns), sharey="row", squeeze=False)
+    for panels, (name, own) in zip(grid, treebanks, strict=True):
+        for axes, draw in zip(panels, columns, strict=True):
+            for k, row in enumerate(own):
+                # Matplotlib leaves a label out of the legend if it starts with an underscore.
+                style = {"label": f" {parser_name(row)}", "marker": MARKERS[k % len(MARKERS)]}
+                draw(axes, row, style)
+            axes.set_title(name)
+        panels[-1].legend(fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
+    for kind, options in FORMATS.items():
+        with atomic_writer(paths[kind]) as stream:
+            figure.savefig(stream, format=kind, **options)
+        figure.set_layout_engine("none")  # laying it out once is enough
 
 
 def write_plots(report: Row, folder: Path) -> None:
     """Write the plots that a report has data for into a folder."""
-    plain_text = {"text.parse_math": False}  # names are text
-    with require("matplotlib", "baselines").rc_context(plain_text):
-        _plot(report["summary"], _speed, folder / "speed.png")
-        _plot(report["summary"], _length, folder / "length.png")
-        _plot(report["curves"], _curve, folder / "curve.png")
-        _plot(report["gains"], _gain, folder / "gain.png")
+    timed = [row for row in report["summary"] if row["words_per_second"]]
+    with require("matplotlib", "baselines").rc_context(SETTINGS):
+        _plot(timed, [_speed], folder / "speed")
+        _plot(report["curves"], [_curve], folder / "curve")
+        _plot(report["gains"], [_gain], folder / "gain")
+        for name, factor in FACTORS.items():
+            columns = [partial(_factor, name, score) for score in factor.scores]
+            _plot(report["analysis"], columns, folder / name)

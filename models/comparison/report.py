@@ -19,7 +19,7 @@ from .cells import code_digest
 from .findings import Row
 from .grid import Entry, Result
 from .markup import Table
-from .tables import NAMES, error_tables, result_tables
+from .tables import NAMES, analysis_tables, error_tables, result_tables
 
 CSV_FIGURES = (
     *("LAS", "UAS", "LA", "nonprojective_precision", "nonprojective_recall", "transition_accuracy"),
@@ -49,11 +49,13 @@ def make_report(results: Sequence[Result], scheme: str) -> Row:
     """
     whole = [result for result in results if result.entry.whole]
     by_treebank = _grouped(whole, lambda entry: entry.treebank)
+    whole = list(chain.from_iterable(by_treebank))
     by_parser = _grouped(whole, lambda entry: entry.contender)
     summary = list(chain.from_iterable(map(findings.summary, by_treebank)))
+    trained = [result for result in results if result.entry.config]
     curves = [
         [findings.curve(sizes) for sizes in _grouped(own, lambda entry: entry.contender)]
-        for own in _grouped(results, lambda entry: entry.treebank)
+        for own in _grouped(trained, lambda entry: entry.treebank)
         if not all(result.entry.whole for result in own)
     ]
     tests = ("best", "p", "mcnemar_p", "t_test_p")
@@ -71,6 +73,7 @@ def make_report(results: Sequence[Result], scheme: str) -> Row:
         "curves": list(chain.from_iterable(curves)),
         "overtakings": list(chain.from_iterable(map(findings.overtakings, curves))),
         "errors": list(map(findings.errors, whole)),
+        "analysis": list(map(findings.analysis, whole)),
     }
 
 
@@ -101,6 +104,7 @@ def write_report(report: Row, folder: Path) -> str:
     _write_json(folder / "results.json", report)
     write_text(folder / "results.csv", _csv(report["results"]))
     _write_tables(list(error_tables(report)), folder / "errors")
+    _write_tables(list(analysis_tables(report)), folder / "analysis")
     return _write_tables(list(result_tables(report)), folder / "results")
 
 
@@ -111,10 +115,13 @@ def _version(package: str) -> str | None:
         return None
 
 
-def write_record(entries: Sequence[Entry], options: Row, folder: Path) -> None:
+def write_record(results: Sequence[Result], options: Row, folder: Path) -> None:
     """Write `record.json`: the options, settings, versions and checksums of a comparison."""
+    entries = [result.entry for result in results]
     paths = [path for entry in entries for path in entry.treebank.files]
-    for config in (entry.config for entry in entries):
+    given = [run.row for result in results if not result.entry.config for run in result.runs]
+    paths += [Path(row.get("file") or row["model"]) for row in given]
+    for config in (entry.config for entry in entries if entry.config):
         paths += map(Path, (config.features, config.grammar.rules, config.network.vectors))
     checksums = {plugin.path: hashlib.sha256(plugin.source).hexdigest() for plugin in LOADED}
     for path in filter(Path.is_file, dict.fromkeys(paths)):
@@ -129,7 +136,7 @@ def write_record(entries: Sequence[Entry], options: Row, folder: Path) -> None:
         "parsers": [
             {**entry.names, "seeds": entry.contender.seeds, "settings": entry.config.to_json()}
             for entry in entries
-            if entry.whole
+            if entry.whole and entry.config
         ],
     }
     _write_json(folder / "record.json", record)

@@ -16,7 +16,7 @@ from ...parser.plugins import LOADED, load_plugin
 from ..spec.blueprint import log
 from ..training import Hardware
 from .cell_process import Task, run_apart
-from .cells import MODEL, PARSED, RECORD, Cell, is_done, run_cell
+from .cells import MODEL, PARSED, RECORD, Cell, is_done, mark_done, run_cell
 
 
 def run_cells(
@@ -121,6 +121,7 @@ def _on_cluster(tasks: list[Task], address: str) -> None:
         for name, content in answer[0].items():
             with atomic_writer(task.home / name) as stream:
                 stream.write(content)
+        mark_done(task.home)
         return task, answer[1]
 
     with connect(address) as client:

@@ -1,9 +1,10 @@
 """The tables of a report, from its findings."""
 
 from collections.abc import Iterator, Sequence
-from itertools import groupby
+from itertools import groupby, product
 
-from .findings import Row
+from .analysis import FACTORS
+from .findings import Row, parser_name
 from .markup import Figure, Table
 
 ALPHA = 0.05
@@ -42,11 +43,11 @@ def _las(row: Row, seeded: bool) -> list[Figure]:
 
 
 def _figures(row: Row, names: Sequence[str]) -> list[Figure]:
-    return [Figure(f"{row[name]:.2f}") for name in names]
+    return [_figure(row[name], 2) for name in names]
 
 
-def _parser(row: Row) -> str:
-    return f"{row['system']}, {row['guide']}"
+def _figure(value: float | None, decimals: int) -> Figure:
+    return Figure("" if value is None else f"{value:.{decimals}f}")
 
 
 def result_tables(report: Row) -> Iterator[Table]:
@@ -104,7 +105,7 @@ def _gains(rows: Sequence[Row]) -> Table:
     for row in rows:
         r = "" if row["correlation"] is None else f"{row['correlation']:.2f}"
         cells = [*(f"{gain:+.2f}" for gain in row["gains"]), *[r] * correlated]
-        body.append([_parser(row), _parser(row["over"]), *map(Figure, cells)])
+        body.append([parser_name(row), parser_name(row["over"]), *map(Figure, cells)])
     return Table(
         "Gain against non-projectivity",
         header + ["r"] * correlated,
@@ -118,14 +119,27 @@ def _curves(treebank: str, rows: Sequence[Row]) -> Table:
     return Table(
         f"LAS by training words: {treebank}",
         ["parser", *(f"{words:,}" for words in rows[0]["words"])],
-        [[_parser(row), *map(Figure, map(_spread, row["LAS"], row["LAS_sd"]))] for row in rows],
+        [[parser_name(row), *map(Figure, map(_spread, row["LAS"], row["LAS_sd"]))] for row in rows],
     )
+
+
+def analysis_tables(report: Row) -> Iterator[Table]:
+    """Yield a table for each treebank and factor, in which the parsers stand side by side."""
+    for treebank, own in groupby(report["analysis"], lambda row: row["treebank"]):
+        rows = list(own)
+        for name, factor in FACTORS.items():
+            gold = rows[0]["factors"][name]
+            body = [["gold arcs", "", *(Figure(f"{each['gold']:,}") for each in gold.values())]]
+            for score, row in product(factor.scores, rows):
+                figures = (_figure(each[score], 1) for each in row["factors"][name].values())
+                body.append([score, parser_name(row), *figures])
+            yield Table(f"By {factor.title}: {treebank}", ["", "parser", *gold], body)
 
 
 def error_tables(report: Row) -> Iterator[Table]:
     """Yield each parser's errors by tag, and its commonest confusions of labels."""
     for row in report["errors"]:
-        name, body = f"{row['treebank']}, {_parser(row)}", []
+        name, body = f"{row['treebank']}, {parser_name(row)}", []
         for tag, counts in sorted(row["tags"].items(), key=lambda item: -item[1]["either"]):
             shares = (100 * counts[kind] / counts["words"] for kind in ("head", "label", "either"))
             cells = f"{counts['words']:,.0f}", *(f"{share:.1f}" for share in shares)

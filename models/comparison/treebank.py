@@ -24,13 +24,16 @@ class Treebank(NamedTuple):
     files: tuple[Path, ...] = ()
 
     @classmethod
-    def read(cls, spec: str, encoding: str | None = None, folds: bool = False) -> "Treebank":
+    def read(
+        cls, spec: str, encoding: str | None = None, folds: bool = False, trains: bool = True
+    ) -> "Treebank":
         """Read a treebank that the command line names.
 
         Args:
             spec: `TRAIN,TEST` or `TRAIN,DEV,TEST`, a UD folder, or the prefix of its files.
             encoding: That of the files, if it is not Unicode.
             folds: Whether it is for cross-validation, which needs only the training file.
+            trains: Whether anything is trained. Otherwise only the test file is read.
 
         Raises:
             ArcwiseError: If a file is missing or malformed.
@@ -45,9 +48,13 @@ class Treebank(NamedTuple):
             parts = list(find_splits(path))
         if folds:
             parts[2] = parts[0]
-        if not (parts[0] and parts[2]):
+        if not trains:
+            parts = [[], [], parts[0] if path.is_file() else parts[2]]
+            if not parts[2]:
+                raise ArcwiseError(f"{spec}: no such file, and no -test file of that treebank")
+        elif not (parts[0] and parts[2]):
             raise ArcwiseError(f"{spec}: no -train and -test files found; name them as TRAIN,TEST")
-        stem = parts[0][0].name.partition(".")[0]
+        stem = (parts[0] or parts[2])[0].name.partition(".")[0]
         name = re.sub(r"([-_]ud)?[-_](train|dev|test)(-\w)?$", "", stem)
         train, dev, test = (read_treebank(paths, encoding) for paths in parts)
         return cls(name, train, dev, test, tuple(chain(*parts)))

@@ -1,7 +1,10 @@
 import csv
 import hashlib
 import json
+import pickle
 import shutil
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -9,10 +12,19 @@ from helpers import SAMPLE_TEST, SAMPLE_TRAIN, TINY_FLAGS
 from scipy import stats
 
 from arcwise.data import Evaluation, read_conllu
-from arcwise.models import Config, Parser, train
-from arcwise.models.comparison import cells
+from arcwise.models import Config, Hardware, Parser, train
+from arcwise.models.comparison import cells, plots
+from arcwise.models.comparison.cell_process import Task
 from arcwise.models.comparison.findings import overtakings
 from arcwise.models.comparison.significance import Counts, bootstrap, seeded_t
+from arcwise.models.comparison.treebank import Treebank
+
+
+@pytest.fixture(autouse=True)
+def no_slow_plots(monkeypatch):
+    """Another test draws those that every comparison has."""
+    plot = plots._plot
+    monkeypatch.setattr(plots, "_plot", lambda *x: x[2].name in ("curve", "gain") and plot(*x))
 
 
 def test_a_grid_is_reported_and_resumed(cli, tmp_path, monkeypatch):
@@ -36,6 +48,7 @@ def test_a_grid_is_reported_and_resumed(cli, tmp_path, monkeypatch):
         return real_train(*arguments, **options)
 
     monkeypatch.setattr(cells, "train", failing_once)
+    monkeypatch.setattr(cells, "_warm_up", lambda *_: None)
     cli(*command, status=130)
     table = cli(*command).out
     assert len(trained) == 7 + 2 + 1
@@ -51,9 +64,59 @@ def test_a_grid_is_reported_and_resumed(cli, tmp_path, monkeypatch):
     assert r"=1+\$x\textbar{}y & " in (tmp_path / "results.tex").read_text()
     with (tmp_path / "results.csv").open() as file:
         assert {each["treebank"] for each in csv.DictReader(file)} == {"'=1+$x|y"}
-    assert all(
-        (tmp_path / f"{name}.png").read_bytes()[1:4] == b"PNG" for name in ("speed", "length")
-    )
+
+
+def test_like_is_compared_with_like_and_named_so(cli, tmp_path):
+    (tmp_path / "own").write_text('guide = "mcle"\npseudo_projective = "baseline"')  # as `fast` has
+    guides = str(tmp_path / "own"), "mcle"
+    grid = "--guides", *guides, "--systems", "arc-eager", "swap"
+    treebanks = (f"{SAMPLE_TEST},{test}" for test in (SAMPLE_TEST, SAMPLE_TRAIN))
+    cli("compare", *treebanks, *grid, "--jobs", 1, "-o", tmp_path)
+    parsers = json.loads((tmp_path / "record.json").read_text())["parsers"]
+    encodings = {(each["system"], each["settings"]["pseudo_projective"]) for each in parsers[::2]}
+    assert encodings == {("arc-eager:head", "head")}
+    assert [(row["system"], row["guide"], row["over"]) for row in report_of(tmp_path)["gains"]] == [
+        ("swap", guide, {"system": "arc-eager:head", "guide": guide}) for guide in guides
+    ]
+    assert (tmp_path / "gain.pdf").exists()
+
+    cli("compare", SAMPLE_TRAIN.parent, "--guides", *guides, "-o", tmp_path)
+    names = [row["system"] for row in report_of(tmp_path)["summary"]]
+    assert names == ["arc-eager:baseline", "arc-eager:head"]
+    assert not (tmp_path / "gain.pdf").exists()
+
+
+def test_a_damaged_cell_is_run_again(cli, tmp_path):
+    cli(*(command := ("compare", SAMPLE_TRAIN.parent, "--guides", "mcle", "-o", tmp_path)))
+    (parsed,) = tmp_path.glob("cells/*/parsed.conllu")
+    parsed.write_text((sound := parsed.read_text()).replace("nsubj", "csubj"))
+    assert parsed.read_text() != sound
+    cli(*command)
+    assert parsed.read_text() == sound
+
+
+def test_a_cell_is_timed_after_its_libraries_are_loaded_and_leaves_standard_input_alone(tmp_path):
+    program = """if True:
+        import os, sys
+        from arcwise.models.comparison import cell_process, cells
+
+        def train(*arguments, train=cells.train, **options):
+            before = set(sys.modules)
+            parser = train(*arguments, **options)
+            if "output" in options:
+                assert not {"sklearn", "scipy"} & (set(sys.modules) - before)
+                assert os.path.samestat(os.fstat(0), os.stat(os.devnull))
+            return parser
+
+        cells.train = train
+        cell_process.serve()
+    """
+    cell = cells.Cell(Treebank.read(str(SAMPLE_TRAIN.parent)), Config.preset("svm-linear"), "")
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen([sys.executable, "-c", program], **pipes) as process:
+        pickle.dump(Task(cell, tmp_path, Hardware(), []), process.stdin)
+        process.stdin.flush()
+        assert json.loads(process.stdout.read()) == [""]
 
 
 def test_a_clear_difference_is_marked(cli, tmp_path):
@@ -90,7 +153,7 @@ def test_seeds_are_one_row_and_baselines_keep_their_epochs(cli, tmp_path):
     words = [sum(map(len, read_conllu(path))) for path in (SAMPLE_TEST, SAMPLE_TRAIN)]
     assert report["across"][2]["mean_LAS"] == pytest.approx(np.mean(both))
     assert report["across"][2]["LAS"] == pytest.approx(np.average(both, weights=words))
-    assert (tmp_path / "gain.png").exists()
+    assert not report["gains"]  # these would be of one guide over another
 
 
 def test_folds_curves_and_errors(cli, tmp_path, sample):
