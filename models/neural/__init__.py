@@ -8,3 +8,7 @@ Shapes in this package use these words:
 - `addresses`: the places in a configuration that the network reads, such as the top of the stack.
 - `positions`: the places in a padded sentence, with ROOT at 0.
 """
+
+from ...data.extras import check_torch
+
+check_torch()

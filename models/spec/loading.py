@@ -77,6 +77,8 @@ def _download(address: str) -> str:
     import huggingface_hub
     from huggingface_hub.errors import EntryNotFoundError, LocalEntryNotFoundError
 
+    from ...data.cache.fetching import hub_failure, retried
+
     owner, _, rest = address.removeprefix(HUB_PREFIX).partition("/")
     versioned, _, file = rest.partition("/")
     name, _, revision = versioned.partition("@")
@@ -98,12 +100,12 @@ def _download(address: str) -> str:
                     repository, revision=revision, local_files_only=True
                 )
                 return str(model_path(cached))
-        files = huggingface_hub.list_repo_files(repository, revision=revision)
+        files = retried(lambda: huggingface_hub.list_repo_files(repository, revision=revision))
         return fetch(_only_model(address, files))
     except ArcwiseError:
         raise
     except Exception as error:  # the library raises its HTTP client's errors too
-        cause = " ".join(str(error).split())[:300]
+        cause = hub_failure(error)
         raise ArcwiseError(f"{address}: cannot download this model: {cause}") from None
 
 

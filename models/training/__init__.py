@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+from ...data.extras import check_torch
 from ...data.formats.files import PathLike, check_writable
 from ...data.sentences.sentence import HEAD, Sentence
 from ...parser.errors import ArcwiseError
@@ -31,11 +32,13 @@ from .examples.treebanks import (
 )
 from .run.earlier_runs import RunFiles
 from .run.hardware import Hardware, check_rereadable
+from .run.output_lock import claiming_output
 from .run.summary import log_summary
 
 __all__ = ["Hardware", "train"]
 
 
+@claiming_output
 def train(
     sentences: TreebankSource | Mapping[str, TreebankSource] | None = None,
     config: Config | None = None,
@@ -93,6 +96,7 @@ def train(
         config = Config.preset("student")
     config = _checked_config(config, init)
     if config.guide == "neural":
+        check_torch()
         check_rereadable([*paths_in(sentences), *paths_in(dev)], hardware)
     else:
         _refuse_neural_options(teacher, unlabelled, init, logger)

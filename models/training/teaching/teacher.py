@@ -15,10 +15,10 @@ from typing import NamedTuple
 import numpy as np
 import torch
 
+from ....data.cache import default_cache
 from ....data.formats.files import PathLike
 from ....data.sentences.columns import SentenceColumns
 from ....data.sentences.sentence import HEAD, Sentence
-from ....data.ud.download import default_cache
 from ....parser.errors import ArcwiseError
 from ....parser.pseudo_projective import plain
 from ....parser.tree import NONE
