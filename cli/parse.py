@@ -6,28 +6,23 @@ import dataclasses
 import gc
 import os
 import sys
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
-from itertools import chain, islice
 from pathlib import Path
 
 from ..data.extras import require
-from ..data.formats.rows import ReadOptions
-from ..data.formats.word_table import TABLE_FORMATS
 from ..models.pipeline.parser import Parser
 from ..models.serving import outputs
 from ..models.serving.inputs import Inputs
-from ..models.serving.jobs import Job, Options, Parsed, jobs_of, parse_and_collect
+from ..models.serving.jobs import Job, Options, Parsed, jobs_of, look_ahead, parse_and_collect
 from ..models.serving.workers import Workers
 from ..parser.errors import ArcwiseError
 from . import options
-from .input_flags import add_input_flags, prompt_at_a_terminal
+from .input_flags import add_input_flags, prompt_at_a_terminal, read_options
 from .model_flags import MODEL_HELP, add_model_flags, find_model, load_options
 from .program import log
-from .progress import progress_bar
+from .progress import Report, progress_bar
 
-MAX_WARNINGS = 20
 MAX_DEFAULT_WORKERS = 4  # each adds its own working memory
 Engine = Callable[[Iterable[Job]], Iterator[Parsed]]  # parses jobs, and keeps their order
 
@@ -46,6 +41,7 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
     add("-o", "--output", default="-", help="a file, or a folder/ for one file an input")
     add_input_flags(command)
     add("--output-format", choices=outputs.OUTPUT_FORMATS, help="by default, by the output's name")
+    add("--keep-columns", action="store_true", help="carry a table's other columns along")
     add("--offsets", action="store_true", help="write where each token stands in the text in MISC")
     add("--until", choices=("tokens", "lemmas"), help="stop before the trees, and save the time")
     add("--enhanced", action="store_true", help="fill DEPS with enhanced dependencies")
@@ -70,8 +66,9 @@ def run(arguments: argparse.Namespace) -> None:
     """Read the inputs in jobs, parse those, and write the results in order."""
     output, chosen = arguments.output, _options(arguments)
     find_model(arguments)
-    columns = ReadOptions(arguments.text_column, arguments.id_column)
-    reads = outputs.InputFormat(arguments.input_format, arguments.encoding, columns)
+    if arguments.language_column:  # the model is not fixed to a language, which serves empty cells
+        chosen, arguments.language = dataclasses.replace(chosen, language=arguments.language), None
+    reads = outputs.InputFormat(arguments.input_format, arguments.encoding, read_options(arguments))
     pairs = outputs.pair_files(arguments.input, output, reads, chosen.output_format)
     if into_folder := outputs.is_folder(output):
         Path(output).mkdir(parents=True, exist_ok=True)
@@ -80,8 +77,8 @@ def run(arguments: argparse.Namespace) -> None:
     prompt_at_a_terminal(arguments.input)
 
     inputs = Inputs(pairs, reads, chosen)
-    report = _Report(inputs)
-    several_jobs, jobs = _look_ahead(report.noting_positions(jobs_of(inputs, chosen.k_best)))
+    report = Report(inputs)
+    several_jobs, jobs = look_ahead(report.noting_positions(jobs_of(inputs, chosen.k_best)))
     # A bar would be torn by trees that are printed to the same terminal.
     wants_bar = not arguments.quiet and not (output == "-" and sys.stdout.isatty())
     with (
@@ -89,7 +86,7 @@ def run(arguments: argparse.Namespace) -> None:
         progress_bar(inputs.size, wants_bar) as show_progress,
     ):
         results = report.following(engine(jobs), show_progress)
-        outputs.write_results(pairs, results, chosen, into_folder, inputs.skipped_files)
+        outputs.write_results(pairs, results, reads, chosen, into_folder, inputs.skipped_files)
     if len(inputs.skipped_files) == len(pairs) > 0:
         raise ArcwiseError("none of the files could be read")
     report.close(chosen, with_totals=output != "-")
@@ -107,12 +104,6 @@ def _options(arguments: argparse.Namespace) -> Options:
         if arguments.output == "-" and sys.stdout.isatty():
             raise ArcwiseError("Parquet is not text; name a file for it with -o")
     return Options(**{each.name: given[each.name] for each in dataclasses.fields(Options)})
-
-
-def _look_ahead(jobs: Iterator[Job]) -> tuple[bool, Iterator[Job]]:
-    """Tell whether there are several jobs, and return all of them again."""
-    first = list(islice(jobs, 2))
-    return len(first) > 1, chain(iter(first), jobs)  # `iter` lets go of them once they are used
 
 
 @contextlib.contextmanager
@@ -140,53 +131,8 @@ def _engine(arguments: argparse.Namespace, chosen: Options, several_jobs: bool) 
         with contextlib.closing(Workers(load, chosen, workers)) as pool:
             yield pool.parse
     else:
-        parser = load()
+        if gc.get_freeze_count():  # an earlier run in this process has left its model behind
+            gc.collect()
         gc.freeze()  # or every collection would walk through all that was imported
+        parser = load()
         yield lambda jobs: (parse_and_collect(parser, job, chosen) for job in jobs)
-
-
-class _Report:
-    """Tells the user of warnings and progress while results come in, and of totals at the end."""
-
-    def __init__(self, inputs: Inputs) -> None:
-        self.inputs, self.total = inputs, Parsed()
-        self.positions = deque[float]()  # in the input, after each job that is under way
-
-    def noting_positions(self, jobs: Iterable[Job]) -> Iterator[Job]:
-        """Pass jobs on. Reading runs ahead of parsing, so each job's position is kept for later."""
-        for job in jobs:
-            self.positions.append(self.inputs.position)
-            yield job
-
-    def following(
-        self, results: Iterable[Parsed], show_progress: Callable[[float, int], None]
-    ) -> Iterator[Parsed]:
-        """Pass results on, adding them up and printing their warnings."""
-        warned = set[str]()
-        for parsed in results:
-            self.total.sentences += parsed.sentences
-            self.total.words += parsed.words
-            self.total.skipped += parsed.skipped
-            for message in parsed.warnings:
-                if message not in warned and len(warned) < MAX_WARNINGS:
-                    warned.add(message)
-                    log.warning(f"warning: {message}")
-            for kind, message in parsed.advice.items():
-                if kind not in self.total.advice:
-                    self.total.advice[kind] = message
-                    log.warning(f"warning: {message}")
-            show_progress(self.positions.popleft(), self.total.words)
-            yield parsed
-
-    def close(self, chosen: Options, with_totals: bool) -> None:
-        """Say how much was skipped, and how much was parsed."""
-        fate = "left out" if chosen.output_format in TABLE_FORMATS else "passed through unparsed"
-        for count, what in (
-            (self.total.skipped, f"bad sentences were {fate}"),
-            (self.inputs.skipped_rows, "bad rows were skipped"),
-            (len(self.inputs.skipped_files), "bad files were skipped"),
-        ):
-            if count:
-                log.warning(f"warning: {count:,} {what}")
-        if with_totals:
-            log.info(f"parsed {self.total.sentences:,} sentences, {self.total.words:,} words")

@@ -4,8 +4,8 @@ That is cheap, and the chunks can then be read anywhere, other processes include
 """
 
 import re
-from collections.abc import Iterable, Iterator
-from typing import Literal, NamedTuple
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, Literal, NamedTuple
 
 from ...parser.errors import ArcwiseError, located
 from ..sentences.dialects import HEADER, STANDARD, Dialect, declared, guessed
@@ -35,6 +35,7 @@ class Chunk(NamedTuple):
     row: int = 0  # if it is a row of a table, its number from 1
     document: str = ""  # and that row's id, if it has one
     language: str = ""  # and its language, if a column names it
+    kept: Mapping[str, Any] = {}  # and its other cells by their columns, if they are asked for
 
     @property
     def name(self) -> str:

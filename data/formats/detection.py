@@ -1,24 +1,29 @@
 """What to parse: the files in a folder, the format of each, and the reader for that format."""
 
-import codecs
+import contextlib
 import os
 import re
-from collections.abc import Iterator
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from itertools import chain
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from ...parser.errors import ArcwiseError
 from . import chunks, foreign
 from .chunks import Chunk
-from .delimited import delimited_rows, find_header
-from .files import PathLike, byte_blocks, decode_blocks, ending_of, source_name, warn
-from .json_lines import first_record, holds_trees, json_rows, tree_chunks
+from .files import PathLike, byte_blocks, decode_blocks, ending_of, source_name, undamaged, warn
+from .json_lines import first_record, holds_trees, json_table, tree_chunks
+from .markup import MARKUP, declared_encoding, markup_by_content, prose_of
 from .passages import line_chunks, text_chunks
-from .rows import NoTextColumn, ReadOptions, row_chunks
+from .rows import MAX_CELL, NoTextColumn, ReadOptions, Table, row_chunks
+from .tables.delimited import delimited_table, find_header
+from .tables.writing import column_types
+from .word_table import holds_words, word_chunks
 
 TABLES = ("csv", "tsv", "jsonl", "parquet")
-FORMATS = ("auto", "conllu", "text", "lines", "tokens", *TABLES, "html", "markdown")
+FORMATS = ("auto", "conllu", "text", "lines", "tokens", *TABLES, *MARKUP)
 SAMPLE = 20_000  # characters
 TEXT_ENDINGS = ("", ".txt", ".text")
 FORMAT_OF_ENDING = {
@@ -28,6 +33,9 @@ FORMAT_OF_ENDING = {
     **dict.fromkeys((".jsonl", ".ndjson", ".json"), "jsonl"),
     **dict.fromkeys((".html", ".htm", ".xhtml"), "html"),
     **dict.fromkeys((".md", ".markdown"), "markdown"),
+    **dict.fromkeys((".srt", ".vtt"), "subtitles"),
+    **dict.fromkeys((".eml", ".mbox"), "mail"),
+    ".tei": "xml",
 }
 _TREEBANK_ENDING = re.compile(r"\.conll\w*")
 
@@ -38,11 +46,6 @@ _TREEBANK_LINE = re.compile(
     re.MULTILINE,
 )
 _NUMBERED = re.compile(r' *"?[0-9]+(?:[-.][0-9]+)?"?([\t ,;|])')
-_HTML_START = re.compile(
-    r"\s*(?:<\?xml[^>]*>\s*)?(?:<!--.*?-->\s*)*+<(?:!doctype\s+html|html)\b",
-    re.IGNORECASE | re.DOTALL,
-)
-_META_CHARSET = re.compile(rb"""<meta\b[^>]{0,200}charset\s*=\s*["']?([\w-]+)""", re.IGNORECASE)
 
 Block = TypeVar("Block", str, bytes)
 
@@ -95,24 +98,22 @@ def _detect(path: PathLike, start: str, options: ReadOptions) -> str:
     """Choose the format of a text file, by its name and by how it starts."""
     ending = ending_of(path)
     named = FORMAT_OF_ENDING.get(ending)
-    if named in ("html", "markdown"):
-        return named
-    if has_treebank_name(path) or _opens_as_treebank(start):
+    if has_treebank_name(path) or (options.has_header and _opens_as_treebank(start)):
         return "conllu"
-    if _HTML_START.match(start):
-        return "html"
     if kind := foreign.BY_ENDING.get(ending):
         raise ArcwiseError(f"{source_name(path)}: by its name, {kind}")
     if named == "jsonl" or first_record(start) or holds_trees(start):
         return "jsonl"
 
-    header = find_header(start, options.text_column)
-    has_text_column = bool(header and header.has_text_column)
-    if named and (has_text_column or not _TREEBANK_LINE.search(start, 0, SAMPLE)):
+    if named and not options.has_header:
         return named
-    if header and has_text_column:  # without the name to go by, prose must not pass for a table
-        is_table = len(header.names) > 1 and header.is_regular and not header.is_padded
-        if is_table or options.text_column:
+    header = find_header(start, options)
+    is_recognised = bool(header and header.is_recognised)
+    if named and (is_recognised or not _TREEBANK_LINE.search(start, 0, SAMPLE)):
+        return named
+    if header and is_recognised:  # without the name to go by, prose must not pass for a table
+        is_table = len(header.cells) > 1 and header.is_regular and not header.is_padded
+        if is_table or options.text_column or holds_words(header.names):
             return "csv"
     if options.text_column and ending == "":  # a pipe, most likely: list its columns
         return "csv"
@@ -125,22 +126,15 @@ def _peek(blocks: Iterator[Block], empty: Block) -> tuple[Block, Iterator[Block]
     return first, chain([first] if first else [], blocks)
 
 
-def _declared_encoding(start: bytes) -> str | None:
-    """Return the encoding that a page's `meta` element names, unless the page is plainly UTF-8."""
-    if not (declared := _META_CHARSET.search(start)):
-        return None
-    try:
-        if not codecs.getincrementaldecoder("utf-8")().decode(start).isascii():
-            return None
-    except UnicodeDecodeError:
-        pass
-    try:
-        name = codecs.lookup(declared[1].decode()).name
-    except LookupError:
-        return None
-    if name.startswith("utf"):
-        return None
-    return "cp1252" if name in ("ascii", "iso8859-1") else name  # as browsers read these
+def _sample(blocks: Iterator[str], is_table: bool) -> tuple[str, Iterator[str]]:
+    """Return enough of a text to tell its format and header by, and all the blocks again."""
+    first, size, lines = [], 0, 0
+    for block in blocks:
+        first.append(block)
+        size, lines = size + len(block), lines + block.count("\n")
+        if size > MAX_CELL or (lines > 1 and not is_table):
+            break
+    return "".join(first), chain(first, blocks)
 
 
 def opened(
@@ -163,20 +157,22 @@ def opened(
     """
     options, source = options or ReadOptions(), source_name(path)
     head, raw = _peek(byte_blocks(path, options.on_progress), b"")
+    ending = ending_of(path)
     if wanted == "auto":
-        is_parquet = foreign.foreign_format(head) is foreign.PARQUET
-        wanted = "parquet" if is_parquet or ending_of(path) == ".parquet" else wanted
+        named = FORMAT_OF_ENDING.get(ending)
+        if foreign.foreign_format(head) is foreign.PARQUET:
+            named = "parquet"
+        if named in (*MARKUP, "parquet"):
+            wanted = named
+        elif not has_treebank_name(path):
+            wanted = markup_by_content(head, encoding) or wanted
     if wanted == "parquet":
-        from .parquet import parquet_rows
+        return wanted, _parquet_chunks(path, raw, options)
+    if wanted in MARKUP:
+        return wanted, _prose_chunks(wanted, raw, path, encoding or declared_encoding(head, wanted))
 
-        return wanted, row_chunks(parquet_rows(path, raw, options), source, options)
-
-    is_page = FORMAT_OF_ENDING.get(ending_of(path)) == "html" or _HTML_START.match(
-        head.decode("latin-1")
-    )
-    if not encoding and (wanted == "html" or (wanted == "auto" and is_page)):
-        encoding = _declared_encoding(head)
-    start, blocks = _peek(decode_blocks(raw, path, encoding, as_it_is=wanted == "text"), "")
+    blocks = decode_blocks(raw, path, encoding, as_it_is=wanted == "text")
+    start, blocks = _sample(blocks, wanted in TABLES or FORMAT_OF_ENDING.get(ending) in TABLES)
     if wanted == "auto":
         wanted = _detect(path, start, options)
     return wanted, _chunks(wanted, start, blocks, source, options)
@@ -185,26 +181,80 @@ def opened(
 def _chunks(
     kind: str, start: str, blocks: Iterator[str], source: str, options: ReadOptions
 ) -> Iterator[Chunk]:
-    """Read a text file of a known format. `start` is the first of its `blocks`."""
+    """Read a text file of a known format. Its `blocks` begin with `start`."""
     if kind == "conllu":
-        yield from chunks.treebank_chunks(blocks, source, chunks.CHUNK)
+        yield from chunks.treebank_chunks(undamaged(blocks, source), source, chunks.CHUNK)
     elif kind == "text":
-        yield from text_chunks(blocks, source)
+        yield from text_chunks(undamaged(blocks, source), source)
     elif kind == "lines" or kind == "tokens":
-        yield from line_chunks(blocks, Chunk("", source, 1, format=kind))
+        yield from line_chunks(undamaged(blocks, source), Chunk("", source, 1, format=kind))
     elif kind == "jsonl" and options.keep_trees and not options.text_column and holds_trees(start):
         yield from tree_chunks(blocks, source, options)
     elif kind == "jsonl":
-        yield from row_chunks(json_rows(blocks, source, options), source, options)
-    elif kind in ("csv", "tsv"):
-        if header := find_header(start, options.text_column, "," if kind == "csv" else "\t"):
-            yield from row_chunks(delimited_rows(blocks, header, source, options), source, options)
-    else:
-        from .prose import html_prose, markdown_prose
+        yield from row_chunks(json_table(blocks, source, options), options)
+    elif header := find_header(start, options, "," if kind == "csv" else "\t"):
+        yield from _table_chunks(delimited_table(blocks, header, source, options), options, True)
 
-        prose = (html_prose if kind == "html" else markdown_prose)(blocks, source)
-        pieces = (prose[place : place + SAMPLE] for place in range(0, len(prose), SAMPLE))
-        yield from text_chunks(pieces, source)
+
+def _table_chunks(table: Table, options: ReadOptions, guarded: bool) -> Iterator[Chunk]:
+    """Read a table of words as a treebank, and any other as texts."""
+    if holds_words(table.names) and not options.text_column:
+        return word_chunks(table, options, guarded)
+    return row_chunks(table, options)
+
+
+def _parquet_chunks(path: PathLike, raw: Iterator[bytes], options: ReadOptions) -> Iterator[Chunk]:
+    from .tables.parquet import parquet_table
+
+    with parquet_table(path, raw, options) as table:
+        yield from _table_chunks(table, options, False)
+
+
+def _prose_chunks(
+    kind: str, raw: Iterator[bytes], path: PathLike, encoding: str | None
+) -> Iterator[Chunk]:
+    prose = prose_of(kind, raw, path, encoding)
+    pieces = (prose[place : place + SAMPLE] for place in range(0, len(prose), SAMPLE))
+    yield from text_chunks(pieces, source_name(path))
+
+
+def annotated_chunks(path: PathLike, encoding: str | None = None) -> Iterator[Chunk]:
+    """Read a treebank, or else the trees in a table of words or in JSON Lines."""
+    source, options = source_name(path), ReadOptions(keep_trees=True)
+    head, raw = _peek(byte_blocks(path), b"")
+    if foreign.foreign_format(head) is foreign.PARQUET:
+        from .tables.parquet import parquet_table
+
+        with parquet_table(path, raw, options) as table:
+            if not holds_words(table.names):
+                raise ArcwiseError(f"{source}: {foreign.PARQUET}")
+            yield from word_chunks(table, options, False)
+        return
+    start, blocks = _peek(decode_blocks(raw, path, encoding), "")
+    kind = "jsonl" if holds_trees(start) else "conllu"
+    if kind == "conllu" and not _opens_as_treebank(start):
+        header = find_header(start, options)
+        kind = "csv" if header and holds_words(header.names) else kind
+    yield from _chunks(kind, start, blocks, source, options)
+
+
+def kept_columns(
+    files: Iterable[PathLike], wanted: str, encoding: str | None, options: ReadOptions
+) -> dict[str, str]:
+    """Find the columns that `options.keep_columns` keeps, with their types in Parquet.
+
+    The tables are read through for this, since a late record may have a new key. Pipes are not.
+    """
+    quiet = replace(options, on_bad_row=lambda error: None, on_progress=None)
+
+    def records() -> Iterator[Mapping[str, Any]]:
+        for file in filter(os.path.isfile, files if options.keep_columns else ()):
+            with contextlib.suppress(ArcwiseError):  # reading it in earnest will say what is wrong
+                kind, own = opened(file, wanted, encoding, quiet)
+                yield from (chunk.kept for chunk in (own if kind in TABLES else ()))
+
+    with warnings.catch_warnings(action="ignore"):
+        return column_types(records())
 
 
 def files_in(
@@ -245,17 +295,21 @@ def _is_input(path: Path, encoding: str | None, options: ReadOptions) -> bool:
     """Tell whether a file in a folder is one to parse."""
     ending = ending_of(path)
     named = FORMAT_OF_ENDING.get(ending)
+    if ending == ".xml":
+        with contextlib.suppress(ArcwiseError):
+            return opened(path, "auto", encoding)[0] in MARKUP
     if named not in TABLES:
         return bool(named) or ending in TEXT_ENDINGS or has_treebank_name(path)
     if ending == ".json":  # nearly always settings or metadata
         return False
     try:
-        probe = ReadOptions(options.text_column, keep_trees=True)
-        kind, own = opened(path, "auto", encoding, probe)
-        first = next(own, None)
+        probe = ReadOptions(options.text_column, keep_trees=True, has_header=options.has_header)
+        with warnings.catch_warnings(action="ignore"):
+            kind, own = opened(path, "auto", encoding, probe)
+            first = next(own, None)
     except NoTextColumn:
         return False
     except ArcwiseError:
         return True  # reading it in earnest will say what is wrong
-    is_earlier_result = kind == "jsonl" and first is not None and first.format == "conllu"
+    is_earlier_result = kind in TABLES and first is not None and first.format == "conllu"
     return not is_earlier_result

@@ -36,6 +36,9 @@ _COMPRESSORS: dict[str, tuple[bytes, Any]] = {
     ".xz": (b"\xfd7zXZ\x00", lzma),
 }
 _WINDOWS_ONLY = re.compile(r"[\x80-\x9f]")  # where cp1252 differs from Latin-1
+_DAMAGE_MARK = 0xDC00
+_DAMAGE = re.compile(r"[\0\ud800-\udfff]")
+_TEMPORARY = re.compile(r"\.(.+)\.[0-9a-f]{8}\.tmp", re.DOTALL)
 _MARKS = (  # UTF-32 first: its little-endian mark begins with UTF-16's
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -116,15 +119,15 @@ def byte_blocks(path: PathLike, on_progress: Progress | None = None) -> Iterator
         raise ArcwiseError(f"{source_name(path)}: {cause}") from None
 
 
-def _choose_encoding(start: bytes, given: str | None) -> str:
+def choose_encoding(start: bytes, given: str | None) -> str:
     """Name a file's encoding: by its byte-order mark, else as given, else by its zero bytes."""
     name = next((name for mark, name in _MARKS if start.startswith(mark)), given)
     if not name and len(head := start[:256]) >= 4:
         # Without a mark, the zero bytes of digits and tabs still give a wide encoding away.
         even, odd = head[0::2].count(0), head[1::2].count(0)
-        if min(even, odd) > len(head) // 8:
+        if min(even, odd) > len(head) // 8 and 0 in head[:4]:
             name = "utf-32-le" if head[0] else "utf-32-be"
-        elif max(even, odd) > len(head) // 8:
+        elif max(even, odd) > max(len(head) // 8, 2 * min(even, odd)):
             name = "utf-16-le" if odd > even else "utf-16-be"
     try:
         "".encode(name or "utf-8")  # refuses codecs that are not for text, such as rot13
@@ -133,22 +136,53 @@ def _choose_encoding(start: bytes, given: str | None) -> str:
         raise ArcwiseError(f"unknown encoding {given!r}; try utf-8 or cp1252") from None
 
 
-def _undecodable(error: UnicodeError, source: str, line: int) -> ArcwiseError:
-    """Explain a failure to decode the block that starts at this line."""
-    cause = "this is not text in the expected encoding"
-    remedy = "name the file's encoding with --encoding"
-    if isinstance(error, UnicodeDecodeError):
-        line += error.object[: error.start].count(b"\n")
-        cause = f"byte 0x{error.object[error.start]:02x} is not valid {error.encoding}"
-        if error.encoding == "utf-8":
-            remedy += " (from Windows in Western Europe or America, it is cp1252)"
-    return ArcwiseError(located(source, line, f"{cause}; {remedy}"))
+def _mark_damage(error: UnicodeError) -> tuple[str, int]:
+    """Decode bad bytes as a lone surrogate that holds the first, since no good text has one."""
+    assert isinstance(error, UnicodeDecodeError)
+    # Whatever follows the bad byte may be good, but a wide encoding must keep in step.
+    end = error.end if error.encoding.startswith("utf") else error.start + 1
+    return chr(_DAMAGE_MARK + error.object[error.start]), end
+
+
+codecs.register_error("arcwise-mark", _mark_damage)
+
+
+def damage_in(text: str) -> str | None:
+    """Explain the first zero or undecodable byte in a text from `decode_blocks`, if it has one."""
+    if not (found := _find_damage(text)):
+        return None
+    if found[0] == "\0":
+        return "a zero byte: this is not text, or it needs --encoding"
+    return (
+        f"byte 0x{ord(found[0]) & 0xFF:02x} is not valid in the expected encoding; name the file's "
+        "encoding with --encoding (from Windows in Western Europe or America, it is cp1252)"
+    )
+
+
+def _find_damage(text: str) -> re.Match[str] | None:
+    with contextlib.suppress(UnicodeEncodeError):  # this is several times as fast as a search
+        if "\0" not in text and (text.isascii() or text.encode()):
+            return None
+    return _DAMAGE.search(text)
+
+
+def undamaged(blocks: Iterable[str], source: str) -> Iterator[str]:
+    """Pass on the blocks of `decode_blocks`, or raise an `ArcwiseError` at the first bad byte."""
+    line = 1
+    for text in blocks:
+        if found := _find_damage(text):
+            line += text.count("\n", 0, found.start())
+            raise ArcwiseError(located(source, line, damage_in(text) or ""))
+        line += count_lines(text)
+        yield text
 
 
 def decode_blocks(
     blocks: Iterator[bytes], path: PathLike, encoding: str | None, as_it_is: bool = False
 ) -> Iterator[str]:
     """Decode a file's bytes, with `\\n` for every line end and no opening byte-order mark.
+
+    Bad bytes are only marked, so that a table can lose one row. `undamaged` refuses them.
 
     Args:
         blocks: The bytes, from `byte_blocks`.
@@ -157,20 +191,21 @@ def decode_blocks(
         as_it_is: Whether to accept markup that is text but not prose, such as RTF.
 
     Raises:
-        ArcwiseError: If the bytes are not text, or not in that encoding.
+        ArcwiseError: If the file is of a foreign kind, or the encoding is unknown.
     """
     source, first = source_name(path), next(blocks, b"")
     if (kind := foreign_format(first, ending_of(path))) and not (as_it_is and kind.is_text):
         raise ArcwiseError(f"{source}: {kind}")
-    encoding = _choose_encoding(first, encoding)
-    decoder = codecs.getincrementaldecoder(encoding)()
+    encoding = choose_encoding(first, encoding)
+    decoder = codecs.getincrementaldecoder(encoding)("arcwise-mark")
     may_be_windows = encoding.startswith("iso8859")
     line, held = 1, ""  # `held` is a "\r" whose "\n" may open the next block
     for number, block in enumerate(chain([first], blocks, [b""])):
         try:
             text, held = held + decoder.decode(block, final=not block), ""
-        except UnicodeError as error:
-            raise _undecodable(error, source, line) from None
+        except UnicodeError:  # as from UTF-16 without its mark
+            cause = f"this is not text in {encoding}; name the file's encoding with --encoding"
+            raise ArcwiseError(located(source, 1, cause)) from None
         if "\r" in text:
             if block and text.endswith("\r"):
                 held = "\r\r" if text.endswith("\r\r") else "\r"
@@ -178,10 +213,6 @@ def decode_blocks(
             text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
         if number == 0:
             text = text.removeprefix("\ufeff")
-        if "\0" in text:
-            line += text.count("\n", 0, text.index("\0"))
-            cause = "a zero byte: this is not text, or it needs --encoding"
-            raise ArcwiseError(located(source, line, cause))
         if may_be_windows and (found := _WINDOWS_ONLY.search(text)):
             may_be_windows = False  # one warning is enough
             cause = (
@@ -190,13 +221,13 @@ def decode_blocks(
             )
             warn(located(source, line + text.count("\n", 0, found.start()), cause))
         if text:
-            line += count_lines(text)
+            line += count_lines(text) if may_be_windows else 0
             yield text
 
 
 def decoded_blocks(path: PathLike, encoding: str | None = None) -> Iterator[str]:
-    """Read a file's text in pieces, as `decode_blocks` gives them."""
-    return decode_blocks(byte_blocks(path), path, encoding)
+    """Read a file's text in pieces, and refuse any bad byte."""
+    return undamaged(decode_blocks(byte_blocks(path), path, encoding), source_name(path))
 
 
 def whole_lines(blocks: Iterable[str], source: str) -> Iterator[tuple[int, str]]:
@@ -248,6 +279,59 @@ def _beside(target: Path) -> Path:
     return target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.tmp")
 
 
+def _lock(descriptor: int) -> None:
+    """Mark a file as in use until all copies of the descriptor are closed, or its process dies.
+
+    Raises:
+        OSError: If it is in use already, or its file system has no locks.
+    """
+    if sys.platform != "win32":  # where an open file cannot be deleted anyway
+        import fcntl
+
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+
+
+@contextlib.contextmanager
+def _temporary_file(target: Path) -> Iterator[tuple[Path, IO[bytes]]]:
+    """Open a new file beside `target`. It is locked, even once closed, and deleted at the end."""
+    while True:
+        path = _beside(target)
+        with contextlib.ExitStack() as stack:
+            stack.callback(_remove, path)
+            stream = stack.enter_context(open(path, "xb"))
+            try:
+                _lock(stream.fileno())
+                if sys.platform != "win32":
+                    stack.callback(os.close, os.dup(stream.fileno()))
+            except BlockingIOError:
+                continue  # another run has just taken it for a leftover
+            except OSError:
+                pass
+            if path.exists():
+                yield path, stream
+                return
+
+
+def _remove(path: Path) -> None:
+    with contextlib.suppress(OSError):
+        path.unlink()
+
+
+def remove_leftovers(outputs: Iterable[PathLike]) -> None:
+    """Delete the temporary files that killed runs left beside these outputs."""
+    names: dict[Path, set[str]] = {}
+    for target in (Path(os.path.realpath(output)) for output in outputs):
+        names.setdefault(target.parent, set()).add(target.name[:100])
+    for folder, own in names.items():
+        for path in folder.glob(".*.tmp"):
+            if (found := _TEMPORARY.fullmatch(path.name)) and found[1] in own and path.is_file():
+                with contextlib.suppress(OSError), open(path, "r+b") as stream:
+                    _lock(stream.fileno())
+                    if sys.platform == "win32":
+                        stream.close()
+                    path.unlink()
+
+
 def plain_name(path: PathLike) -> Path:
     """Return a name without the ending of a compressor: `a.txt` for `a.txt.gz`."""
     return Path(path).with_suffix("") if Path(path).suffix in _COMPRESSORS else Path(path)
@@ -267,7 +351,7 @@ def check_writable(path: PathLike) -> None:
         return
     try:
         (probe := _beside(target)).touch(exist_ok=False)
-        probe.unlink()
+        probe.unlink(missing_ok=True)
     except OSError as error:
         raise ArcwiseError(f"{path}: cannot write there: {error.strerror}") from None
 
@@ -278,42 +362,45 @@ def _is_special(path: PathLike) -> bool:
 
 
 @contextlib.contextmanager
-def atomic_writer(path: PathLike) -> Iterator[IO[bytes]]:
+def atomic_writer(path: PathLike, tidy: bool = True) -> Iterator[IO[bytes]]:
     """A stream whose content replaces `path` only once it is complete and on disk.
 
     `-` is standard output. A device or pipe is written to, never replaced.
+
+    Args:
+        tidy: Whether to call `remove_leftovers`, which lists the folder. A writer of many files
+            does that once itself.
     """
     if path == STANDARD_STREAM:
         yield sys.stdout.buffer
         sys.stdout.buffer.flush()
         return
     target = Path(os.path.realpath(path))
-    temporary = _beside(target)
     try:
         if _is_special(path):
             with open(path, "wb") as stream:
                 yield stream
             return
-        with open(temporary, "xb") as stream:
-            yield stream
-            stream.flush()
-            os.fsync(stream.fileno())
-        if target.exists():
-            temporary.chmod(stat.S_IMODE(target.stat().st_mode))
-        os.replace(temporary, target)
+        if tidy:
+            remove_leftovers([target])
+        with _temporary_file(target) as (temporary, stream):
+            with stream:
+                yield stream
+                stream.flush()
+                os.fsync(stream.fileno())
+            if target.exists():
+                temporary.chmod(stat.S_IMODE(target.stat().st_mode))
+            os.replace(temporary, target)
     except BrokenPipeError:
         raise
     except OSError as error:
         raise ArcwiseError(f"{path}: cannot write: {error.strerror or error}") from None
-    finally:
-        with contextlib.suppress(OSError):
-            temporary.unlink()
 
 
 @contextlib.contextmanager
-def output_writer(path: PathLike) -> Iterator[IO[bytes]]:
+def output_writer(path: PathLike, tidy: bool = True) -> Iterator[IO[bytes]]:
     """Open an `atomic_writer` that compresses if the name ends in .gz, .bz2 or .xz."""
-    with atomic_writer(path) as stream:
+    with atomic_writer(path, tidy) as stream:
         if compressor := _COMPRESSORS.get(Path(path).suffix):
             with compressor[1].open(stream, "wb") as compressed:
                 yield compressed

@@ -26,6 +26,8 @@ SLIDES = Foreign("a presentation", "export its outline as plain text")
 OLD_OFFICE = Foreign("an older Word or Excel file", "save it as plain text or CSV")
 IMAGE = Foreign("an image", "get its text with an OCR program, such as `tesseract FILE OUT`")
 PARQUET = Foreign("a Parquet table", "`arcwise parse` reads it with --input-format parquet")
+OTHER_SUBTITLES = Foreign("a subtitle file", "convert it with `ffmpeg -i FILE FILE.srt`", True)
+MODEL = Foreign("an arcwise model or checkpoint", "name it with --model, --init or --teacher")
 _UNPACK = "unpack it, or save it as text"
 ZIP, TAR = Foreign("a zip archive", _UNPACK), Foreign("a tar archive", _UNPACK)
 
@@ -58,7 +60,9 @@ BY_ENDING = {
     ".epub": EPUB,
     ".tex": Foreign("LaTeX", _PANDOC, is_text=True),
     ".ipynb": Foreign("a notebook", "export it as Markdown", is_text=True),
-    ".xml": Foreign("XML", "take out its text, or try --input-format html", is_text=True),
+    ".xml": Foreign("XML", "parse the text of all its elements with --input-format xml", True),
+    ".msg": Foreign("an Outlook message", "save it as .eml or as plain text"),
+    **dict.fromkeys((".ass", ".ssa", ".sbv", ".sub", ".smi"), OTHER_SUBTITLES),
     **dict.fromkeys((".doc", ".docx"), WORD),
     **dict.fromkeys((".xls", ".xlsx", ".xlsm", ".ods"), WORKBOOK),
     **dict.fromkeys((".ppt", ".pptx", ".odp"), SLIDES),
@@ -92,6 +96,8 @@ def foreign_format(start: bytes, ending: str = "") -> Foreign | None:
     if start.startswith(b"PK\x03\x04"):
         by_member = (kind for member, kind in _BY_MEMBER.items() if member in start)
         return BY_ENDING.get(ending) or next(by_member, ZIP)
+    if start[8:].startswith(b'{"__metadata__":{"arcwise"'):
+        return MODEL
     if start[257:263] in (b"ustar\0", b"ustar "):
         return TAR
     return next((kind for mark, kind in _BY_SIGNATURE.items() if start.startswith(mark)), None)

@@ -1,28 +1,46 @@
 """JSON Lines: writing parsed sentences, reading them back, and reading texts from records."""
 
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import chain, islice
 from typing import Any
 
-from ...parser.errors import ArcwiseError, located
+from ...parser.errors import ArcwiseError
 from ..sentences.sentence import Sentence
 from .chunks import Chunk
 from .conll import Unreadable
-from .files import whole_lines
-from .rows import ReadOptions, Row, choose_columns
+from .python_inputs import as_text
+from .rows import (
+    ReadOptions,
+    Row,
+    Table,
+    flattened,
+    on_one_line,
+    read_rows,
+    refuse,
+    row_damage,
+    table_lines,
+)
+from .word_table import sentence_of
 
 SAMPLE_RECORDS = 100  # the keys of these are the table's columns
 # JSON allows these characters in a string, but `str.splitlines` would end a line at them.
 _LINE_ENDS = {code: f"\\u{code:04x}" for code in (0x85, 0x2028, 0x2029)}
 
 
-def json_line(item: Sentence | Unreadable, document: str) -> str:
+def json_line(
+    item: Sentence | Unreadable,
+    document: str,
+    with_language: bool = False,
+    kept: Mapping[str, Any] | None = None,
+) -> str:
     """Write a parsed sentence, or the error about a bad one, as a line of JSON.
 
     Args:
         item: The sentence. One without words gives the empty string.
         document: The name of the file or row that it came from.
+        with_language: Whether to write the sentence's language.
+        kept: The other cells of that row.
     """
     if isinstance(item, Unreadable):
         return _json({"document": document, "error": str(item.error), "lines": item.text}) + "\n"
@@ -31,8 +49,14 @@ def json_line(item: Sentence | Unreadable, document: str) -> str:
     # A zero in an id is where the sentence's number will go, and so is left as it is.
     name = item.comment("sent_id")
     written = f'"{name}"' if name and "\0" in name else _json(name)
-    place = {} if item.score is None else {"rank": item.rank, "score": item.score}
-    rest = _json({"document": document, "text": item.text, **place, "words": item.to_dicts()})
+    record: dict[str, Any] = {"document": document, "text": item.text}
+    if with_language:
+        record["language"] = item.language
+    if item.score is not None:
+        record |= {"rank": item.rank, "score": item.score}
+    if kept:
+        record["columns"] = kept
+    rest = _json(record | {"words": item.to_dicts()})
     return f'{{"id": {written}, {rest[1:]}\n'
 
 
@@ -62,73 +86,51 @@ def _object(line: str) -> dict[str, Any] | None:
     return value if isinstance(value, dict) else None
 
 
-def _records(
-    blocks: Iterable[str], source: str, options: ReadOptions
-) -> Iterator[tuple[int, dict[str, Any]]]:
-    """Yield the object on each line that is not blank, with the line's number."""
-    for first, text in whole_lines(blocks, source):
-        for number, line in enumerate(text.split("\n"), first):
-            if not line.strip(" \t\x1a"):
-                continue
-            if (record := _object(line)) is not None:
-                yield number, record
-                continue
-            cause = "this line is not a JSON object; JSON Lines has a whole one on each line"
-            if line.lstrip().startswith("["):
-                cause += ", and `jq -c '.[]' FILE` makes that of an array"
-            options.on_bad_row(ArcwiseError(located(source, number, cause)))
+def _records(blocks: Iterable[str]) -> Iterator[Row]:
+    """Yield the object on each line that is not blank."""
+    for number, line in enumerate(table_lines(blocks), 1):
+        if not line.strip(" \t\n\x1a"):
+            continue
+        damage = row_damage(line)
+        if not damage and (record := _object(line)) is not None:
+            yield Row(number, record)
+            continue
+        damage = damage or "this line is not a JSON object; JSON Lines has a whole one on each line"
+        if line.lstrip().startswith("["):
+            damage += ", and `jq -c '.[]' FILE` makes that of an array"
+        yield Row(number, {}, damage)
 
 
-def json_rows(blocks: Iterable[str], source: str, options: ReadOptions) -> Iterator[Row]:
-    """Read JSON Lines as a table. A record that lacks a key has an empty cell there.
-
-    Args:
-        options: The keys to read, and what to do with a bad line.
-
-    Raises:
-        ArcwiseError: If the choice of keys is unclear, or a line is not an object.
-    """
-    records = _records(blocks, source, options)
-    if not (sample := list(islice(records, SAMPLE_RECORDS))):
-        return
-    names = list(dict.fromkeys(key for _, record in sample for key in record))
-    text_place, id_place = choose_columns(names, options, source)
-    for line, record in chain(sample, records):
-        name = None if id_place is None else record.get(names[id_place])
-        yield Row(line, record.get(names[text_place]), name)
+def json_table(blocks: Iterable[str], source: str, options: ReadOptions) -> Table:
+    """Open JSON Lines as a table. A record that lacks a key has an empty cell there."""
+    chosen, sample, names = options.columns, [], dict[str, Any]()
+    rows = (row._replace(cells=flattened(row.cells, chosen)) for row in _records(blocks))
+    for row in islice(rows, SAMPLE_RECORDS):
+        sample.append(row)
+        names |= row.cells
+        if row.damage and options.on_bad_row is refuse and not names:
+            break  # the run ends at this row
+    return Table(source, list(names), chain(sample, rows))
 
 
 def tree_chunks(blocks: Iterable[str], source: str, options: ReadOptions) -> Iterator[Chunk]:
-    """Read what `json_line` wrote, as one chunk of CoNLL-U for each parsed sentence.
+    """Read what `json_line` wrote, as one chunk of CoNLL-U for each parsed sentence."""
 
-    Raises:
-        ArcwiseError: If a line is not such a record.
-    """
-    for line, record in _records(blocks, source, options):
+    def read(_: int, row: Row) -> Chunk | None:
+        record = row.cells
         if "error" in record:  # a sentence that `--skip-bad` passed through
-            continue
+            return None
+        comments = {key: record.get(key) for key in ("text", "language", "rank", "score")}
         try:
-            yield Chunk(_sentence(record).to_conllu(), source, line)
-        except (ArcwiseError, KeyError, TypeError) as error:
-            cause = f"this is not a sentence as arcwise writes it ({error})"
-            raise ArcwiseError(located(source, line, cause)) from None
+            words = [word | {"deprel": word["label"]} for word in record["words"]]
+            sentence = sentence_of(words, {"sent_id": record.get("id"), **comments})
+            kept = dict(record.get("columns", {})) if options.keep_columns else {}
+        except (KeyError, TypeError, ValueError) as error:
+            raise ArcwiseError(f"this is not a sentence as arcwise writes it ({error})") from None
+        text, document = (
+            as_text(sentence.to_conllu(), "a word"),
+            on_one_line(record.get("document")),
+        )
+        return Chunk(text, source, row.line, document=document, kept=kept)
 
-
-def _sentence(record: dict[str, Any]) -> Sentence:
-    def column(key: str) -> list[Any]:
-        return [word[key] for word in record["words"]]
-
-    sentence = Sentence.from_words(
-        column("form"),
-        lemmas=column("lemma"),
-        upos=column("upos"),
-        xpos=column("xpos"),
-        feats=column("feats"),
-        heads=column("head"),
-        labels=column("label"),
-    )
-    comments = {"sent_id": record.get("id"), "text": record.get("text")}
-    sentence.extras = [
-        (0, f"# {key} = {' '.join(str(value).split())}") for key, value in comments.items() if value
-    ]
-    return sentence
+    return filter(None, read_rows(Table(source, [], _records(blocks)), options, read))

@@ -16,6 +16,8 @@ JOINERS = r"\u00ad\u200c\u200d\ufe0f"  # spacing too, where no word comes before
 # A terminal's escape sequences are spacing too: colours and cursor moves, links and titles, and the
 # choice of a character set.
 TERMINAL_CODE = r"\x1b(?:\[[0-9;:?]{0,64}[A-Za-z]|\][^\x07\x1b\r\n]{0,2000}(?:\x07|\x1b\\)|\(B)"
+# A grapheme cluster, for `regex`. Alone, `\X` would count back through a run of flags at each one.
+CLUSTER = r"\p{Regional_Indicator}{2}(?=\p{Regional_Indicator})|\X"
 _BLANKS = f"(?:{TERMINAL_CODE}|[{SPACING}{JOINERS}])*+"
 _BREAK = r"(?:\r\n?+|\n)"
 _EMPTY_LINE = rf"(?:{TERMINAL_CODE}|(?![\r\n])[{SPACING}])*+{_BREAK}"
@@ -51,7 +53,7 @@ def _last_cluster_start(text: str, start: int, limit: int) -> int:
     """Find the last place up to `limit` that is not inside a grapheme cluster or terminal code."""
     import regex  # slow to import, and rarely needed
 
-    *_, last = regex.finditer(rf"{TERMINAL_CODE}|\X", text[start : limit + 1])
+    *_, last = regex.finditer(rf"{TERMINAL_CODE}|{CLUSTER}", text[start : limit + 1])
     return start + last.start() if last.start() else limit
 
 

@@ -7,8 +7,8 @@ from typing import Any
 from ...parser.errors import ArcwiseError
 from ..sentences.dialects import HEADER, Dialect
 from ..sentences.sentence import Sentence
-from .chunks import read_chunks
 from .conll import sentences_of
+from .detection import annotated_chunks
 from .files import PathLike, output_writer, source_name
 from .python_inputs import as_sentences
 
@@ -17,7 +17,8 @@ def read_conllu(path: PathLike, encoding: str | None = None) -> Iterator[Sentenc
     """Read the sentences of a treebank file, lazily.
 
     Args:
-        path: A file in CoNLL-U or any of its relatives, compressed or not. `-` is standard input.
+        path: A file in CoNLL-U or any of its relatives, compressed or not. It may also be a
+            table of words or JSON Lines, as `arcwise parse` writes them. `-` is standard input.
         encoding: The file's encoding, if it is not Unicode.
 
     Yields:
@@ -28,7 +29,7 @@ def read_conllu(path: PathLike, encoding: str | None = None) -> Iterator[Sentenc
     """
     if not isinstance(path, str | os.PathLike):
         raise ArcwiseError(f"expected the path of a file, not {path!r:.60}")
-    for chunk in read_chunks(path, encoding):
+    for chunk in annotated_chunks(path, encoding):
         yield from sentences_of(chunk)
 
 

@@ -1,25 +1,23 @@
-"""Writing results as a table with a row for each word: CSV, TSV or Parquet.
+"""Tables with a row for each word: making their rows, and reading them back as a treebank.
 
 Sentences may be parsed in other processes, which cannot number them or share one Parquet file. So
 each sentence is first packed into a line of JSON, and one `WordTable` makes rows of those lines.
 """
 
-import codecs
-import contextlib
-import csv
-import io
 import json
 import re
-from collections.abc import Callable, Iterator, Sequence
-from itertools import repeat
-from typing import IO, Any
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import groupby, repeat
+from typing import Any
 
-from ..extras import require
-from ..sentences.sentence import HEAD, ID, WIDTH, Sentence
+from ...parser.errors import ArcwiseError, located
+from ..sentences.dialects import NAMES
+from ..sentences.sentence import FORM, HEAD, ID, MISC, WIDTH, Sentence, with_entry
 from .chunks import Chunk
+from .files import warn
+from .rows import ReadOptions, Row, Table, folded, on_one_line, other_cells, read_rows, written
+from .tables.writing import TableWriter, from_text_cell
 
-TABLE_FORMATS = ("csv", "tsv", "parquet")
-ROW_GROUP = 100_000  # words
 COLUMNS = {  # with their types in Parquet
     "document": "string",
     "sentence": "int64",
@@ -33,13 +31,19 @@ COLUMNS = {  # with their types in Parquet
     "sent_id": "string",
 }
 K_BEST_COLUMNS = {"rank": "int64", "score": "float64"}
-# What a spreadsheet may run. Apostrophes count too, so that the one we add can be taken off again.
-_FORMULA = re.compile(r"['\s]*[=+\-@＝＋－＠\t\r]")
+OFFSET_COLUMNS = {"word_start": "int64", "word_end": "int64"}
+_OWN = {*COLUMNS, *K_BEST_COLUMNS, *OFFSET_COLUMNS, "language"}
+_CONLLU = [name.lower() for name in NAMES]
+_WHOLE = re.compile(r"([0-9]{1,18})(?:[.,]0*)?")
+_UNWRITABLE = re.compile(r"[\t\n\r\0\ud800-\udfff]")
+_CONVERTED = re.compile(r"[-+$€£]?[0-9]|#[A-Z/0]+[?!]|Err:")  # a number, a date or an error
 
-WriteRows = Callable[[Sequence[Sequence[Any]]], None]
+Cells = Mapping[str, Any]  # of one word, under the names in `COLUMNS`
 
 
-def packed_sentence(sentence: Sentence, chunk: Chunk) -> str:
+def packed_sentence(
+    sentence: Sentence, chunk: Chunk, with_language: bool = False, word_spans: bool = False
+) -> str:
     """Pack a parsed sentence, which came from this chunk, into a line for `WordTable.write`."""
     if not sentence.cells:
         return ""
@@ -52,6 +56,9 @@ def packed_sentence(sentence: Sentence, chunk: Chunk) -> str:
         "cells": sentence.cells,
         "confidences": sentence.confidences,
         "spans": sentence.spans,
+        "word_spans": sentence.word_spans if word_spans else None,
+        "language": [sentence.language] if with_language else [],
+        "kept": chunk.kept,
     }
     return json.dumps(record) + "\n"
 
@@ -59,8 +66,9 @@ def packed_sentence(sentence: Sentence, chunk: Chunk) -> str:
 class WordTable:
     """Turns packed sentences into rows, and numbers the sentences within each document."""
 
-    def __init__(self, write_rows: WriteRows, k_best: bool) -> None:
-        self._write_rows, self._k_best = write_rows, k_best
+    def __init__(self, table: TableWriter) -> None:
+        self._table, self._k_best = table, "rank" in table.columns
+        self._offsets = "word_start" in table.columns
         self.start_file()
 
     def start_file(self) -> None:
@@ -70,79 +78,154 @@ class WordTable:
 
     def write(self, lines: bytes) -> None:
         """Write the rows of the sentences that `packed_sentence` packed into these lines."""
-        self._write_rows([row for line in lines.splitlines() for row in self._rows(line)])
+        for record in map(json.loads, lines.splitlines()):
+            if record["language"]:  # only the process that holds the model knows of this column
+                self._table.columns["language"] = "string"
+            self._table.write(self._rows(record), record["kept"])
 
-    def _rows(self, line: bytes) -> Iterator[tuple[Any, ...]]:
-        record = json.loads(line)
+    def _rows(self, record: dict[str, Any]) -> Iterator[tuple[Any, ...]]:
         if record["newdoc"]:
             self._document, self._sentences = record["newdoc"], 0
         if not self._k_best or record["rank"] == 1:
             self._sentences += 1
         columns = [record["cells"][place::WIDTH] for place in range(WIDTH)]
         for place in (ID, HEAD):
-            columns[place] = list(map(int, columns[place]))
-        confidences, spans = record["confidences"], record["spans"] or repeat((None, None))
+            columns[place] = list(map(_whole, columns[place]))
+        confidences = record["confidences"] or repeat(None)
+        spans = record["spans"] or repeat((None, None))
         before = self._document or record["file"], self._sentences
-        after = [record["sent_id"]]
-        if self._k_best:
-            after += [record["rank"], record["score"]]
-        for *cells, confidence, span in zip(*columns, confidences, spans, strict=False):
-            yield *before, *cells, confidence, *span, *after
+        ranking = [record["rank"], record["score"]] if self._k_best else []
+        own_spans = record["word_spans"] or repeat((None, None) if self._offsets else ())
+        after = record["sent_id"], *ranking
+        for *cells, confidence, span, own in zip(
+            *columns, confidences, spans, own_spans, strict=False
+        ):
+            yield *before, *cells, confidence, *span, *after, *own, *record["language"]
 
 
-@contextlib.contextmanager
-def word_table(stream: IO[bytes], kind: str, k_best: bool, marked: bool) -> Iterator[WordTable]:
-    """Write a table to a stream. It is complete once the block ends.
+def _whole(cell: Any) -> int | None:
+    """Read a whole number, which a table with gaps may have as 7.0."""
+    found = _WHOLE.fullmatch(written(cell).strip())
+    return int(found[1]) if found else None
+
+
+def holds_words(names: Iterable[str]) -> bool:
+    """Tell whether these are the columns of a table of words."""
+    return {"sentence", "id", "form", "head", "deprel"} <= set(map(folded, names))
+
+
+def word_chunks(table: Table, options: ReadOptions, guarded: bool) -> Iterator[Chunk]:
+    """Read a table of words, as one chunk of CoNLL-U for each sentence.
 
     Args:
-        kind: One of `TABLE_FORMATS`.
-        k_best: Whether to add the columns `rank` and `score`.
-        marked: Whether CSV and TSV open with a byte-order mark, without which Excel does not
-            read them as UTF-8.
-
-    Raises:
-        ArcwiseError: If Parquet is asked for, and pyarrow is not installed.
+        options: A sentence with a missing or misplaced word counts as one bad row.
+        guarded: Whether texts have the apostrophes of `as_text_cell`.
     """
-    columns = COLUMNS | K_BEST_COLUMNS if k_best else COLUMNS
-    if kind == "parquet":
-        with _parquet_writer(stream, columns) as write_rows:
-            yield WordTable(write_rows, k_best)
-        return
+    keys = {folded(name): name for name in reversed(table.names) if folded(name) in _OWN}
 
-    def write_delimited(rows: Sequence[Sequence[Any]]) -> None:
-        text = io.StringIO()
-        writer = csv.writer(text, "excel" if kind == "csv" else "excel-tab")
-        writer.writerows(map(_without_formulas, rows))
-        stream.write(text.getvalue().encode())
+    def read(_: int, row: Row) -> Row:
+        if guarded:
+            row = Row(row.line, {name: from_text_cell(cell) for name, cell in row.cells.items()})
+        cells = {name: row.cells.get(key) for name, key in keys.items()}
+        return Row(row.line, cells | {"row": row})
 
-    if marked:
-        stream.write(codecs.BOM_UTF8)
-    write_delimited([list(columns)])
-    yield WordTable(write_delimited, k_best)
+    last_document, warned = None, False
+    rows = read_rows(table, options, read)
+    for words in _sentences(rows):
+        first = words[0].cells
+        if bad := next(filter(None, (_fault(words, k) for k in range(len(words)))), None):
+            options.on_bad_row(ArcwiseError(located(table.source, *bad)))
+            continue
+        if not warned and (row := next(filter(_seems_converted, words), None)):
+            cause = (
+                f"{row.cells['form']!r} is not as long as its offsets say; if a spreadsheet made a "
+                "number or date of this word, import the columns form and lemma as text"
+            )
+            warn(located(table.source, row.line, cause))
+            warned = True
+        document, number = on_one_line(first.get("document")), on_one_line(first["sentence"])
+        name = "-".join(filter(None, [document.replace(" ", "_").replace("/", "_"), number]))
+        comments = {
+            "newdoc id": document if document != last_document else None,
+            "sent_id": on_one_line(first.get("sent_id")) or name,
+            **{key: first.get(key) for key in ("language", "rank", "score")},
+        }
+        last_document = document
+        sentence = sentence_of([row.cells for row in words], comments)
+        line = words[0].line - sum(not before for before, _ in sentence.extras)
+        kept = other_cells(first["row"], keys.values()) if options.keep_columns else {}
+        yield Chunk(sentence.to_conllu(), table.source, line, document=document, kept=kept)
 
 
-def _without_formulas(row: Sequence[Any]) -> list[Any]:
-    """Put an apostrophe before each text that a spreadsheet would take for a formula."""
-    return [f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell for cell in row]
+def _sentences(rows: Iterable[Row]) -> Iterator[list[Row]]:
+    """Group rows by their sentence. Documents may share a name, so a word 1 opens one too."""
+    words: list[Row] = []
+    for row in rows:
+        cells, last = row.cells, words[-1].cells if words else row.cells
+        moved_on = any(cells.get(key) != last.get(key) for key in ("document", "sentence"))
+        if words and (moved_on or _whole(cells["id"]) == 1):
+            yield words
+            words = []
+        words.append(row)
+    if words:
+        yield words
 
 
-@contextlib.contextmanager
-def _parquet_writer(stream: IO[bytes], columns: dict[str, str]) -> Iterator[WriteRows]:
-    """Gather rows into row groups, since each document alone would make a tiny one."""
-    arrow, parquet = require("pyarrow", "parquet"), require("pyarrow.parquet", "parquet")
-    schema = arrow.schema(columns.items())
-    waiting: list[Sequence[Any]] = []
+def _fault(words: Sequence[Row], place: int) -> tuple[int, str] | None:
+    """Return the line of a sentence's word and what is wrong with it, if anything is."""
+    line, cells, _ = words[place]
+    order = "a sentence needs all its rows, sorted by document, sentence and id"
+    if _whole(cells["id"]) != place + 1:
+        return line, f"expected the id {place + 1}, found {written(cells['id'])[:40]!r}; {order}"
+    head, number = written(cells["head"]).strip(), _whole(cells["head"])
+    if head not in ("", "_") and (number is None or number > len(words)):
+        return line, f"the head {head[:40]!r} is not a number from 0 to {len(words)}; {order}"
+    if not written(cells["form"]).strip():
+        return line, "the form is empty; pandas needs keep_default_na=False to keep words like NA"
+    if any(_UNWRITABLE.search(written(cells.get(name)).strip()) for name in _CONLLU):
+        return line, "a cell has a tab or line break, which no column of a treebank can"
+    return None
 
-    def flush() -> None:
-        if waiting:
-            writer.write_table(arrow.table(list(zip(*waiting, strict=True)), schema=schema))
-            waiting.clear()
 
-    def write_rows(rows: Sequence[Sequence[Any]]) -> None:
-        waiting.extend(rows)
-        if len(waiting) >= ROW_GROUP:
-            flush()
+def _span(word: Cells) -> tuple[int, int] | None:
+    start, end = _whole(word.get("start")), _whole(word.get("end"))
+    return None if start is None or end is None else (start, end)
 
-    with parquet.ParquetWriter(stream, schema) as writer:
-        yield write_rows
-        flush()
+
+def _seems_converted(row: Row) -> bool:
+    form, span = written(row.cells["form"]), _span(row.cells)
+    is_whole_token = "SpacesInToken" not in written(row.cells.get("misc"))
+    return bool(
+        _CONVERTED.match(form) and span and is_whole_token and len(form) != span[1] - span[0]
+    )
+
+
+def sentence_of(words: Sequence[Cells], comments: Mapping[str, Any]) -> Sentence:
+    """Make a sentence of flat records, with their offsets and confidences in MISC.
+
+    Words that share their offsets, and together are as long as those say, are a multiword token.
+    """
+    rows = [[written(word.get(name)).strip() or "_" for name in _CONLLU] for word in words]
+    for number, (row, word) in enumerate(zip(rows, words, strict=True), 1):
+        head = _whole(word.get("head"))
+        row[ID], row[HEAD] = str(number), "_" if head is None else str(head)
+        if confidence := on_one_line(word.get("confidence")).replace(",", "."):
+            row[MISC] = with_entry(row[MISC], "Confidence", confidence)
+    values = {key: on_one_line(value) for key, value in comments.items()}
+    extras = [(0, f"# {key} = {value}") for key, value in values.items() if value]
+
+    spans = [_span(word) for word in words]
+    for span, own in groupby(range(len(rows)), spans.__getitem__):
+        if span is None:
+            continue
+        places, token_range = list(own), f"{span[0]}:{span[1]}"
+        first, last, form = places[0], places[-1], "".join(rows[k][FORM] for k in places)
+        following = spans[last + 1] if last + 1 < len(spans) else None
+        if last > first and len(form) == span[1] - span[0]:
+            joined = "SpaceAfter=No|" if following and following[0] == span[1] else ""
+            token = [f"{first + 1}-{last + 1}", form, *"_" * 7, f"{joined}TokenRange={token_range}"]
+            extras.append((first, "\t".join(token)))
+        else:
+            for k in places:
+                rows[k][MISC] = with_entry(rows[k][MISC], "TokenRange", token_range)
+    return Sentence([cell for row in rows for cell in row], extras)

@@ -1,17 +1,19 @@
 """Reading the inputs of `arcwise parse` in turn, and keeping count of how far that has come."""
 
+import contextlib
 import logging
 import os
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
 from ...data.formats.chunks import Chunk
 from ...data.formats.detection import opened
 from ...data.formats.rows import refuse
 from ...data.sentences.dialects import Dialect
 from ...parser.errors import ArcwiseError, located
-from .jobs import Options
+from .jobs import Options, document_name
 from .outputs import FilePair, InputFormat
 
 log = logging.getLogger("arcwise")
@@ -37,6 +39,19 @@ class Inputs:
         self.skipped_rows = 0
 
     def __iter__(self) -> Iterator[tuple[int, Chunk]]:
+        with contextlib.closing(_Names()) as names:
+            for number, chunk in self._all_chunks():
+                if chunk.row and chunk.text and not names.has_repeat:
+                    name = document_name(chunk, self._options)
+                    if names.is_repeat(self._pairs[number].output, name):
+                        cause = (
+                            f"an earlier document is named {name[:40]!r} too, so the output cannot "
+                            "tell them apart; choose a column without repeats with --id-column"
+                        )
+                        log.warning(f"warning: {located(chunk.source, chunk.line, cause)}")
+                yield number, chunk
+
+    def _all_chunks(self) -> Iterator[tuple[int, Chunk]]:
         dialects: dict[str, Dialect] = {}  # by output
         start = 0
         for number, (file, output) in enumerate(self._pairs):
@@ -61,7 +76,7 @@ class Inputs:
             log.warning(f"warning: {error} (the file is skipped)")
             self.skipped_files.add(number)
             return iter(())
-        on_bad_row = self._skip_row if skip_bad else refuse
+        on_bad_row = self.skip_row if skip_bad else refuse
         options = replace(self._reads.options, on_bad_row=on_bad_row, on_progress=on_progress)
         return opened(file, self._reads.name, self._reads.encoding, options)[1]
 
@@ -76,10 +91,35 @@ class Inputs:
             return error
         return None
 
-    def _skip_row(self, error: ArcwiseError) -> None:
+    def skip_row(self, error: ArcwiseError | str) -> None:
+        """Count a bad row, and name it if it is among the first."""
         self.skipped_rows += 1
         if self.skipped_rows <= MAX_NAMED_ROWS:
             log.warning(f"warning: {error} (the row is skipped)")
+
+
+class _Names:
+    """The names of the documents so far. They go to disk, so that memory does not grow."""
+
+    def __init__(self) -> None:
+        self.has_repeat = False
+        self._store: Any = None
+
+    def is_repeat(self, output: str, name: str) -> bool:
+        """Note a document's name, and tell whether its output has it already."""
+        if self._store is None:
+            import sqlite3
+
+            self._store = sqlite3.connect("", check_same_thread=False)  # a temporary file
+            self._store.execute("CREATE TABLE names (name BLOB PRIMARY KEY) WITHOUT ROWID")
+        key = f"{hash(output):x} {name}".encode()
+        added = self._store.execute("INSERT OR IGNORE INTO names VALUES (?)", [key]).rowcount
+        self.has_repeat = self.has_repeat or not added
+        return not added
+
+    def close(self) -> None:
+        if self._store:
+            self._store.close()
 
 
 def _size(file: str) -> int | None:

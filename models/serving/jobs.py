@@ -12,14 +12,16 @@ import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ...data.formats.byte_columns import ByteColumns
 from ...data.formats.chunks import Chunk, cut_treebank
 from ...data.formats.conll import Unreadable, scan
 from ...data.formats.json_lines import json_line
 from ...data.formats.passages import lines, passages
-from ...data.formats.word_table import TABLE_FORMATS, packed_sentence
+from ...data.formats.rows import on_one_line
+from ...data.formats.tables.writing import TABLE_FORMATS
+from ...data.formats.word_table import packed_sentence
 from ...data.sentences.columns import Columns, SentenceColumns
 from ...data.sentences.k_best import UNNUMBERED
 from ...data.sentences.sentence import Sentence, with_entry
@@ -27,8 +29,10 @@ from ...data.text.spacing import name_sentence, write_offsets
 from ...parser.errors import ArcwiseError, Notice, StaleDepsWarning, located
 from ..components.batches import ParseOptions, Words
 from ..decoding.search.limits import MAX_BEAM_WORDS
-from ..pipeline.parser import Parser
-from ..pipeline.runner import Result
+
+if TYPE_CHECKING:  # a search of a treebank loads no model
+    from ..pipeline.parser import Parser
+    from ..pipeline.runner import Result
 
 MAX_WARNINGS = 5  # kept of each job
 TRIM_EVERY = 8  # jobs
@@ -65,6 +69,7 @@ class Parsed:
     sentences: int = 0
     words: int = 0
     skipped: int = 0  # sentences
+    bad_rows: list[str] = field(default_factory=list)  # why each was skipped
     warnings: list[str] = field(default_factory=list)  # about single lines
     advice: dict[str, str] = field(default_factory=dict)  # about the input, by kind of warning
 
@@ -89,12 +94,18 @@ def jobs_of(chunks: Iterable[tuple[int, Chunk]], k_best: int | None = None) -> I
             job, size = Job([], []), 0
         job.chunks.append(chunk)
         job.inputs.append(number)
-        size += len(chunk.text) + CHUNK_OVERHEAD
+        size += len(chunk.text) + CHUNK_OVERHEAD + (len(str(chunk.kept)) // 10)
         if size >= full:
             yield job
             job, size = Job([], []), 0
     if job.chunks:
         yield job
+
+
+def look_ahead(jobs: Iterator[Job]) -> tuple[bool, Iterator[Job]]:
+    """Tell whether there are several jobs, and return all of them again."""
+    first = list(itertools.islice(jobs, 2))
+    return len(first) > 1, itertools.chain(iter(first), jobs)  # `iter` lets go of used ones
 
 
 def _pieces(chunk: Chunk, size: int) -> Iterator[Chunk]:
@@ -107,7 +118,7 @@ def _pieces(chunk: Chunk, size: int) -> Iterator[Chunk]:
     )
 
 
-def parse_job(parser: Parser, job: Job, options: Options) -> Parsed:
+def parse_job(parser: "Parser", job: Job, options: Options) -> Parsed:
     """Read a job's chunks, take them through the parser's components, and write the results.
 
     Raises:
@@ -121,7 +132,9 @@ def parse_job(parser: Parser, job: Job, options: Options) -> Parsed:
     if job.chunks[0].format == "conllu":
         entries = [_read_treebank(chunk, options, result) for chunk in job.chunks]
     else:
-        entries = [*runner.split(job.chunks, options.language, result.advise)]
+        chunks = [_in_known_language(parser, chunk, options, result) for chunk in job.chunks]
+        entries = [*runner.split(chunks, options.language, result.advise)]
+        options = replace(options, language=None)  # each sentence knows its own by now
     documents = [[each for each in own if isinstance(each, Sentence)] for own in entries]
     for chunk, number, sentences in zip(job.chunks, job.inputs, documents, strict=True):
         if chunk.format != "conllu":
@@ -136,13 +149,27 @@ def parse_job(parser: Parser, job: Job, options: Options) -> Parsed:
     for chunk, own in zip(job.chunks, entries, strict=True):
         output = io.BytesIO()
         for entry in _with_results(own, found, result):
-            output.write(_written(entry, chunk, options, result).encode())
+            output.write(_written(entry, chunk, options, result, runner.names_language).encode())
         result.outputs.append(output.getvalue())
     del result.warnings[MAX_WARNINGS:]
     return result
 
 
-def _parse_columns(parser: Parser, words: ByteColumns, options: Options, result: Parsed) -> Parsed:
+def _in_known_language(parser: "Parser", chunk: Chunk, options: Options, result: Parsed) -> Chunk:
+    """Return a chunk as it is, or with `skip_bad` empty if the model lacks its row's language."""
+    try:
+        if chunk.language and options.skip_bad:
+            parser.runner.router.named(chunk.language)
+    except ArcwiseError as error:
+        if not chunk.offset:  # a long row may come in pieces
+            result.bad_rows.append(located(chunk.source, chunk.line, str(error)))
+        return chunk._replace(text="", language="")
+    return chunk
+
+
+def _parse_columns(
+    parser: "Parser", words: ByteColumns, options: Options, result: Parsed
+) -> Parsed:
     """Parse clean CoNLL-U without making sentences of it."""
     chain = parser.runner.chain()
     for notice in chain.warnings(words):
@@ -156,14 +183,14 @@ def _parse_columns(parser: Parser, words: ByteColumns, options: Options, result:
     return result
 
 
-def _clean_columns(parser: Parser, job: Job, options: Options) -> ByteColumns | None:
+def _clean_columns(parser: "Parser", job: Job, options: Options) -> ByteColumns | None:
     """Take the quick way, if the job is clean CoNLL-U and no sentence needs looking at."""
     chunk = job.chunks[0]
     if len(job.chunks) > 1 or chunk.format != "conllu" or options.output_format != "conllu":
         return None
     if options.keep_arcs or options.clear_deps or options.k_best or options.normalize:
         return None
-    if options.until or options.enhanced or parser.runner.names_language:
+    if options.until or options.enhanced or options.language or parser.runner.names_language:
         return None
     limit = options.max_words or min(
         parser.blueprint.system.max_words, MAX_BEAM_WORDS // options.beam
@@ -174,24 +201,27 @@ def _clean_columns(parser: Parser, job: Job, options: Options) -> ByteColumns | 
 
 def _read_treebank(chunk: Chunk, options: Options, result: Parsed) -> list[Sentence | Unreadable]:
     """Read a chunk's sentences, and with `skip_bad` the lines of those that are malformed."""
-    entries, needs_misc = [], options.confidence and options.output_format == "conllu"
+    entries, as_conll = [], options.output_format == "conllu"
     for entry in scan(chunk, result.warnings.append):
         if isinstance(entry, Unreadable) and not options.skip_bad:
             raise entry.error
-        if needs_misc and isinstance(entry, Sentence) and entry.rows:  # not CoNLL-U's columns
-            _add_misc_column(entry)
+        if as_conll and isinstance(entry, Sentence) and entry.rows:  # not CoNLL-U's columns
+            if options.enhanced:
+                _add_column(entry, "DEPS", "--enhanced")
+            if options.confidence:
+                _add_column(entry, "MISC", "--confidence")
         entries.append(entry)
     return entries
 
 
-def _add_misc_column(sentence: Sentence) -> None:
+def _add_column(sentence: Sentence, name: str, flag: str) -> None:
     try:
-        sentence.dialect = sentence.dialect.with_columns("MISC")
+        sentence.dialect = sentence.dialect.with_columns(name)
     except ArcwiseError as error:
-        raise sentence.error(f"--confidence needs MISC, but {error}") from None
+        raise sentence.error(f"{flag} needs {name}, but {error}") from None
 
 
-def _document_name(chunk: Chunk, options: Options) -> str:
+def document_name(chunk: Chunk, options: Options) -> str:
     """Name a chunk's document: by its row's id, by its row's number, or by its file."""
     if chunk.document or not chunk.row:
         return chunk.document or chunk.name
@@ -204,8 +234,12 @@ def _name_sentences(sentences: list[Sentence], chunk: Chunk, file: int, options:
     opens_document = (chunk.row or options.several_inputs) and not chunk.offset
     for number, sentence in enumerate(sentences, 1):
         name = UNNUMBERED if chunk.format == "text" else str(sentence.line_of(1))
-        document = _document_name(chunk, options) if opens_document and number == 1 else None
+        document = document_name(chunk, options) if opens_document and number == 1 else None
         name_sentence(sentence, prefix + name, document)
+        if document and options.output_format == "conllu":
+            for column, cell in chunk.kept.items():
+                if value := on_one_line(cell):
+                    sentence.set_comment(f"meta::{on_one_line(column)}", value)
 
 
 def _warn_of_deps(words: Columns, options: Options, result: Parsed) -> None:
@@ -220,7 +254,7 @@ def _warn_of_deps(words: Columns, options: Options, result: Parsed) -> None:
 
 
 def _with_results(
-    entries: Iterable[Sentence | Unreadable], found: Iterator[Result], result: Parsed
+    entries: Iterable[Sentence | Unreadable], found: Iterator["Result"], result: Parsed
 ) -> Iterator[Sentence | Unreadable]:
     """Yield the trees of each sentence, and bad sentences in their places. Count the former."""
     for entry in entries:
@@ -234,7 +268,13 @@ def _with_results(
             yield from trees
 
 
-def _written(entry: Sentence | Unreadable, chunk: Chunk, options: Options, result: Parsed) -> str:
+def _written(
+    entry: Sentence | Unreadable,
+    chunk: Chunk,
+    options: Options,
+    result: Parsed,
+    with_language: bool,
+) -> str:
     """Write a tree or a bad sentence in the output's format, and count the bad one."""
     as_table = options.output_format in TABLE_FORMATS
     if isinstance(entry, Unreadable):
@@ -244,10 +284,14 @@ def _written(entry: Sentence | Unreadable, chunk: Chunk, options: Options, resul
     elif entry.cells:
         _finish(entry, options)
     if options.output_format == "jsonl":
-        return json_line(entry, _document_name(chunk, options))
+        return json_line(entry, document_name(chunk, options), with_language, chunk.kept)
     if isinstance(entry, Unreadable):
         return "" if as_table else entry.text
-    return packed_sentence(entry, chunk) if as_table else entry.to_conllu()
+    return (
+        packed_sentence(entry, chunk, with_language, options.offsets)
+        if as_table
+        else entry.to_conllu()
+    )
 
 
 def _finish(tree: Sentence, options: Options) -> None:
@@ -269,7 +313,7 @@ def _write_confidences(words: Columns, confidences: list[float]) -> None:
     words.put("MISC", [with_entry(misc, "Confidence", f"{value:.3f}") for misc, value in pairs])
 
 
-def parse_and_collect(parser: Parser, job: Job, options: Options) -> Parsed:
+def parse_and_collect(parser: "Parser", job: Job, options: Options) -> Parsed:
     """Parse a job, and then free its memory. This is only for a process of our own.
 
     A configuration and its stack form a cycle of few objects but large arrays, so the collector

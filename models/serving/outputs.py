@@ -7,11 +7,26 @@ from itertools import groupby
 from pathlib import Path
 from typing import IO, NamedTuple
 
-from ...data.formats.detection import FORMAT_OF_ENDING, TABLES, files_in, has_treebank_name, opened
-from ...data.formats.files import STANDARD_STREAM, ending_of, output_writer, plain_name
+from ...data.formats.detection import (
+    FORMAT_OF_ENDING,
+    TABLES,
+    files_in,
+    has_treebank_name,
+    kept_columns,
+    opened,
+)
+from ...data.formats.files import (
+    STANDARD_STREAM,
+    ending_of,
+    output_writer,
+    plain_name,
+    remove_leftovers,
+)
 from ...data.formats.foreign import PICTURE_ENDINGS, PROMISING_ENDINGS, SPREADSHEET_ENDINGS
+from ...data.formats.markup import MARKUP
 from ...data.formats.rows import ReadOptions
-from ...data.formats.word_table import TABLE_FORMATS, word_table
+from ...data.formats.tables.writing import TABLE_FORMATS, Types, table_writer
+from ...data.formats.word_table import COLUMNS, K_BEST_COLUMNS, OFFSET_COLUMNS, WordTable
 from ...data.sentences.k_best import AGAIN, UNNUMBERED
 from ...parser.errors import ArcwiseError
 from .jobs import Options, Parsed
@@ -109,7 +124,7 @@ def _new_ending(file: str, named_itself: bool, reads: InputFormat, writes: str) 
         return f".{writes}"
     if has_treebank_name(file) or not os.path.isfile(file):
         return None
-    if reads.name in (*TABLES, "html", "markdown"):
+    if reads.name in (*TABLES, *MARKUP):
         return ".conllu"
     if reads.name != "auto":
         return None if named_itself else ".conllu"
@@ -140,6 +155,7 @@ def _is_result(path: Path, output: str, folder: str) -> bool:
 def write_results(
     pairs: Sequence[FilePair],
     results: Iterable[Parsed],
+    reads: InputFormat,
     options: Options,
     into_folder: bool,
     skipped: Container[int],
@@ -155,15 +171,19 @@ def write_results(
     pieces = (
         piece for parsed in results for piece in zip(parsed.inputs, parsed.outputs, strict=True)
     )
-    written = set[str]()
+    written, inputs_of = set[str](), dict[str, list[str]]()
+    for file, output in pairs:
+        inputs_of.setdefault(output, []).append(file)
+    remove_leftovers(inputs_of.keys() - {STANDARD_STREAM})
 
     def write_file(output: str, own: Iterable[tuple[int, bytes]]) -> None:
         if into_folder:
             Path(output).parent.mkdir(parents=True, exist_ok=True)
         by_input = ((data for _, data in each) for _, each in groupby(own, lambda piece: piece[0]))
-        with output_writer(output) as stream:
+        with output_writer(output, tidy=False) as stream:
             if options.output_format in TABLE_FORMATS:
-                _write_table(stream, by_input, options, marked=output != STANDARD_STREAM)
+                kept = kept_columns(inputs_of[output], *reads)
+                _write_table(stream, by_input, options, kept, marked=output != STANDARD_STREAM)
             else:
                 for texts in by_input:
                     _write_numbered(stream, texts)
@@ -177,9 +197,16 @@ def write_results(
 
 
 def _write_table(
-    stream: IO[bytes], by_input: Iterator[Iterable[bytes]], options: Options, marked: bool
+    stream: IO[bytes],
+    by_input: Iterator[Iterable[bytes]],
+    options: Options,
+    kept: Types,
+    marked: bool,
 ) -> None:
-    with word_table(stream, options.output_format, bool(options.k_best), marked) as table:
+    columns = COLUMNS | K_BEST_COLUMNS if options.k_best else COLUMNS
+    columns = columns | OFFSET_COLUMNS if options.offsets else columns
+    with table_writer(stream, options.output_format, columns, kept, marked) as writer:
+        table = WordTable(writer)
         for pieces in by_input:
             table.start_file()
             for data in pieces:

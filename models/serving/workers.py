@@ -19,8 +19,10 @@ from typing import Any
 
 from ...parser.errors import ArcwiseError
 from ...parser.plugins import LOADED, Plugin, load_plugin
-from ..pipeline.parser import Parser
-from .jobs import Job, Options, Parsed, in_order, parse_and_collect
+from .jobs import Job, Parsed, in_order, parse_and_collect
+
+Load = Callable[[], Any]
+Work = Callable[[Any, Job, Any], Parsed]
 
 
 class Workers:
@@ -28,28 +30,29 @@ class Workers:
 
     Args:
         load: Loads the parser: once on Linux, where the processes are forked, and else in each.
+        work: What a process does with the result of `load`, a job and the options.
     """
 
-    def __init__(self, load: Callable[[], Parser], options: Options, count: int) -> None:
+    def __init__(
+        self, load: Load, options: Any, count: int, work: Work = parse_and_collect
+    ) -> None:
         parser, forks = load(), sys.platform == "linux"  # a bad model fails here
         context: Any = multiprocessing.get_context("fork" if forks else "spawn")
         gc.freeze()  # or every collection would walk through all that was imported
         self.processes, self.idle = [], SimpleQueue[Any]()
         self.threads = ThreadPoolExecutor(count)
         try:
-            self._start(context, (lambda: parser) if forks else load, options, count)
+            self._start(context, count, (lambda: parser) if forks else load, work, options)
         except BaseException:
             self.close()
             raise
 
-    def _start(
-        self, context: Any, load: Callable[[], Parser], options: Options, count: int
-    ) -> None:
+    def _start(self, context: Any, count: int, *task: Any) -> None:
         with _stops_held():
             for _ in range(count):
                 ours, theirs = context.Pipe()
-                work = theirs, load, options, LOADED
-                (process := context.Process(target=_serve, args=work, daemon=True)).start()
+                given = theirs, *task, LOADED
+                (process := context.Process(target=_serve, args=given, daemon=True)).start()
                 self.processes.append(process)
                 theirs.close()
                 self.idle.put(ours)
@@ -101,7 +104,7 @@ def _stops_held() -> Iterator[None]:
             signal.raise_signal(number)
 
 
-def _serve(pipe: Any, load: Callable[[], Parser], options: Options, plugins: list[Plugin]) -> None:
+def _serve(pipe: Any, load: Load, work: Work, options: Any, plugins: list[Plugin]) -> None:
     """Be a worker: answer each job that comes through the pipe, until the parent goes."""
 
     def follow_parent() -> None:
@@ -119,7 +122,7 @@ def _serve(pipe: Any, load: Callable[[], Parser], options: Options, plugins: lis
         while True:
             job = pipe.recv()
             try:
-                answer = parse_and_collect(parser, job, options)
+                answer = work(parser, job, options)
             except Exception as error:
                 error.add_note(traceback.format_exc())
                 answer = error

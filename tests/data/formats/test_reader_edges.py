@@ -1,18 +1,21 @@
 """Cases at the very edge of each rule of the readers, where a small slip would go unnoticed."""
 
 import json
+import random
 
 import pytest
+import regex
 from helpers import conll
 
 from arcwise.data import read_conllu
 from arcwise.data.formats.chunks import Chunk, read_chunks
 from arcwise.data.formats.conll import scan
 from arcwise.data.formats.detection import looks_like_treebank, opened
-from arcwise.data.formats.files import byte_blocks, read_text
+from arcwise.data.formats.files import atomic_writer, byte_blocks, read_text, write_text
 from arcwise.data.formats.json_lines import holds_trees
-from arcwise.data.formats.prose import html_prose
-from arcwise.data.formats.rows import MAX_CELL, ReadOptions, Row, row_chunks
+from arcwise.data.formats.markup import html
+from arcwise.data.formats.passages import CLUSTER
+from arcwise.data.formats.rows import MAX_CELL, ReadOptions, Row, Table, row_chunks
 from arcwise.parser import ArcwiseError
 
 
@@ -92,7 +95,7 @@ def test_standard_input_has_no_size_even_beside_a_file_named_dash(saved, monkeyp
 
 def test_spaces_and_code_between_inline_elements():
     page = "<p><b>One</b> <i>two</i> <code>three</code></p>"
-    assert html_prose([page], "in") == "One two three\n"
+    assert html.prose(page, "in") == "One two three\n"
 
 
 @pytest.mark.parametrize(
@@ -124,8 +127,9 @@ def test_a_table_is_recognised_by_one_row_that_is_longer_than_the_sample(saved):
 
 
 def test_a_number_is_a_text_and_a_cell_may_reach_the_limit():
-    rows = [Row(1, 42, None), Row(2, "a" * MAX_CELL, None), Row(3, "a" * (MAX_CELL + 1), None)]
-    chunks = row_chunks(rows, "in", ReadOptions())
+    cells = 42, "a" * MAX_CELL, "a" * (MAX_CELL + 1)
+    rows = [Row(line, {"text": cell}) for line, cell in enumerate(cells, 1)]
+    chunks = row_chunks(Table("in", ["text"], rows), ReadOptions())
     assert next(chunks).text == "42" and len(next(chunks).text) == MAX_CELL
     with pytest.raises(ArcwiseError, match="in:3: the cell is longer"):
         next(chunks)
@@ -134,3 +138,21 @@ def test_a_number_is_a_text_and_a_cell_may_reach_the_limit():
 def test_only_our_own_records_hold_trees_and_only_on_request(saved):
     assert not holds_trees(json.dumps({"document": "a", "text": "Go."}))
     assert texts(saved(json.dumps({"document": "a", "text": "Go.", "words": []}))) == ["Go."]
+
+
+def test_a_later_run_removes_what_a_killed_one_left_and_nothing_else(tmp_path):
+    names = [".out.csv.0123abcd.tmp", ".out.csv.mine.tmp", ".other.csv.0123abcd.tmp"]
+    for name in names:
+        (tmp_path / name).write_text("half")
+    with atomic_writer(tmp_path / "out.csv") as still_running:
+        write_text(tmp_path / "out.csv", "first")
+        still_running.write(b"second")
+    assert {path.name for path in tmp_path.iterdir()} == {"out.csv", *names[1:]}
+    assert (tmp_path / "out.csv").read_text() == "second"
+
+
+def test_the_quick_pattern_for_flags_finds_unicodes_own_clusters():
+    generator = random.Random(0)
+    for _ in range(300):
+        text = "".join(generator.choices("🇩🇪🇫🇷🇮a\u0301\u200d\u0600👩", k=12))
+        assert regex.findall(CLUSTER, text) == regex.findall(r"\X", text)
