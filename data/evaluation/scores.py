@@ -1,11 +1,12 @@
 """Attachment scores.
 
-`conll18` counts punctuation and ignores label subtypes. `conllx` leaves out words made only of
-punctuation and compares whole labels. Where tokenisation differs, each score is an F1.
+A scheme says whether punctuation counts, and whether labels are compared whole. Where tokenisation
+differs, each score is an F1.
 """
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Iterable, Sequence
+from functools import cached_property
 from itertools import compress
 from statistics import fmean
 from typing import Any, NamedTuple
@@ -14,10 +15,11 @@ from ...parser.errors import ArcwiseError, unknown
 from ...parser.tree import NONE, ROOT, nonprojective
 from ..features.attributes import canonical, is_punctuation
 from ..formats.treebanks import gathered
-from ..sentences.sentence import HEAD, Sentence
+from ..sentences.sentence import DEPS, HEAD, Sentence
 from .alignment import align
+from .enhanced import ENHANCED, enhanced_scores
 
-SCHEMES = ("conll18", "conllx")
+SCHEMES = ("conll18", "conllx", "sud")
 ERRORS = {"head": "UAS", "label": "LA", "either": "LAS"}  # and the metric that each one lowers
 LENGTH_CLASSES = {1: "1", 2: "2", 3: "3-6", 4: "3-6", 5: "3-6", 6: "3-6"}
 LONG = "7+"
@@ -45,7 +47,7 @@ def _arcs(sentences: Sequence[Sentence], scheme: str) -> list[Arc]:
             label, counted = canonical(labels[node]), True
             if scheme == "conll18":
                 label = label.partition(":")[0]
-            else:
+            elif scheme == "conllx":
                 counted = not is_punctuation(form)
             if heads[node] == ROOT:
                 head, length = NONE, "root"
@@ -69,7 +71,8 @@ class Evaluation:
         gold: `Sentence`s or `conllu.TokenList`s, with the right trees.
         predicted: The same text, with the trees that are scored.
         scheme: `conll18` counts punctuation and ignores the subtypes of labels. `conllx` leaves out
-            words made only of punctuation, and compares whole labels.
+            words made only of punctuation, and compares whole labels. `sud` counts punctuation and
+            compares whole labels, as Surface-syntactic UD needs.
 
     Raises:
         ArcwiseError: If the scheme is unknown, either side has no sentences, a sentence is not a
@@ -106,24 +109,37 @@ class Evaluation:
                 self._right["UPOS"].add(g)
         self._right["LAS"] = self._right["UAS"] & self._right["LA"]
         self._right["Words"] = set(self._pairs)
+        self._aligned = pairs
+        self._deps = [[each.column(DEPS) for each in side] for side in (gold, predicted)]
+
+    @cached_property
+    def _enhanced(self) -> dict[str, float]:
+        return enhanced_scores(self._deps[0], self._deps[1], self._aligned)
 
     def score(self, metric: str = "LAS") -> float:
         """Compute a score over all words.
 
         Args:
             metric: `UAS` for heads, `LA` for labels, `LAS` for both, `UPOS` for tags, or `Words`
-                for the tokenisation.
+                for the tokenisation. `ELAS` scores the arcs in DEPS, and `EULAS` does so without
+                their labels' subtypes. Those two are the same in every scheme.
 
         Returns:
-            The percentage of words that are right.
+            The percentage of words that are right, or the F1 of the enhanced arcs.
 
         Raises:
             ArcwiseError: If the metric is another.
         """
+        if metric in ENHANCED:
+            return self._enhanced[metric]
+        if metric not in self._right:
+            raise ArcwiseError(unknown("metric", metric, [*self._right, *ENHANCED]))
         total = sum(arc.counted for arc in (*self._gold, *self._system))
         return _percent(2 * len(self._right_by(metric)), total)
 
     def _right_by(self, metric: str) -> set[int]:
+        if metric in ENHANCED:
+            raise ArcwiseError(f"{metric} counts arcs and not words, so only score() gives it")
         if metric not in self._right:
             raise ArcwiseError(unknown("metric", metric, self._right))
         return self._right[metric]
@@ -132,7 +148,7 @@ class Evaluation:
         """Say which words are right.
 
         Args:
-            metric: As for `score`.
+            metric: As for `score`, but not an enhanced one.
 
         Returns:
             A boolean for each gold word that the scheme counts, in order.
@@ -144,7 +160,7 @@ class Evaluation:
         """Score each sentence.
 
         Args:
-            metric: As for `score`.
+            metric: As for `score`, but not an enhanced one.
 
         Returns:
             A percentage for each gold sentence that has a word which the scheme counts.
@@ -155,7 +171,7 @@ class Evaluation:
         """Count the words of each sentence, as a test of significance needs them.
 
         Args:
-            metric: As for `score`.
+            metric: As for `score`, but not an enhanced one.
 
         Returns:
             Two lists over the sentences of `by_sentence`: the words that are right, and all words.
@@ -217,6 +233,7 @@ class Evaluation:
             "scheme": self.scheme,
             "gold_words": sum(arc.counted for arc in self._gold),
             **{metric: self.score(metric) for metric in (*attachment, "UPOS", "Words")},
+            **self._enhanced,
             "per_sentence": {name: fmean(self.by_sentence(name) or [0]) for name in attachment},
             "nonprojective": self._breakdown(lambda arc: arc.crossing).get(True, none),
             "labels": self._breakdown(lambda arc: arc.label),

@@ -6,6 +6,7 @@ from helpers import conll, random_tree, real
 from udtools import udeval
 
 from arcwise.data import Evaluation, Sentence, read_conllu, write_conllu
+from arcwise.data.sentences.sentence import DEPS
 from arcwise.models.comparison.significance import mcnemar, paired_t
 
 
@@ -14,7 +15,7 @@ def assert_official(cli, gold, predicted):
     theirs = udeval.evaluate(
         udeval.load_conllu_file(str(gold)), udeval.load_conllu_file(str(predicted))
     )
-    for metric in ("UAS", "LAS", "UPOS", "Words"):
+    for metric in ("UAS", "LAS", "UPOS", "Words", "ELAS", "EULAS"):
         assert ours[metric] == pytest.approx(100 * theirs[metric].f1)
     return ours
 
@@ -48,6 +49,13 @@ def tokenised(rng, text):
         labels = [rng.choice(["obl", "obl:tmod", "obj"]) for _ in forms]
         sentence = Sentence.from_words(forms, heads=random_tree(rng, len(forms))[1:], labels=labels)
         sentence.extras = extras
+        heads, labels = (
+            [*range(len(forms) + 1), "1.1"],
+            ["obl", "obl:in", "conj:and>obl", "conj>obl"],
+        )
+        arcs = [f"{head}:{label}" for head in heads for label in labels]
+        cells = ["|".join(rng.sample(arcs, rng.randint(0, 3))) or "_" for _ in forms]
+        sentence.set_column(DEPS, cells)
         yield sentence
 
 
@@ -56,10 +64,26 @@ def test_equal_to_udeval_on_random_tokenisations(cli, tmp_path):
     text = "".join(rng.choices("abA", k=6000))
     for name in ("gold", "out"):
         write_conllu(tokenised(rng, text), tmp_path / name)
-    assert assert_official(cli, tmp_path / "gold", tmp_path / "out")["LAS"] > 0
+    scores = assert_official(cli, tmp_path / "gold", tmp_path / "out")
+    assert scores["LAS"] > 0 and 0 < scores["ELAS"] < scores["EULAS"]
 
 
-def test_both_schemes_on_a_worked_example(tmp_path):
+def test_enhanced_scores_are_printed_if_both_files_have_deps(cli, tmp_path):
+    cells = {"none": ["_", "_"], "gold": ["0:root", "1:obl:in"], "odd": ["0:root", "1:obl|9:obl|?"]}
+    for name, own in (cells | {"stale": cells["gold"]}).items():
+        labels = ["root", "obj" if name == "stale" else "obl"]
+        sentence = Sentence.from_words("ab", heads=[0, 1], labels=labels)
+        sentence.set_column(DEPS, own)
+        write_conllu([sentence], tmp_path / name)
+    none, odd, stale = (
+        cli("eval", tmp_path / "gold", tmp_path / name).out for name in ("none", "odd", "stale")
+    )
+    assert "ELAS" not in none
+    assert "ELAS 50.00" in " ".join(odd.split())
+    assert "--enhanced" in stale and "--enhanced" not in odd
+
+
+def test_the_schemes_on_a_worked_example(tmp_path):
     (tmp_path / "gold").write_text(
         conll(
             "1 a X 3 obl:tmod", "2 b X 0 root", "3 c X 2 obj", "4 … X 2 punct", "", "1 d X 0 root"
@@ -69,9 +93,10 @@ def test_both_schemes_on_a_worked_example(tmp_path):
         conll("1 a X 3 obl", "2 b X 0 root", "3 c X 2 new", "4 … X 3 punct", "", "1 d X 0 root")
     )
     gold, out = (list(read_conllu(tmp_path / name)) for name in ("gold", "out"))
-    ud, x = (Evaluation(gold, out, scheme).to_json() for scheme in ("conll18", "conllx"))
+    ud, x, sud = (Evaluation(gold, out, name).to_json() for name in ("conll18", "conllx", "sud"))
     assert [ud[name] for name in ("UAS", "LAS", "LA")] == [80, 60, 80]
     assert [x[name] for name in ("UAS", "LAS", "LA")] == [100, 50, 50]
+    assert [sud[name] for name in ("UAS", "LAS", "LA")] == [80, 40, 60]
     assert ud["per_sentence"]["LAS"] == 75
     assert ud["nonprojective"] == {"gold": 1, "predicted": 1, "precision": 100, "recall": 100}
     assert ud["labels"]["obj"]["recall"] == ud["labels"]["new"]["precision"] == 0
