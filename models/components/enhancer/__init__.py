@@ -1,14 +1,9 @@
-"""Enhanced dependencies, and learning which of them a treebank has."""
+"""Enhanced dependencies, and learning which of them a treebank has.
 
-from ..batches import Words
-from ..component import Component
+`rules` proposes arcs for a `graph`, and `markers` proposes labels. A `judge` chooses among them, by
+weights that it learns from a treebank's DEPS.
+"""
 
+from .enhancer import Enhancer
 
-class Enhancer(Component):
-    """Fills DEPS."""
-
-    name, needs, gives, needs_arrays = "enhancer", ("trees",), ("graphs",), False
-
-    def annotate(self, batch: Words) -> None:
-        if batch.options.enhanced:
-            raise NotImplementedError
+__all__ = ["Enhancer"]
