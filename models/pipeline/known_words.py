@@ -15,7 +15,7 @@ from ...data.features.attributes import canonical
 from ..spec.blueprint import UNLABELLED_WORDS, Blueprint
 
 LETTERS = regex.compile(r"\p{L}[\p{L}\p{M}]*")
-SAMPLE = 200  # words
+GLANCE, SAMPLE = 30, 200  # words
 MIN_VOCABULARY = 500  # words; a model that knows fewer finds its own language strange too
 MIN_WORDS = 6  # distinct ones, to judge a language by
 MIN_LETTERS = 12  # to judge a script by
@@ -54,12 +54,27 @@ class KnownWords:
         start, stop = blueprint.training.get(UNLABELLED_WORDS, (0, 0))
         self.words = {*words[:start], *words[stop:]}
 
-    def is_other_language(self, forms: Sequence[str]) -> bool:
+    def is_in_doubt(self, forms: Sequence[str]) -> bool:
+        """Tell, at little cost, whether the model lacks most of these words, leaving out names."""
+        sample = _spread(forms, GLANCE)
+        if 3 * sum(map(self.words.__contains__, sample)) > 2 * len(sample):  # nearly always
+            return False
+        text = " ".join(_spread(forms, SAMPLE))
+        words = LETTERS.findall(canonical(text.lower() if text.isupper() else text))
+        common = {word for word in words if word == word.lower()}
+        unknown = common - self.words
+        is_enough = len(unknown) > 1 or not "".join(unknown).isascii()
+        return is_enough and 2 * len(unknown) > len(common) and 2 * len(common) >= len(set(words))
+
+    def is_other_language(self, forms: Sequence[str], by_script: bool = False) -> bool:
         """Tell whether these words are clearly not in the model's language.
 
         Names, jargon and misspellings leave a text's function words known, and a list of rare
         words has none. So a text is foreign only if most of its words are unknown, short ones
         are among them, and they are spelt unlike the vocabulary; or if its script is unknown.
+
+        Args:
+            by_script: Whether only the script counts.
         """
         if len(self.words) < MIN_VOCABULARY:
             return False
@@ -71,7 +86,7 @@ class KnownWords:
         if self._is_other_script(words):
             return True
         short = sum(len(word) <= SHORT for word in unknown)
-        if len(common) < MIN_WORDS or 3 * len(common) < len(set(words)):
+        if by_script or len(common) < MIN_WORDS or 3 * len(common) < len(set(words)):
             return False
         size, share = KNOWN_SHARE_AT
         expected = min(share * math.sqrt(len(self.words) / size), MAX_KNOWN_SHARE)

@@ -136,12 +136,12 @@ def is_language(name: str) -> bool:
     return bool(language_of(name)) and _short_name(name) in bundled_languages()
 
 
-def _serving(code: str, languages: Mapping[str, str]) -> str | None:
+def serving(code: str, languages: Mapping[str, str]) -> str | None:
     """Return the first profile of a language, or else of a wider or narrower one."""
     wider = [whole for whole, varieties in VARIETIES.items() if code in varieties]
     for wanted in (code, *VARIETIES.get(code, ()), *wider, code.partition("-")[0]):
         for profile, own in languages.items():
-            if own == wanted:
+            if own == wanted != "":
                 return profile
     return next((name for name, own in languages.items() if own.startswith(f"{code}-")), None)
 
@@ -168,7 +168,7 @@ def find_profile(asked: str, languages: Mapping[str, str]) -> str:
     code = code_of(asked) or language_of(asked)
     if not code:
         raise ArcwiseError(f"unknown language {asked!r}; {_nearest(asked, languages.values())}")
-    profile = COMMON if languages == {COMMON: ""} else _serving(code, languages)
+    profile = COMMON if languages == {COMMON: ""} else serving(code, languages)
     if profile is None:
         raise LackingLanguage(_lacking(code, languages))
     if profile != COMMON and not code_of(asked):
@@ -201,14 +201,13 @@ def _lacking(code: str, languages: Mapping[str, str]) -> str:
     if any(each.partition("-")[0] == code.partition("-")[0] for each in own):
         name += f" as {code}"
     has = f"is for {name_of(own[0])} only, not" if len(own) == 1 else "has no"
-    if profile := _serving(code, bundled_languages()):
-        return f"this model {has} {name}; {advice([bundled_languages()[profile]])}"
+    if profile := serving(code, bundled_languages()):
+        return f"this model {has} {name}; {advice(bundled_languages()[profile])}"
     return (
         f"this model {has} {name}; `arcwise info multi` lists the languages that need no training"
     )
 
 
-def advice(codes: Sequence[str]) -> str:
-    """Name the bundled model for text in these languages."""
-    model = codes[0] if len(codes) == 1 else "multi"
-    return f'use -m {model} (in Python, arcwise.load("{model}"))'
+def advice(code: str) -> str:
+    """Say how to load the bundled model for a language."""
+    return f'use -m {code} (in Python, arcwise.load("{code}"))'
