@@ -25,7 +25,8 @@ from ....data.formats.conll import sentences_of
 from ....data.formats.detection import looks_like_treebank, opened
 from ....data.formats.files import BLOCK, byte_blocks
 from ....data.formats.python_inputs import as_text
-from ....data.formats.word_table import packed_sentence, word_table
+from ....data.formats.tables.writing import table_writer
+from ....data.formats.word_table import COLUMNS, WordTable, packed_sentence
 from ....data.search import search
 from ....data.sentences.sentence import MISC, PLACE, Sentence, with_entry
 from ....data.text.spacing import write_offsets
@@ -214,8 +215,9 @@ async def download(kind: Literal["csv", "svg"], asked: Trees) -> Response:
 
 def _table(sentences: Iterable[Sentence]) -> bytes:
     stream, chunk = io.BytesIO(), Chunk("", SOURCE, 0)
-    with word_table(stream, "csv", False, marked=True) as table:
-        table.write("".join(packed_sentence(each, chunk) for each in sentences).encode())
+    lines = (packed_sentence(each, chunk) for each in sentences)
+    with table_writer(stream, "csv", dict(COLUMNS), {}, marked=True) as writer:
+        WordTable(writer).write("".join(lines).encode())
     return stream.getvalue()
 
 

@@ -1,9 +1,9 @@
 """A request's way from text to written trees, as work for a `Batcher`."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import count, groupby
-from typing import NamedTuple
+from itertools import count
+from typing import Any, NamedTuple
 
 from ....data.formats.chunks import Chunk, Format, treebank_chunks
 from ....data.formats.conll import Unreadable, Warn, scan
@@ -16,6 +16,8 @@ from ...components.batches import ParseOptions
 from ...decoding.states.batch import windows
 from ...pipeline.chain import Chain
 from ...pipeline.parser import Parser
+from ...pipeline.runner import Runner
+from ...spec.profile import COMMON
 from .batching import Call, Work
 
 SOURCE = "input"  # what messages call the text
@@ -120,7 +122,7 @@ def parse(
         elif part.format == "conllu":
             sentences = list(_read_treebank(part, answer.warn))
         else:
-            sentences = yield from _split(parser, part, options.language, answer.warn)
+            sentences = yield from _split(runner, part, options.language, answer.warn)
             for sentence in sentences:
                 name_sentence(sentence, str(next(numbers)))
         if not sentences:
@@ -128,16 +130,15 @@ def parse(
         by_user = isinstance(part, list) or part.format == "tokens"
         profiles = runner.router.of_sentences([sentences], options.language, answer.warn)
         runner.run([sentences], options, answer.warn, by_user)  # only checks, as it is not read
-        for profile, own in groupby(zip(profiles, sentences, strict=True), lambda pair: pair[0]):
-            at_once = WRITTEN_AT_ONCE // (options.k_best or 1)
-            for window in windows((sentence for _, sentence in own), len, at_once):
-                sizes, chain = list(map(len, window)), runner.chain(profile)
-                found = yield Call(_trees, (chain, shared), window, sizes, answer.warn)
-                for sentence, trees in zip(window, found, strict=True):
-                    for tree in trees:
-                        answer.add(write(sentence, tree))
-                if not answer.is_whole:
-                    return answer
+        routed = zip(profiles, sentences, strict=True)
+        at_once = WRITTEN_AT_ONCE // (options.k_best or 1)
+        for window in windows(routed, lambda pair: len(pair[1]), at_once):
+            found = yield from _by_profile(runner, _trees, shared, window, len, answer.warn)
+            for (_, sentence), trees in zip(window, found, strict=True):
+                for tree in trees:
+                    answer.add(write(sentence, tree))
+            if not answer.is_whole:
+                return answer
     return answer
 
 
@@ -150,21 +151,41 @@ def _read_treebank(chunk: Chunk, on_warning: Warn) -> Iterator[Sentence]:
 
 
 def _split(
-    parser: Parser, chunk: Chunk, language: str | None, on_warning: Warn
+    runner: Runner, chunk: Chunk, language: str | None, on_warning: Warn
 ) -> Work[list[Sentence]]:
     """Do as `Runner.split` does, but by the passage, so that others get a turn in between."""
-    (profile,) = parser.runner.router.of_chunks([chunk], language, on_warning)
-    pieces = list(passages(chunk) if chunk.format == "text" else lines(chunk))
-    if too_long := next((piece for piece in pieces if len(piece.text) > PASSAGE), None):
+    cut = passages if chunk.format == "text" else lines
+    parts = runner.router.parts([chunk], language, on_warning)
+    pieces = [(profile, piece) for _, part, profile in parts for piece in cut(part)]
+    if too_long := next((piece for _, piece in pieces if len(piece.text) > PASSAGE), None):
         cause = f"the line has over {PASSAGE:,} characters, which is too many for one sentence"
         raise ArcwiseError(located(too_long.source, too_long.line, cause))
-    sizes = [len(piece.text) // WORD + 1 for piece in pieces]
-    shared = parser.runner.chain(profile), chunk.format
-    found = yield Call(_sentences, shared, pieces, sizes, on_warning)
-    sentences = [sentence for own in found for sentence in own]
-    for sentence in sentences if profile else ():
-        sentence.language = profile
-    return sentences
+    found = yield from _by_profile(
+        runner, _sentences, chunk.format, pieces, lambda piece: len(piece.text) // WORD, on_warning
+    )
+    for (profile, _), sentences in zip(pieces, found, strict=True):
+        for sentence in sentences if profile else ():
+            sentence.language = profile
+    return [sentence for sentences in found for sentence in sentences]
+
+
+def _by_profile(
+    runner: Runner,
+    function: Callable[..., list[Any]],
+    shared: Hashable,
+    routed: Sequence[tuple[str, Any]],
+    words_in: Callable[[Any], int],
+    on_warning: Warn,
+) -> Work[list[Any]]:
+    """Call `function` with the chain of each profile, for its items. Keeps the items' order."""
+    groups, results = dict[str, list[Any]](), dict[str, Iterator[Any]]()
+    for profile, item in routed:
+        groups.setdefault(profile, []).append(item)
+    for profile, items in (groups or {COMMON: []}).items():  # an empty call still ends a turn
+        sizes = [words_in(item) + 1 for item in items]
+        call = Call(function, (runner.chain(profile), shared), items, sizes, on_warning)
+        results[profile] = iter((yield call))
+    return [next(results[profile]) for profile, _ in routed]
 
 
 def _sentences(

@@ -120,7 +120,7 @@ def wait_until(condition):
 
 @pytest.mark.parametrize(
     "options",
-    [{}, {"until": "tokens"}, {"until": "lemmas"}, {"beam": 2, "k_best": 2}],
+    [{}, {"until": "tokens"}, {"until": "lemmas"}, {"beam": 2, "k_best": 2}, {"enhanced": True}],
 )
 def test_parse_gives_what_python_gives(server, en, options):
     answer = ok(server.post("/parse", json={"text": TEXT, **options}))
@@ -209,6 +209,12 @@ def test_a_language_chooses_its_model_and_profile(server, two, sample):
             )
             assert (answer["model"], got["language"]) == ("multi", expected.language)
             assert [word["label"] for word in got["words"]] == expected.labels
+
+    text = "\n".join(each.text for each in (sample[0], mirrored(sample[0]), sample[1]))
+    answer = ok(
+        server.post("/parse", json={"text": text, "input_format": "tokens", "model": "multi"})
+    )
+    assert [each["language"] for each in answer["sentences"]] == ["sv", "he", "sv"]
 
 
 # UDPipe's API
@@ -596,6 +602,11 @@ def test_the_page_in_a_browser(server, tmp_path):
         tab.press("#request", "Enter")
         expect(tab.locator(".word.marked")).to_contain_text(["chaseVERBV", "catsNOUNO"])
         tab.fill("#request", "")
+        tab.fill("#text", "Dogs run and bark.")
+        tab.click("#parse")
+        expect(tab.locator("h2").first).to_have_text("Dogs run and bark.")
+        tab.check("#enhanced")
+        expect(tab.locator(".label.enhanced")).to_contain_text(["nsubj"])
         tab.select_option("#language", "he")
         expect(tab.locator("#model")).to_have_value("multi")
         (file := tmp_path / "a.txt").write_text("הכלב רדף אחרי החתול", "utf-8")
