@@ -50,14 +50,16 @@ class Runner:
         self, chunks: Sequence[Chunk], language: str | None, on_warning: Warn
     ) -> list[list[Sentence]]:
         """Return the sentences of each chunk. Until parsed, their `language` is their profile."""
+        parts = self.router.parts(chunks, language, on_warning)
+        profiles, found = [profile for _, _, profile in parts], {}
+        for profile, places in _places_by_profile(profiles, range(len(parts))).items():
+            split = self.chain(profile).split([parts[k][1] for k in places], on_warning)
+            found.update(zip(places, split, strict=True))
         documents: list[list[Sentence]] = [[] for _ in chunks]
-        profiles = self.router.of_chunks(chunks, language, on_warning)
-        for profile, places in _places_by_profile(profiles, range(len(chunks))).items():
-            found = self.chain(profile).split([chunks[k] for k in places], on_warning)
-            for place, sentences in zip(places, found, strict=True):
-                documents[place] = sentences
-                for sentence in sentences if profile else ():
-                    sentence.language = profile
+        for place, (number, _, profile) in enumerate(parts):
+            for sentence in found[place] if profile else ():
+                sentence.language = profile
+            documents[number] += found[place]
         return documents
 
     def run(

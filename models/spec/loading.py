@@ -19,6 +19,8 @@ from .profile import COMMON
 BUNDLED = dict(sorted((path.stem, path) for path in Path(__file__).parents[1].glob("*.arcwise")))
 HUB_PREFIX = "hf://"
 MULTILINGUAL = "multi"  # the bundled model that a language's code stands for
+# The checksums of en-fast, en and en-large in format 3, which had no place for a language.
+RELEASED_ENGLISH = {3803580222, 457172020, 1343322557}
 USUAL_NAME = "model.arcwise"  # in a folder or a repository
 
 
@@ -121,7 +123,7 @@ def read_model(path: PathLike) -> tuple[Blueprint, dict[str, np.ndarray]]:
     Raises:
         ArcwiseError: If the model is missing or damaged, or needs an unknown transition system.
     """
-    header, arrays = read_file(file := model_path(path), "model")
+    header, arrays = read_file(model_path(path), "model")
     try:
         if (system := header["blueprint"]["config"]["system"]) != "auto":
             find_system(system)
@@ -138,7 +140,7 @@ def read_model(path: PathLike) -> tuple[Blueprint, dict[str, np.ndarray]]:
         config = with_marked_lifts(config)
         if config.reads_with_bilstm:
             arrays = {renamed(name): array for name, array in arrays.items()}
-    if header["format"] < 4 and file in BUNDLED.values():  # they are English, and did not say so
+    if header["format"] < 4 and header["checksum"] in RELEASED_ENGLISH:
         english = dataclasses.replace(blueprint.profiles[COMMON], language="en")
         blueprint = dataclasses.replace(blueprint, profiles={COMMON: english})
     if language := named_language(path):
