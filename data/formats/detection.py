@@ -14,7 +14,7 @@ from ...parser.errors import ArcwiseError
 from . import chunks, foreign
 from .chunks import Chunk
 from .files import PathLike, byte_blocks, decode_blocks, ending_of, source_name, undamaged, warn
-from .json_lines import first_record, holds_trees, json_table, tree_chunks
+from .json_lines import holds_trees, json_table, tree_chunks
 from .markup import MARKUP, declared_encoding, markup_by_content, prose_of
 from .passages import line_chunks, text_chunks
 from .rows import MAX_CELL, NoTextColumn, ReadOptions, Table, row_chunks
@@ -46,6 +46,7 @@ _TREEBANK_LINE = re.compile(
     re.MULTILINE,
 )
 _NUMBERED = re.compile(r' *"?[0-9]+(?:[-.][0-9]+)?"?([\t ,;|])')
+_RECORD_START = re.compile(r'\s*\{ *"[^"\n]*" *:')  # the rest of that line may be bad
 
 Block = TypeVar("Block", str, bytes)
 
@@ -102,7 +103,7 @@ def _detect(path: PathLike, start: str, options: ReadOptions) -> str:
         return "conllu"
     if kind := foreign.BY_ENDING.get(ending):
         raise ArcwiseError(f"{source_name(path)}: by its name, {kind}")
-    if named == "jsonl" or first_record(start) or holds_trees(start):
+    if named == "jsonl" or _RECORD_START.match(start):
         return "jsonl"
 
     if named and not options.has_header:

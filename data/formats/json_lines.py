@@ -65,14 +65,9 @@ def _json(value: object) -> str:
     return text if text.isascii() else text.translate(_LINE_ENDS)
 
 
-def first_record(start: str) -> dict[str, Any] | None:
-    """Return the object on the first line of a text, or None if that line is not one."""
-    return _object(start.lstrip().partition("\n")[0])
-
-
 def holds_trees(start: str) -> bool:
     """Tell whether a file that starts with this text was written by `json_line`."""
-    record = first_record(start)
+    record = _object(start.lstrip().partition("\n")[0])
     if record is None:  # the first line may be longer than the sample
         return start.startswith('{"id": ') and '"words": [{"id": 1, "form": ' in start
     return "document" in record and (isinstance(record.get("words"), list) or "lines" in record)

@@ -135,7 +135,7 @@ def distinct(names: Iterable[str]) -> list[str]:
     return list(found)
 
 
-def flattened(record: Mapping[str, Any], chosen: set[str], prefix: str = "") -> dict[str, Any]:
+def flattened(record: Mapping[Any, Any], chosen: set[str], prefix: str = "") -> dict[str, Any]:
     """Give nested values names such as `data.text` and `turns.0.text`.
 
     Args:

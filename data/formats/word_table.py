@@ -12,7 +12,7 @@ from typing import Any
 
 from ...parser.errors import ArcwiseError, located
 from ..sentences.dialects import NAMES
-from ..sentences.sentence import FORM, HEAD, ID, MISC, WIDTH, Sentence, with_entry
+from ..sentences.sentence import FORM, HEAD, ID, MISC, UPOS, WIDTH, Sentence, with_entry
 from .chunks import Chunk
 from .files import warn
 from .rows import ReadOptions, Row, Table, folded, on_one_line, other_cells, read_rows, written
@@ -34,6 +34,9 @@ K_BEST_COLUMNS = {"rank": "int64", "score": "float64"}
 OFFSET_COLUMNS = {"word_start": "int64", "word_end": "int64"}
 _OWN = {*COLUMNS, *K_BEST_COLUMNS, *OFFSET_COLUMNS, "language"}
 _CONLLU = [name.lower() for name in NAMES]
+_UNIVERSAL_TAGS = frozenset(
+    "ADJ ADP ADV AUX CCONJ DET INTJ NOUN NUM PART PRON PROPN PUNCT SCONJ SYM VERB X".split()
+)
 _WHOLE = re.compile(r"([0-9]{1,18})(?:[.,]0*)?")
 _UNWRITABLE = re.compile(r"[\t\n\r\0\ud800-\udfff]")
 _CONVERTED = re.compile(r"[-+$€£]?[0-9]|#[A-Z/0]+[?!]|Err:")  # a number, a date or an error
@@ -152,6 +155,7 @@ def word_chunks(table: Table, options: ReadOptions, guarded: bool) -> Iterator[C
         }
         last_document = document
         sentence = sentence_of([row.cells for row in words], comments)
+        _restore_case_of_tags(sentence)
         line = words[0].line - sum(not before for before, _ in sentence.extras)
         kept = other_cells(first["row"], keys.values()) if options.keep_columns else {}
         yield Chunk(sentence.to_conllu(), table.source, line, document=document, kept=kept)
@@ -185,6 +189,13 @@ def _fault(words: Sequence[Row], place: int) -> tuple[int, str] | None:
     if any(_UNWRITABLE.search(written(cells.get(name)).strip()) for name in _CONLLU):
         return line, "a cell has a tab or line break, which no column of a treebank can"
     return None
+
+
+def _restore_case_of_tags(sentence: Sentence) -> None:
+    """Take a universal tag that was typed as "noun" for NOUN, if the sentence has others of UD."""
+    tags = sentence.upos
+    if 2 * sum(tag in _UNIVERSAL_TAGS for tag in tags) >= len(tags):
+        sentence.set_column(UPOS, [x.upper() if x.upper() in _UNIVERSAL_TAGS else x for x in tags])
 
 
 def _span(word: Cells) -> tuple[int, int] | None:

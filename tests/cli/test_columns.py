@@ -100,7 +100,7 @@ def two_languages(tmp_path_factory, sample):
         for each in sample
     ]
     path = tmp_path_factory.mktemp("two") / "two.arcwise"
-    train({"en_sample": sample, "de_sample": german}, tiny(), output=path)
+    train({"en_sample": sample, "de_sample": german}, tiny(**{"training.epochs": 1}), output=path)
     return path
 
 

@@ -11,6 +11,8 @@ from ..files import choose_encoding, warn
 from . import html, joined, web_encoding
 
 _NEXT_MESSAGE = re.compile(rb"^From \S+ .*[0-9]:[0-9]{2}.*\n(?=[\w-]+:)", re.MULTILINE)
+# Spaces that a gateway may add, where they would hide a header's value or end, or a soft break.
+_PADDING = re.compile(rb"(?im)(^|=|^Content-[\w-]+:.*\S)[ \t]++$")
 _QUOTATION = re.compile(r"(?:> ?)*")
 
 
@@ -26,6 +28,7 @@ def prose(data: bytes, source: str, encoding: str | None) -> str:
     if (wide := choose_encoding(data, None)) != "utf-8":  # an editor has saved it again
         data, encoding = data.decode(wide, "replace").encode(), "utf-8"
     data = re.sub(rb"\r+\n?", b"\n", data.removeprefix(b"\xef\xbb\xbf")).lstrip()
+    data = re.sub(_PADDING, rb"\1", data)
     texts, attachments = [], []
     for each in _NEXT_MESSAGE.split(data) if data.startswith(b"From ") else [data]:
         try:
@@ -60,7 +63,7 @@ def _shown(message: Any) -> Iterator[Any]:
 
 
 def _decoded(part: Any, source: str, encoding: str | None) -> str:
-    data, label = part.get_payload(decode=True) or b"", part.get_content_charset("utf-8")
+    data, label = part.get_payload(decode=True) or b"", str(part.get_content_charset("utf-8"))
     encoding = encoding or ("utf-8" if label == "us-ascii" else web_encoding(label)) or label
     try:
         text = data.decode(encoding).replace("\r\n", "\n").replace("\0", "")

@@ -122,7 +122,7 @@ def _with_mentions_as_text(page: str) -> str:
             unclosed.setdefault(name, []).append(tag)
         elif tag[1] and unclosed.get(name):
             opener = unclosed[name].pop()
-            if name in html.NOT_PROSE and _stands_as_word(opener):
+            if name == "plaintext" or (name in html.NOT_PROSE and _stands_as_word(opener)):
                 mentions += [opener, tag]
     for name, tags in unclosed.items():
         if name not in html.VOID and name not in html.CLOSED_BY_THE_NEXT:
@@ -131,7 +131,8 @@ def _with_mentions_as_text(page: str) -> str:
     for tag in sorted(mentions, key=re.Match.start):
         pieces += [page[place : tag.start()], escape(tag[0])]
         place = tag.end()
-    return "".join([*pieces, page[place:]])
+    closed, end, rest = "".join([*pieces, page[place:]]).rpartition("-->")
+    return closed + end + rest.replace("<!--", "&lt;!--")
 
 
 def _stands_as_word(tag: re.Match[str]) -> bool:

@@ -38,6 +38,7 @@ ROUND_TRIPS = {
     "a German spreadsheet": lambda table: saved(table, sep=";", decimal=",", lineterminator="\r\n"),
     "Unicode text": lambda table: saved(table, sep="\t").decode().encode("utf-16"),
     "all quoted, with an index": lambda table: saved(table, quoting=csv.QUOTE_ALL, index=True),
+    "a tag as typed": lambda table: saved(table).replace(b",PRON,", b",pron,", 1),
     "floats": lambda table: saved(table.astype({"id": float, "head": float})),
     "other columns": lambda table: saved(table.assign(text="Hm.").iloc[:, ::-1]),
     "a title": lambda table: b"Corrected,,\n\n" + saved(table.rename(columns=str.upper)) + b",,\n",

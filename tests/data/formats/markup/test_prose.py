@@ -94,6 +94,7 @@ def test_html(read, page, blocks):
             ["(<textarea rows=2>)", "<code>Open", "Kept"],
         ),
         ("Type <name> in <b>bold</b>.<!-- no -->", ["Type <name> in bold."]),
+        ("<div><!-- open</div>\n\nKept", ["<!-- open", "Kept"]),
         ("<!-- never closed\n\n*Kept*", ["<!-- never closed", "Kept"]),
         ("---\nNote: a draft\n\nIt began.\n\n---\nToo", ["Note: a draft", "It began.", "Too"]),
         ("---\nNote: this is a draft.\n\n---\nToo", ["Note: this is a draft.", "Too"]),
@@ -215,6 +216,8 @@ def test_mail(read, transfer):
     message.set_content("We don’t eat.\n> Do you?\n", charset="cp1252", cte=transfer)
     blocks = ["We don’t eat.", "Do you?"]
     assert read("saved", bytes(message)) == blocks
+    padded = read("a.eml", bytes(message).replace(b"\n", b" \n"))
+    assert " ".join(padded).split() == " ".join(blocks).split()
     message.add_alternative("<p>We don’t <b>eat</b>.", subtype="html")
     box = b"From a@example.org Thu Jan  1 00:00:00 2026\n" + bytes(message) + b"\n"
     assert read("a.mbox", box * 2) == blocks * 2

@@ -159,6 +159,10 @@ def test_one_bad_row_costs_one_row(tmp_path, monkeypatch, name, before):
         list(opened(path, "auto", None)[1])
 
 
+def test_records_are_recognised_though_the_first_is_bad(read):
+    assert read('{"text": "Cu\n{"text": "Go."}\n', "piped", on_bad_row=id) == [("", "Go.")]
+
+
 def test_one_bad_cell_of_parquet_or_utf_16_costs_one_row(read):
     import pyarrow as pa
     import pyarrow.parquet as pq
