@@ -101,7 +101,7 @@ def test_numbers_run_on_over_chunks_and_workers(cli, tmp_path, monkeypatch):
     for name, size in {
         "data.formats.passages.CHUNK": 200,
         "data.formats.passages.PASSAGE": 50,
-        "models.corpus.jobs.SMALL": 1,
+        "models.serving.jobs.SMALL": 1,
     }.items():
         monkeypatch.setattr(f"arcwise.{name}", size)
     assert cli("parse", path, "--offsets", "--threads", 2).out == expected
