@@ -22,6 +22,7 @@ class SplitterConfig:
         batch_characters: The characters in one update.
         learning_rate: AdamW's highest. Fine-tuning on little text takes a share of it.
         weight_decay: AdamW's.
+        encoded_characters: The most of a language's text that a pretrained encoder reads.
         abbreviations: Files that list abbreviations.
     """
 
@@ -37,6 +38,7 @@ class SplitterConfig:
     batch_characters: int = within(3000, 1)
     learning_rate: float = within(1e-2, 0)
     weight_decay: float = within(0.05, 0)
+    encoded_characters: int = within(400_000, 1)
     abbreviations: tuple[str, ...] = path_setting(())
 
 

@@ -25,15 +25,20 @@ class Tokenizer(Component):
 
         return fit_tokenizers(material)
 
+    @property
+    def reads_encoder(self) -> bool:
+        return "segmenter.splitter.table" in self.arrays
+
     @cached_property
     def tokenizer(self) -> "NeuralTokenizer":
-        """The network and its rules."""
+        """The networks and the rules."""
         from .tokenizer import NeuralTokenizer
 
         lemmatizer = self.context.components.get("lemmatizer")
-        return NeuralTokenizer(
-            self.arrays, self.context.keep_whole, lemmatizer and lemmatizer.lists
-        )
+        guides = self.context.guides
+        encoder = guides[-1].pretrained_encoder() if self.reads_encoder and guides else None
+        is_word = lemmatizer.lists if lemmatizer else None
+        return NeuralTokenizer(self.arrays, self.context.keep_whole, is_word, encoder)
 
     def annotate(self, batch: Passages) -> None:
         batch.splits = self.tokenizer(batch.texts)

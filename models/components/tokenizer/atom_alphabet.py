@@ -8,18 +8,17 @@ import unicodedata
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import lru_cache
 from itertools import compress
 
 import numpy as np
 
 from ....data.features.attributes import canonical
 from ...spec.packing import packed, unpacked
-from .character_alphabet import CutText
-from .characters import CATEGORIES, GAPS, NO_GAP, PASSAGE_END, Characters
-from .gold_text import MULTIWORD, TOKEN_END
+from .characters import CATEGORIES, GAPS, NO_GAP, PASSAGE_END, Characters, character_class
+from .counts import COUNT_CLASSES, UNSEEN, CountClasses, Counts
+from .gold_text import MULTIWORD, TOKEN_END, Labelled
 from .orthography import UNCLASSED, Orthography
-from .verdicts import UNSEEN, VERDICTS, verdicts_from_counts
 
 # What is read of an atom, each with how often training hides it, as a share of `forgetting`.
 FEATURES = {
@@ -33,12 +32,14 @@ FEATURES = {
     "shape": 0.0,
     "length": 0.0,
     "opening": 0.4,
-    "abbreviation": 0.0,
+    "class": 0.0,
 }
 LONG_ATOM = 8  # characters; longer atoms are not told apart by length
 ASCII = 128
 NEIGHBOURS = 4 * (ASCII + len(CATEGORIES))  # the kinds that `_neighbours` tells apart
 CACHED = 1 << 17  # atoms
+RARE_MULTIWORD = 0.003  # of the atoms
+_WORD_AND_MARK = re.compile(r'[^0]\t[,;:!?)"”»]|[("“«„]\t')
 _DIGITS = re.compile("[1-9]")
 
 
@@ -65,80 +66,93 @@ def _neighbours(characters: Characters) -> np.ndarray:
     return np.where(gaps == PASSAGE_END, 0, kinds)
 
 
+@lru_cache(1)  # the profiles of a model share these
+def _unpacked(atoms: bytes) -> tuple[dict[str, int], CountClasses, bool]:
+    features, counts, *reads_classes = unpacked(np.frombuffer(atoms, np.uint8))
+    return AtomAlphabet.numbered(features), counts, any(reads_classes)
+
+
 @dataclass(frozen=True)
 class AtomAlphabet:
     """The features of atoms that training saw.
 
     Attributes:
         orthography: Gives two of the features.
-        joins_spaces: Whether a token may have spaces. If not, pairs with a gap need no verdict.
-        features: Each has a row, after one for the unknown of each of the FEATURES.
-        verdicts: For a pair of atoms, how often they were one token. For a single atom, how often
+        joins_spaces: Whether a token may have spaces. If not, pairs with a gap are not counted.
+        features: The row of each. The first rows are for the unknown of each of the FEATURES.
+        counts: For a pair of atoms, how often they were one token. For a single atom, how often
             it ended a multiword token.
+        reads_classes: Whether it knows the classes of characters, which format 3 did not.
     """
 
     orthography: Orthography
     joins_spaces: bool
-    features: Sequence[str] = ()
-    verdicts: Mapping[str, int] = field(default_factory=dict)
+    features: Mapping[str, int] = field(default_factory=dict)
+    counts: CountClasses = field(default_factory=dict)
+    reads_classes: bool = True
     _cache: dict[str, bytes] = field(default_factory=dict, repr=False)  # each atom's rows
 
     context = 12  # steps that are read on either side of those that are decided
-    stretch = 64  # steps in a training sequence
+    example_steps = 64
     forgetting = tuple(FEATURES.values())
 
-    def fit(
-        self,
-        texts: Sequence[Characters],
-        noisy: Sequence[Characters],
-        min_count: int,
-        noisy_count: int,
-    ) -> "AtomAlphabet":
-        """Make a copy that has rows for the frequent features.
-
-        Args:
-            noisy: Noisy copies of it.
-            min_count: How often a feature must occur in `texts`,
-            noisy_count: or else in `noisy`.
-        """
-        features = set[str]()
-        for sample, least in ((texts, min_count), (noisy, noisy_count)):
-            counts = Counter[str]()
-            for atom, count in Counter(a for each in sample for a in each.atoms).items():
-                for feature in self._features_of(atom):
-                    counts[feature] += count
-            features.update(feature for feature, count in counts.items() if count >= least)
-        return replace(self, features=sorted(features), _cache={})
+    @staticmethod
+    def numbered(features: Sequence[str]) -> dict[str, int]:
+        """Give features their rows."""
+        return {feature: row for row, feature in enumerate(features, len(FEATURES))}
 
     @classmethod
     def from_arrays(
         cls, arrays: Mapping[str, np.ndarray], orthography: Orthography, joins_spaces: bool
     ) -> "AtomAlphabet":
-        """Read what `arrays` gave."""
-        return cls(orthography, joins_spaces, *unpacked(arrays["atoms"]))
+        """Read what `shared_arrays` and `own_arrays` gave."""
+        features, counts, reads_classes = _unpacked(arrays["atoms"].tobytes())
+        if "counts" in arrays:
+            by_class = unpacked(arrays["counts"])
+            counts = {key: k for k, keys in enumerate(by_class) for key in keys.splitlines()}
+        return cls(orthography, joins_spaces, features, counts, reads_classes)
 
-    def arrays(self) -> dict[str, np.ndarray]:
-        """Give what a model file keeps."""
-        return {"atoms": packed([self.features, dict(sorted(self.verdicts.items()))])}
+    def shared_arrays(self) -> dict[str, np.ndarray]:
+        """Give what a model file keeps once for all the languages of a network."""
+        return {"atoms": packed([list(self.features), {}, self.reads_classes])}
+
+    def own_arrays(self) -> dict[str, np.ndarray]:
+        """Give what it keeps for each of them."""
+        by_class: list[list[str]] = [[] for _ in range(COUNT_CLASSES)]
+        for key, number in sorted(self.counts.items()):
+            by_class[number].append(key)
+        return {"counts": packed(["\n".join(keys) for keys in by_class])}
 
     @property
     def size(self) -> int:
         """The number of rows in the embedding table."""
-        return len(FEATURES) + len(self.features) + GAPS + 2 * VERDICTS + NEIGHBOURS
+        return len(FEATURES) + len(self.features) + GAPS + 2 * COUNT_CLASSES + NEIGHBOURS
 
-    def with_verdicts(self, texts: Sequence[CutText]) -> "AtomAlphabet":
-        """Make a copy that also has verdicts from these texts. Its own ones stay."""
-        seen, together = Counter[str](), Counter[str]()
-        for characters, decisions in texts:
-            at_atoms = decisions[characters.atom_ends]
-            firsts, pairs = self._pairs(characters)
-            atoms = _all_lower(characters.atoms)
-            seen.update(pairs + atoms)
-            together.update(compress(pairs, (~at_atoms[firsts, TOKEN_END]).tolist()))
-            together.update(compress(atoms, at_atoms[:, MULTIWORD].tolist()))
-        joined = np.array([together[key] for key in seen], int)
-        found = verdicts_from_counts(joined, np.array(list(seen.values()), int) - joined).tolist()
-        return replace(self, verdicts={**dict(zip(seen, found, strict=True)), **self.verdicts})
+    def with_counts(self, counts: CountClasses) -> "AtomAlphabet":
+        """Make a copy that has these counts."""
+        return replace(self, counts=counts)
+
+    def count_features(self, texts: Sequence[Characters]) -> Counter[str]:
+        """Count what could get a row."""
+        counts: dict[str, int] = {}
+        for atom, count in Counter(atom for each in texts for atom in each.atoms).items():
+            for feature in self._features_of(atom):
+                counts[feature] = counts.get(feature, 0) + count
+        return Counter(counts)
+
+    def count_pairs(self, text: Labelled) -> Counts:
+        """Count the pairs of atoms in a text, and its single atoms if it has multiword tokens."""
+        characters, decisions = text
+        true, atoms = decisions[characters.atom_ends] == 1, _all_lower(characters.atoms)
+        firsts, pairs = self._pairs(characters)
+        together = Counter(compress(pairs, (~true[firsts, TOKEN_END]).tolist()))
+        together.update(compress(atoms, true[:, MULTIWORD].tolist()))
+        seen = Counter(pairs + atoms if true[:, MULTIWORD].mean() > RARE_MULTIWORD else pairs)
+        seen.update({key: n for key, n in together.items() if key not in seen})
+        # These would be most of a model's counts, and tell nothing.
+        for key in [key for key in seen if key not in together and _WORD_AND_MARK.search(key)]:
+            del seen[key]
+        return Counts(seen, together)
 
     def steps(self, characters: Characters) -> np.ndarray:
         """Give the numbers of the characters at which the network decides: each atom's last."""
@@ -157,19 +171,21 @@ class AtomAlphabet:
         joined = b"".join([self._cache.get(atom) or self._rows_of(atom) for atom in numbers])
         atom_rows = np.frombuffer(joined, np.int32).reshape(-1, len(FEATURES))
         start = len(FEATURES) + len(self.features)  # where the rows of features end
-        fused = [self.verdicts.get(atom, UNSEEN) for atom in _all_lower(list(numbers))]
-        atom_rows = np.column_stack([atom_rows, start + GAPS + VERDICTS + np.array(fused, int)])
+        fused = [self.counts.get(atom, UNSEEN) for atom in _all_lower(list(numbers))]
+        atom_rows = np.column_stack(
+            [atom_rows, start + GAPS + COUNT_CLASSES + np.array(fused, int)]
+        )
 
         firsts, pairs = self._pairs(characters)
-        verdicts = np.full(len(atoms), UNSEEN)
-        verdicts[firsts] = [self.verdicts.get(pair, UNSEEN) for pair in pairs]
+        classes = np.full(len(atoms), UNSEEN)
+        classes[firsts] = [self.counts.get(pair, UNSEEN) for pair in pairs]
 
         gaps = characters.gaps[characters.atom_ends]
-        sizes = len(numbers), GAPS, VERDICTS, NEIGHBOURS
-        steps = np.ravel_multi_index((atoms, gaps, verdicts, _neighbours(characters)), sizes)
+        sizes = len(numbers), GAPS, COUNT_CLASSES, NEIGHBOURS
+        steps = np.ravel_multi_index((atoms, gaps, classes, _neighbours(characters)), sizes)
         distinct, kinds = np.unique(steps, return_inverse=True)
-        atoms, gaps, verdicts, neighbours = np.unravel_index(distinct, sizes)
-        columns = [gaps, GAPS + verdicts, GAPS + 2 * VERDICTS + neighbours]
+        atoms, gaps, classes, neighbours = np.unravel_index(distinct, sizes)
+        columns = [gaps, GAPS + classes, GAPS + 2 * COUNT_CLASSES + neighbours]
         return np.column_stack([atom_rows[atoms], *(start + each for each in columns)]), kinds
 
     def _pairs(self, characters: Characters) -> tuple[np.ndarray, list[str]]:
@@ -182,13 +198,8 @@ class AtomAlphabet:
         ]
         return firsts, _all_lower(pairs)
 
-    @cached_property
-    def _row_of_feature(self) -> dict[str, int]:
-        return {feature: row for row, feature in enumerate(self.features, len(FEATURES))}
-
     def _rows_of(self, atom: str) -> bytes:
-        row_of = self._row_of_feature.get
-        rows = list(map(row_of, self._features_of(atom), range(len(FEATURES))))
+        rows = list(map(self.features.get, self._features_of(atom), range(len(FEATURES))))
         self._cache[atom] = found = np.array(rows, np.int32).tobytes()
         return found
 
@@ -197,6 +208,7 @@ class AtomAlphabet:
         lower, size = _lower(atom), len(atom)
         category = unicodedata.category(atom[0])
         case = "A" if atom.isupper() else "a" if atom.islower() else "-"
+        kind = self.orthography.abbreviation_kind(atom + ".")
         return [
             "w" + lower,
             # A longer affix that is the whole atom would only repeat it.
@@ -209,5 +221,5 @@ class AtomAlphabet:
             "s" + category + case,
             f"l{category}{min(size, LONG_ATOM)}",
             f"o{atom[0].isupper():d}{self.orthography.words.get(lower, UNCLASSED)}",
-            f"a{self.orthography.abbreviation_kind(atom + '.') or ''}",
+            "a" + (kind or (character_class(atom[0]) if self.reads_classes else "")),
         ]

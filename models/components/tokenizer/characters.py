@@ -4,6 +4,7 @@ Characters are grouped into atoms. An atom is a run of letters, a run of digits,
 grapheme cluster. In scripts that are written without spaces, each letter is an atom.
 """
 
+import copy
 import re
 import unicodedata
 from collections.abc import Sequence
@@ -27,6 +28,7 @@ SINGLE, LETTER, DIGIT, MARK, BLANK = range(5)  # a character's role in an atom
 ZERO_WIDTH_JOINER = 0x200D
 SKIN_TONES = range(0x1F3FB, 0x1F400)
 FIRST_UNSPACED_LETTER = 0x0E00  # Thai; caseless scripts from here on may lack spaces
+FIRST_PICTOGRAPH = 0x2600
 FIRST_COMBINING = 0x0300  # no grapheme cluster is made of earlier characters alone
 
 _SPACING = re.compile(f"[{SPACING}]")
@@ -66,6 +68,27 @@ def _traits(code: int) -> _Traits:
     number = CATEGORIES.index(category if category in CATEGORIES else "So")
     lower = "'" if char in "’‘" else char.lower()[0]
     return _Traits(number, role, ord(lower), role != BLANK and _can_cluster(char))
+
+
+@lru_cache(1 << 16)
+def character_class(char: str) -> str:
+    """Name what a character has in common with others, so that a new one is read as they are.
+
+    >>> [character_class(each) for each in "か。?,🦉+"]
+    ['HIRAGANA', 'stop', 'stop', 'comma', 'emoji', '']
+    """
+    category = unicodedata.category(char)
+    if category[0] in "LM":
+        return unicodedata.name(char, "").partition(" ")[0]
+    if char.isascii():
+        return "stop" if char in ".?!" else "comma" if char in ",;:" else ""
+    if category == "Po":
+        import regex
+
+        if regex.match(r"\p{Terminal_Punctuation}", char):
+            return "stop" if regex.match(r"\p{Sentence_Terminal}", char) else "comma"
+    # An emoji that is newer than Python's Unicode tables is unassigned in them.
+    return "emoji" if category in ("So", "Cn") and ord(char) >= FIRST_PICTOGRAPH else ""
 
 
 def terminal_codes(text: str) -> list[Span]:
@@ -141,6 +164,15 @@ class Characters:
         starts, stops = self.positions[firsts], self.positions[self.atom_ends] + 1
         text = self.text
         return [text[a:b] for a, b in zip(starts.tolist(), stops.tolist(), strict=True)]
+
+    def cut_after(self, ends: np.ndarray) -> "Characters":
+        """Make a copy with spaces for line ends, whose passages also end at the marked atoms."""
+        cut = copy.copy(self)
+        cut.gaps = np.where(self.gaps >= LINE_END, SPACE, self.gaps)
+        cut.gaps[self.atom_ends[ends[self.atom_ends]]] = PASSAGE_END
+        cut.bounds = np.append(0, np.flatnonzero(cut.gaps == PASSAGE_END) + 1)
+        cut.text, cut.positions = cut._tidy_text()
+        return cut
 
     def _characters_before(self, marked: np.ndarray) -> np.ndarray:
         """Find the characters whose gap holds a marked place of the joined passages."""

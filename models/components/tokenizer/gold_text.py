@@ -1,15 +1,18 @@
 """A treebank's own text, and where its tokens and sentences end."""
 
+import unicodedata
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from ....data.sentences.sentence import Sentence
 from ....parser.errors import ArcwiseError, located
-from .characters import Characters
+from .characters import Characters, character_class
 
 TOKEN_END, SENTENCE_END, MULTIWORD = range(3)  # the tokenizer's decisions, for each character
+TOKENIZED = 0.4  # with a space before a larger share of its marks, a text counts as tokenized
 UNKNOWN = -1  # a decision that is not learned from
 
 
@@ -24,6 +27,7 @@ class Token(NamedTuple):
 
 
 Paragraph = list[list[Token]]  # the tokens of each sentence
+Labelled = tuple[Characters, np.ndarray]  # as `labelled` gives
 
 
 def check_has_text(sentences: Sequence[Sentence]) -> None:
@@ -73,12 +77,54 @@ def paragraphs_of(sentences: Sequence[Sentence], most: int = 40) -> list[Paragra
     return paragraphs
 
 
+def is_tokenized(sentences: Sequence[Sequence[Token]]) -> bool:
+    """Tell whether a text mostly has a space before its stops and commas."""
+    gaps = [
+        one.gap
+        for tokens in sentences
+        for one, other in pairwise(tokens)
+        if one.form[-1].isalpha() and character_class(other.form[0]) in ("stop", "comma")
+    ]
+    return gaps.count(" ") > TOKENIZED * len(gaps)
+
+
+def respaced(tokens: Sequence[Token]) -> list[Token]:
+    """Take the spaces out of a tokenized sentence that running text would not have.
+
+    >>> text_of(respaced([*map(Token, 'He said " l\\' eau " ( 5 % ) .'.split())]))
+    'He said "l\\'eau" (5%). '
+    """
+    tight, quoting = set[int](), False  # the tokens that no space follows
+    for k, token in enumerate(tokens):
+        form, category = token.form, unicodedata.category(token.form[0])
+        is_last = k == len(tokens) - 1
+        if form == '"':
+            quoting = not quoting and not is_last
+            tight.add(k if quoting else k - 1)
+        elif form == "/":
+            tight |= {k - 1, k}
+        elif (
+            category in ("Ps", "Pi")
+            or form in ("¿", "¡")
+            or (form[:-1].isalpha() and form[-1] in "'’")
+        ):
+            tight.add(k)
+        elif (
+            category in ("Pe", "Pf")
+            or form in ("%", "…", "n't")
+            or (form[0] == "'" and form[1:].isalpha())
+        ) or character_class(form[0]) in ("stop", "comma") and not form[-1].isalnum():
+            tight.add(k - 1)
+    tight.discard(len(tokens) - 1)
+    return [token._replace(gap="") if k in tight else token for k, token in enumerate(tokens)]
+
+
 def text_of(tokens: Sequence[Token]) -> str:
     """Write tokens out, each with its gap."""
     return "".join([token.form + token.gap for token in tokens])
 
 
-def labelled(passages: Sequence[Sequence[Token]]) -> tuple[Characters, np.ndarray]:
+def labelled(passages: Sequence[Sequence[Token]]) -> Labelled:
     """Write passages of tokens out as text, and label each character.
 
     Returns:

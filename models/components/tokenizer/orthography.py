@@ -39,6 +39,8 @@ _LINE_END_HYPHEN = re.compile(rf"[-\u2010\u00ad][ \t]*+(?:\r\n?|\n)[ \t]*+(?=({L
 _LAST_WORD = re.compile(rf"{LETTER}+\Z")
 LONGEST_WORD = 40  # characters
 
+IsWord = Callable[[str], bool]
+
 
 @dataclass(frozen=True)
 class Orthography:
@@ -62,7 +64,7 @@ class Orthography:
         """Say whether a word has a capital, which it rarely has except to start a sentence."""
         return word[:1].isupper() and self.words.get(word.lower(), 0) >= OPENS_SENTENCES
 
-    def line_breaks_in_words(self, text: str, in_lexicon: Callable[[str], bool]) -> list[Span]:
+    def line_breaks_in_words(self, text: str, in_lexicon: IsWord | None) -> list[Span]:
         r"""Find what to read past, so that words broken at a line's end are whole again.
 
         Args:
@@ -74,7 +76,7 @@ class Orthography:
         """
 
         def known(word: str) -> bool:
-            return word in self.words or in_lexicon(word)
+            return word in self.words or bool(in_lexicon and in_lexicon(word))
 
         spans = []
         for found in _LINE_END_HYPHEN.finditer(text):

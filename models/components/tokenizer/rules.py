@@ -1,4 +1,4 @@
-"""Rules that overrule the tokenizer's network, where one treebank has too few cases to teach it.
+"""Rules that correct the tokenizer's network, where one treebank has too few cases to teach it.
 
 They hold no word of any language. A rule that the training treebank contradicts is turned off, so
 the treebank's conventions win: English keeps "D'Amato" whole, and Italian cuts "L'Italia".
@@ -12,9 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .characters import Characters
+from ...spec.packing import packed, unpacked
+from ...spec.profile import Arrays
+from .characters import Characters, Span
 from .gold_text import MULTIWORD, SENTENCE_END, TOKEN_END
-from .orthography import BEFORE_NUMBER, LETTER, NAMES, PLAIN, Orthography
+from .orthography import BEFORE_NUMBER, LETTER, NAMES, PLAIN, IsWord, Orthography
 
 _URL_CHARACTER = r"[A-Za-z0-9\u00c0-\u052f._~:/?#@!$&*+,;=%|-]"
 _URL_END = r"[A-Za-z0-9\u00c0-\u052f/=_#~%+-]"
@@ -60,13 +62,23 @@ _FOOTNOTE = re.compile(
 _MARK_TOKEN = re.compile(r"\w+|\S")
 _BEFORE_NOTE_NUMBER = re.compile(rf"(?:{LETTER}{{3}}|[)\]%”\"])\Z")
 
+# Marks that close on a stop. Any quote does before a gap or a mark, and some do anywhere.
+_CLOSING_MARKS = re.compile(r"[.!?…。！？؟।]((?:[\"'“”‘’«»)\]]+(?=[\s,;]))|[”」』）》]+)\s?(.?)")
+SLIPS = 0.03  # of its sentence ends, in which a treebank may differ from `_end_at_marks`
+_WIDE_STOP = re.compile(r"[。！？]+(?=\s?\w)")
+
 LONGEST_HEADLINE = 160  # characters
 _WORD_ON_NEW_LINE = re.compile(rf"\n(?<=\w\n)[{re.escape(OPENERS)}]?({LETTER}+)")
 SHORT_WORD = 4  # letters; up to this length, a word of a headline may be in lower case
 _HEADLINE = re.compile(rf"(?:[\w'’‘\"“”$£€%&,:;–—-]|\.(?! {LETTER})|(?<=\.\w)\.| )+[?!]?")
 
+SHORTEST_WRAPPED = 20  # characters in a line that was wrapped
+FULL_LINE = 0.85  # its least length, as a share of the longest line's
+_UNSPACED_LETTERS = re.compile(r"[\u0e01-\u109f\u1780-\u17d3\u3041-\u9fff]{2}")
+_LINE = re.compile(r"([^\r\n]+)(\r\n?|\n)?")
 
-class Ruling(NamedTuple):
+
+class Correction(NamedTuple):
     """A rule's finding that a span of the text is one token."""
 
     rule: str
@@ -97,22 +109,24 @@ class Boundaries:
         """Find the character that comes before a position, past any gap."""
         return position - 2 if self.text[position - 1].isspace() else position - 1
 
-    def agree_with(self, ruling: Ruling) -> bool:
-        """Say whether the ruling's span is a token already."""
-        last = ruling.stop - 1
-        ends = ruling.open_ended or self.token_ends[last]
-        return bool(ends and not self.token_ends[ruling.start : last].any())
+    def agree_with(self, correction: Correction) -> bool:
+        """Say whether the correction's span is a token already."""
+        last = correction.stop - 1
+        ends = correction.open_ended or self.token_ends[last]
+        return bool(ends and not self.token_ends[correction.start : last].any())
 
-    def impose(self, ruling: Ruling) -> None:
-        """Make the ruling's span one token."""
-        last = ruling.stop - 1
-        self.token_ends[ruling.start : last] = self.sentence_ends[ruling.start : last] = False
-        if ruling.start:
-            self.token_ends[self.before(ruling.start)] = True
-        if not ruling.open_ended:
+    def impose(self, correction: Correction) -> None:
+        """Make the correction's span one token."""
+        last = correction.stop - 1
+        self.token_ends[correction.start : last] = self.sentence_ends[correction.start : last] = (
+            False
+        )
+        if correction.start:
+            self.token_ends[self.before(correction.start)] = True
+        if not correction.open_ended:
             self.token_ends[last], self.multiword[last] = True, False
-        if ruling.ends_sentence is not None:
-            self.sentence_ends[last] = ruling.ends_sentence
+        if correction.ends_sentence is not None:
+            self.sentence_ends[last] = correction.ends_sentence
 
 
 @dataclass(frozen=True)
@@ -123,19 +137,68 @@ class Rules:
         orthography: The abbreviations, and the words that open sentences.
         disabled: The names of the rules that the treebank contradicts, and such abbreviations.
         cuts_last_stop: Whether an abbreviation that ends a sentence gives up its stop as a token.
+        cuts_stops: Whether every abbreviation does.
+        ends_at_marks: Whether a sentence takes in the marks that close on its stop.
+        wraps_in_words: Whether the script has no spaces, so that a line may end anywhere.
     """
 
     orthography: Orthography = field(default_factory=Orthography)
     disabled: frozenset[str] = frozenset()
     cuts_last_stop: bool = True
+    cuts_stops: bool = False
+    ends_at_marks: bool = False
+    wraps_in_words: bool = False
+
+    def packed(self) -> np.ndarray:
+        """Give the array that a model file keeps."""
+        by_class: dict[int, list[str]] = {}
+        for word, number in sorted(self.orthography.words.items()):
+            by_class.setdefault(number, []).append(word)
+        return packed(
+            {
+                "abbreviations": dict(self.orthography.abbreviations),
+                "words": [[number, " ".join(words)] for number, words in by_class.items()],
+                "compounds": sorted(self.orthography.compounds),
+                "disabled": sorted(self.disabled),
+                "cuts_last_stop": self.cuts_last_stop,
+                "cuts_stops": self.cuts_stops,
+                "ends_at_marks": self.ends_at_marks,
+                "wraps_in_words": self.wraps_in_words,
+            }
+        )
+
+    @classmethod
+    def from_arrays(cls, arrays: Arrays) -> "Rules | None":
+        """Read the rules among a tokenizer's arrays. A model of format 2 has none."""
+        if "rules" not in arrays:
+            return None
+        saved, words = unpacked(arrays["rules"]), dict[str, int]()
+        for number, joined in saved.pop("words"):
+            words |= dict.fromkeys(joined.split(), number)
+        spelling = Orthography(saved.pop("abbreviations"), words, frozenset(saved.pop("compounds")))
+        return cls(spelling, frozenset(saved.pop("disabled")), **saved)
+
+    def line_breaks_in_words(self, text: str, in_lexicon: IsWord | None) -> list[Span]:
+        """Find the line ends, and the hyphens before them, that are to be read past."""
+        spans = self.orthography.line_breaks_in_words(text, in_lexicon)
+        if self.wraps_in_words and (lines := list(_LINE.finditer(text))):
+            full = max(FULL_LINE * max(len(line[1]) for line in lines), SHORTEST_WRAPPED)
+            for line in lines:
+                around = line[1][-1] + text[line.end() : line.end() + 1]
+                if len(line[1]) >= full and _UNSPACED_LETTERS.fullmatch(around):
+                    spans.append(line.span(2))
+        return spans
 
     def apply(self, boundaries: Boundaries) -> None:
         """Correct the network's decisions, in place."""
-        for ruling in self._rulings(boundaries):
-            if ruling.rule not in self.disabled:
-                boundaries.impose(ruling)
-        _join_headlines(boundaries)
-        self._end_headlines(boundaries)
+        if self.ends_at_marks:
+            _end_at_marks(boundaries)
+        for correction in self._corrections(boundaries):
+            if correction.rule not in self.disabled:
+                boundaries.impose(correction)
+        if "headline" not in self.disabled:
+            _join_headlines(boundaries)
+            self._end_headlines(boundaries)
 
     @classmethod
     def checked_against(cls, orthography: Orthography, gold: Boundaries) -> "Rules":
@@ -144,28 +207,43 @@ class Rules:
         Args:
             gold: The treebank's text, with the right decisions.
         """
-        rules, votes, cut_stops = cls(orthography, cuts_last_stop=False), Counter[str](), 0
-        for ruling in rules._rulings(gold):
-            if ruling.rule in ("footnote", "ordinary_word"):  # these hold in any treebank
+        rules, votes = cls(orthography, cuts_last_stop=False), Counter[str]()
+        cut_last, cut_others = 0, 0  # by how many the stops that are tokens outnumber the rest
+        for correction in rules._corrections(gold):
+            if correction.rule in ("footnote", "ordinary_word"):  # these hold in any treebank
                 continue
-            last = ruling.stop - 1
-            if gold.text[last] == "." and (ruling.ends_sentence or gold.sentence_ends[last]):
-                cut_stops += 1 if gold.token_ends[last - 1] else -1
+            last = correction.stop - 1
+            cut = (1 if gold.token_ends[last - 1] else -1) * (gold.text[last] == ".")
+            if cut and (correction.ends_sentence or gold.sentence_ends[last]):
+                cut_last += cut
             else:
-                votes[ruling.rule] += 1 if gold.agree_with(ruling) else -1
+                cut_others += cut
+                votes[correction.rule] += 1 if gold.agree_with(correction) else -1
         # One case against an abbreviation may be a slip of the annotators.
         disabled = {rule for rule, vote in votes.items() if vote < (-1 if "." in rule else 0)}
-        return cls(orthography, frozenset(disabled), cut_stops >= 0)
+        if cut_others > 0:
+            disabled &= WHOLE_TOKENS.keys()
+        unspaced = len(_UNSPACED_LETTERS.findall(gold.text)) > len(gold.text) / 8
+        true_ends = gold.sentence_ends.copy()
+        _end_at_marks(gold)
+        return cls(
+            orthography,
+            frozenset(disabled),
+            cuts_last_stop=cut_last >= 0,
+            cuts_stops=cut_others > 0,
+            ends_at_marks=bool((gold.sentence_ends != true_ends).sum() < SLIPS * true_ends.sum()),
+            wraps_in_words=unspaced,
+        )
 
-    def _rulings(self, boundaries: Boundaries) -> Iterator[Ruling]:
-        """Yield the rulings. A later one wins over an earlier one."""
+    def _corrections(self, boundaries: Boundaries) -> Iterator[Correction]:
+        """Yield the corrections. A later one wins over an earlier one."""
         for stop in _STOP_AFTER_WORD.finditer(boundaries.text):
             yield from self._abbreviation(boundaries, stop.end())
         yield from self._footnotes(boundaries)
         yield from _whole_tokens(boundaries)
 
-    def _abbreviation(self, boundaries: Boundaries, stop: int) -> Iterator[Ruling]:
-        """Rule on the word whose full stop is just before `stop`, if it is an abbreviation."""
+    def _abbreviation(self, boundaries: Boundaries, stop: int) -> Iterator[Correction]:
+        """Correct the word whose full stop is just before `stop`, if it is an abbreviation."""
         text = boundaries.text
         word = _DOTTED_WORD.search(text, _word_start(text, stop, LONGEST_ABBREVIATION), stop)
         if not word:
@@ -186,7 +264,7 @@ class Rules:
             return
         if kind == BEFORE_NUMBER and not _NUMBER.fullmatch(after["word"]):  # an ordinary word
             if after["word"][:1].isupper() and after["gap"] and not after["closers"]:
-                yield Ruling("ordinary_word", stop - 1, stop, True)
+                yield Correction("ordinary_word", stop - 1, stop, True)
             return
 
         last = after.end("closers") - 1  # where the sentence would end
@@ -195,13 +273,16 @@ class Rules:
             ends = None  # "Robert E. Young"
         if ends is None:
             ends = bool(boundaries.sentence_ends[last])
-        if ends and self.cuts_last_stop:
-            yield Ruling(rule, word.start(), stop - 1, False)
-            yield Ruling(rule, stop - 1, stop, last < stop)
+        if self.cuts_stops:
+            boundaries.sentence_ends[word.start() : stop - 1] = False
+            yield Correction(rule, stop - 1, stop, ends and last < stop)
+        elif ends and self.cuts_last_stop:
+            yield Correction(rule, word.start(), stop - 1, False)
+            yield Correction(rule, stop - 1, stop, last < stop)
         else:
-            yield Ruling(rule, word.start(), stop, ends and last < stop)
+            yield Correction(rule, word.start(), stop, ends and last < stop)
         if last >= stop:
-            yield Ruling(rule, last, last + 1, ends)
+            yield Correction(rule, last, last + 1, ends)
 
     def _follows_name(self, text: str, position: int) -> bool:
         """Say whether the word before a position has a capital, and usually has."""
@@ -234,7 +315,7 @@ class Rules:
                 if ends_in_capitalised_word and _is_headline(line) and not _is_headline(following):
                     boundaries.sentence_ends[last] = True
 
-    def _footnotes(self, boundaries: Boundaries) -> Iterator[Ruling]:
+    def _footnotes(self, boundaries: Boundaries) -> Iterator[Correction]:
         """Keep a footnote mark with the sentence whose stop it follows."""
         text = boundaries.text
         for note in _FOOTNOTE.finditer(text):
@@ -250,9 +331,9 @@ class Rules:
             first = stop - 1
             while first and text[first - 1] in ".!?":
                 first -= 1
-            yield Ruling("footnote", first, stop, False)
+            yield Correction("footnote", first, stop, False)
             for token in _MARK_TOKEN.finditer(text, stop, note.end()):
-                yield Ruling("footnote", *token.span(), token.end() == note.end())
+                yield Correction("footnote", *token.span(), token.end() == note.end())
 
 
 def _word_start(text: str, position: int, reach: int) -> int:
@@ -261,7 +342,7 @@ def _word_start(text: str, position: int, reach: int) -> int:
     return max(text.rfind(" ", lowest, position) + 1, lowest)
 
 
-def _whole_tokens(boundaries: Boundaries) -> Iterator[Ruling]:
+def _whole_tokens(boundaries: Boundaries) -> Iterator[Correction]:
     """Find addresses, hashtags and the other WHOLE_TOKENS."""
     text = boundaries.text
     for telltale in _TELLTALE.finditer(text):
@@ -272,7 +353,22 @@ def _whole_tokens(boundaries: Boundaries) -> Iterator[Ruling]:
                 stop += 1
             runs_on = bool(_CLITIC.match(text, stop))
             ends_sentence = False if text[stop + 1 : stop + 2].islower() else None
-            yield Ruling(str(token.lastgroup), token.start(), stop, ends_sentence, runs_on)
+            yield Correction(str(token.lastgroup), token.start(), stop, ends_sentence, runs_on)
+
+
+def _end_at_marks(boundaries: Boundaries) -> None:
+    """End sentences at the stops of Chinese and Japanese, and after any stop's closing marks.
+
+    There, a comma or a small letter shows that the sentence goes on: “Why?” he said.
+    """
+    for stop in _WIDE_STOP.finditer(boundaries.text):
+        boundaries.token_ends[stop.start() - 1] = True
+        boundaries.token_ends[stop.end() - 1] = boundaries.sentence_ends[stop.end() - 1] = True
+    for found in _CLOSING_MARKS.finditer(boundaries.text):
+        marks, last = slice(found.start(), found.end(1)), found.end(1) - 1
+        if boundaries.sentence_ends[marks].any():
+            boundaries.sentence_ends[marks], boundaries.token_ends[last] = False, True
+            boundaries.sentence_ends[last] = not (found[2].islower() or found[2] in (",", ";"))
 
 
 def _join_headlines(boundaries: Boundaries) -> None:
@@ -326,7 +422,9 @@ class KeptStrings:
                 if text.startswith(string, start) and atom_ends[start + len(string) - 1]:
                     position = start + len(string)
                     goes_on = text[position + 1 : position + 2].islower() or text[position] in ",;:"
-                    boundaries.impose(Ruling("kept", start, position, False if goes_on else None))
+                    boundaries.impose(
+                        Correction("kept", start, position, False if goes_on else None)
+                    )
                     if clitic := _CLITIC.match(text, position):
-                        boundaries.impose(Ruling("kept", *clitic.span()))
+                        boundaries.impose(Correction("kept", *clitic.span()))
                     break

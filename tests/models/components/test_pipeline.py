@@ -17,6 +17,7 @@ from arcwise.models.components.component import Material
 from arcwise.models.components.lemmatizer.lemmatizer import LemmaTables
 from arcwise.models.components.multiword.expander import Expander, fit_expander
 from arcwise.models.components.order import COMPONENTS
+from arcwise.models.components.tokenizer.examples import Corpus, Examples
 from arcwise.models.components.tokenizer.gold_text import (
     SENTENCE_END,
     TOKEN_END,
@@ -24,11 +25,13 @@ from arcwise.models.components.tokenizer.gold_text import (
     paragraphs_of,
     text_of,
 )
-from arcwise.models.components.tokenizer.module import Texts, TokenizerModule, collate
+from arcwise.models.components.tokenizer.network import Example, TextBatch
 from arcwise.models.components.tokenizer.noise import TextNoise
 from arcwise.models.components.tokenizer.orthography import Orthography
 from arcwise.models.components.tokenizer.rules import Rules
-from arcwise.models.components.tokenizer.tokenizer import NeuralTokenizer, pack_rules
+from arcwise.models.components.tokenizer.scorer import BoundaryScorer
+from arcwise.models.components.tokenizer.tokenizer import NeuralTokenizer
+from arcwise.models.components.tokenizer.training import TokenizerModule
 from arcwise.models.spec.blueprint import Blueprint
 from arcwise.models.spec.loading import read_model
 from arcwise.models.spec.profile import Profile
@@ -105,17 +108,17 @@ def test_a_run_that_is_stopped_in_the_tokenizer_resumes_exactly(cli, tmp_path, m
     assert tuned.blueprint.arrays().keys() == read_model(tmp_path / "cut")[0].arrays().keys()
 
 
-@pytest.mark.parametrize("short_atoms", [0, 100], ids=["by character", "by atom"])
-def test_the_tokenizer_in_the_runtime_computes_what_torch_does(short_atoms, tmp_path, monkeypatch):
-    monkeypatch.setattr("arcwise.models.components.tokenizer.module.SHORT_ATOMS", short_atoms)
-    texts = Texts(treebank := invented(20, 1), CONFIG, Orthography())
-    module = TokenizerModule(texts, tmp_path / "unused", "").eval()
-    characters, decisions = labelled([sum(paragraphs_of(treebank)[0], [])])
-    rows, kinds = texts.alphabet.distinct_rows(characters)
-    assert len(kinds) == len(characters.atoms if short_atoms else characters.codes)
-    expected = module.network(collate([(rows[kinds], decisions[texts.alphabet.steps(characters)])]))
-    monkeypatch.setattr("arcwise.models.components.tokenizer.tokenizer.WINDOW", 100)
-    scores = NeuralTokenizer(module.arrays() | {"rules": pack_rules(Rules())}).scores(characters)
+@pytest.mark.parametrize("by_character", [True, False], ids=["by character", "by atom"])
+def test_the_tokenizer_in_the_runtime_computes_what_torch_does(by_character, monkeypatch):
+    corpus = Corpus(paragraphs_of(invented(20, 1)), Rules(), "")
+    module = TokenizerModule(Examples([corpus], CONFIG.splitter, 0, by_character, {})).eval()
+    (characters, decisions), alphabet = corpus.texts[0], module.examples.alphabets[corpus]
+    rows, kinds = alphabet.distinct_rows(characters)
+    assert len(kinds) == len(characters.codes if by_character else characters.atoms)
+    example = Example(rows[kinds], np.zeros((len(kinds), 0)), decisions[alphabet.steps(characters)])
+    expected = module.network(TextBatch.of([example]))
+    monkeypatch.setattr("arcwise.models.components.tokenizer.scorer.WINDOW", 100)
+    scores = BoundaryScorer(module.arrays()[""], Orthography())(characters)
     assert torch.allclose(torch.from_numpy(scores), expected, atol=0.03)
 
 
@@ -172,7 +175,8 @@ def test_a_pipeline_of_format_2_can_be_fine_tuned(tmp_path):
 
 
 def test_untidy_text_is_labelled_as_its_tokens_say(sample):
-    passages = TextNoise(paragraphs_of(sample), random.Random(1)).passages(share=1) * 2
+    paragraphs = paragraphs_of(sample)
+    passages = TextNoise(paragraphs, Rules()).passages(paragraphs * 9, 1, random.Random(1))
     characters, decisions = labelled(passages)
     joined, tokens = "\n".join(map(text_of, passages)), [t for each in passages for t in each]
     ends = characters.places[decisions[:, TOKEN_END] == 1] + 1

@@ -65,6 +65,21 @@ def test_the_rules(expected):
     assert corrected(expected.replace("|", "").replace("¶", "")) == expected
 
 
+@pytest.mark.parametrize(
+    "expected",
+    [
+        "„|Geh|.|“¶ Er ging",
+        "“|Go|.|” he said",
+        "„|Geh|.|“|, rief er",
+        "(|So|.|)¶ Er",
+        "来|？¶没|有|。¶他",
+    ],
+)
+def test_a_sentence_ends_after_its_closing_marks(expected):
+    text = expected.replace("|", "").replace("¶", "")
+    assert corrected(text, Rules(ends_at_marks=True)) == expected
+
+
 def test_an_unclear_case_is_left_to_the_network():
     assert corrected("Eis usw. Berg") == "Eis usw|.¶ Berg"
     assert corrected("Eis usw. Berg", stops_end_sentences=False) == "Eis usw. Berg"
@@ -109,10 +124,18 @@ def rules_of(*sentences):
 
 
 def test_the_treebank_overrules_the_rules():
-    rules = rules_of("L'|Italia e Hr|. Berg e Hr|. Berg e #tag usw.", "Dann|.")
+    rules = rules_of("L'|Italia e Hr|. Berg e Hr|. Berg e J. K. Berg e #tag usw.", "Dann|.")
     assert rules.disabled == {"apostrophe_name", "hr."} and not rules.cuts_last_stop
     assert corrected("D'Amato #x1 usw. Dann", rules) == "D|'|Amato #x1 usw.¶ Dann"
-    assert rules_of("O'Neill e Hr. Berg usw|.", "Dann|.") == Rules(SPELLING)
+    assert rules_of("O'Neill e Hr. Berg usw|.", "Dann|.") == Rules(SPELLING, ends_at_marks=True)
+
+
+def test_where_stops_are_cut_off_an_abbreviation_still_ends_no_sentence():
+    rules = rules_of("Hr|. Berg e J|. Berg usw|. e", "Dann|.")
+    assert rules.cuts_stops and not rules.disabled
+    assert corrected("Hr. Berg, Nr. 5, U.S. usw. Dann", rules) == (
+        "Hr|. Berg|, Nr|. 5|, U|.|S|. usw|.¶ Dann"
+    )
 
 
 def test_abbreviations_are_found_in_unlabelled_text():
@@ -136,6 +159,7 @@ def test_capitals_and_hyphens_are_counted():
 
 
 def test_lists_of_abbreviations(tmp_path):
+    assert all(map(read_abbreviations, PROJECT.glob("models/languages/*/abbreviations.txt")))
     english = read_abbreviations(PROJECT / "models/languages/en/abbreviations.txt")
     assert (english["Mt."], english["etc."], english["fig."]) == ("prefix", "plain", "number")
     (path := tmp_path / "list").write_text("# German\nbzw\n\nHr. prefix\n")

@@ -13,7 +13,7 @@ from arcwise.data.formats.chunks import Chunk
 from arcwise.data.text.spacing import at_spaces, split_chunks
 from arcwise.models.components.tokenizer.orthography import Orthography
 from arcwise.models.components.tokenizer.rules import Rules
-from arcwise.models.components.tokenizer.tokenizer import MAX_TOKEN, NeuralTokenizer, pack_rules
+from arcwise.models.components.tokenizer.tokenizer import MAX_TOKEN, NeuralTokenizer
 from arcwise.models.spec.loading import read_model
 
 PARTS = read_model(PROJECT / "tests/formats/2/pipeline.arcwise")[0].components[
@@ -28,7 +28,7 @@ def tokenizer(cuts, joins_spaces=False, words=(), keep_whole=()):
         "splitter.output.weight": 0 * PARTS["splitter.output.weight"],
         "splitter.output.bias": np.array([9 if cuts else -9, -9, -9], np.float16),
         "joins_spaces": np.array([joins_spaces], np.uint8),
-        "rules": pack_rules(Rules(spelling)),
+        "rules": Rules(spelling).packed(),
     }
     return NeuralTokenizer(PARTS | changed, keep_whole)
 
