@@ -19,7 +19,16 @@ from ...spec.pipeline_config import SplitterConfig
 from ...spec.profile import COMMON, Arrays
 from ..component import Material
 from .examples import Corpus, Examples
-from .gold_text import TOKEN_END, Paragraph, labelled, paragraphs_of, text_of
+from .gold_text import (
+    TOKEN_END,
+    Paragraph,
+    Token,
+    is_tokenized,
+    labelled,
+    paragraphs_of,
+    respaced,
+    text_of,
+)
 from .orthography import (
     PLAIN,
     Orthography,
@@ -27,7 +36,7 @@ from .orthography import (
     learn_orthography,
     read_abbreviations,
 )
-from .rules import Boundaries, Rules
+from .rules import WHOLE_TOKENS, Boundaries, Rules
 from .training import Learned, TokenizerModule
 
 LANGUAGES = Path(__file__).parent.parent.parent / "languages"
@@ -222,9 +231,15 @@ def fit_rules(
     paragraphs: Sequence[Paragraph], orthography: Orthography, base: Rules | None = None
 ) -> Rules:
     """Find which rules a treebank follows. Those that a `base` has turned off stay off."""
-    characters, decisions = labelled([sum(each, []) for each in paragraphs])
-    gold = Boundaries(characters, np.arange(len(decisions)), decisions == 1)
-    rules = Rules.checked_against(orthography, gold)
-    if base:
-        return replace(base, orthography=orthography, disabled=base.disabled | rules.disabled)
-    return rules
+
+    def checked(passages: Sequence[Sequence[Token]]) -> Rules:
+        characters, decisions = labelled(passages)
+        gold = Boundaries(characters, np.arange(len(decisions)), decisions == 1)
+        return Rules.checked_against(orthography, gold)
+
+    rules = checked([sum(each, []) for each in paragraphs])
+    disabled = rules.disabled | (base.disabled if base else frozenset())
+    if is_tokenized(sentences := [sentence for each in paragraphs for sentence in each]):
+        # Only "L'Italia" shows that such names are cut, and "L' Italia" does not.
+        disabled |= checked([*map(respaced, sentences)]).disabled & WHOLE_TOKENS.keys()
+    return replace(base or rules, orthography=orthography, disabled=disabled)

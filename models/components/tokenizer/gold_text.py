@@ -110,10 +110,14 @@ def respaced(tokens: Sequence[Token]) -> list[Token]:
         ):
             tight.add(k)
         elif (
-            category in ("Pe", "Pf")
-            or form in ("%", "…", "n't")
-            or (form[0] == "'" and form[1:].isalpha())
-        ) or character_class(form[0]) in ("stop", "comma") and not form[-1].isalnum():
+            (
+                category in ("Pe", "Pf")
+                or form in ("%", "…", "n't")
+                or (form[0] == "'" and form[1:].isalpha())
+            )
+            or character_class(form[0]) in ("stop", "comma")
+            and not form[-1].isalnum()
+        ):
             tight.add(k - 1)
     tight.discard(len(tokens) - 1)
     return [token._replace(gap="") if k in tight else token for k, token in enumerate(tokens)]
