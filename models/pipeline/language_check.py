@@ -35,7 +35,7 @@ MARGIN, MARGIN_PER_WORD = 12, 1.5
 # The strangeness below which a text is surely in its likeliest language, and that above which it
 # is surely not, if py3langid cannot tell.
 FAMILIAR, STRANGE = -2, 6
-MIN_WORDS, CONFIDENCE = 4, 0.95  # for py3langid to be believed
+MIN_WORDS, CONFIDENCE = 4, 0.95  # for py3langid to be asked, and to be believed alone
 MIN_WORDS_TO_ASK = 10  # of a text that only the identifier doubts, for py3langid to be loaded
 ALIKE = {"bs", "hr", "sr"}  # too alike for a warning
 SAMPLE = 2000  # words of a document
@@ -111,8 +111,9 @@ def _named(
             code = best if is_suspect else ""
         if strangeness[column] > FAMILIAR:
             asks = size >= MIN_WORDS if is_suspect else code and size >= MIN_WORDS_TO_ASK
-            second = _second_opinion(text) if asks else ""
-            if second and not serving(second, codes):
+            second, confidence = _py3langid().classify(text) if asks else ("", 0)
+            is_real = name_of(second) != second  # and no dialect that has no name here
+            if confidence >= CONFIDENCE and is_real and not serving(second, codes):
                 can_tell = _whole(best) in _py3langid().labels
                 code = second if can_tell or strangeness[column] > STRANGE else ""
             elif second != _whole(best):
@@ -125,12 +126,6 @@ def _named(
 def _whole(code: str) -> str:
     """Return py3langid's code for a language, which has no script."""
     return {"nb": "no"}.get(code, code.partition("-")[0])
-
-
-def _second_opinion(text: str) -> str:
-    """Return the language that py3langid is sure of, if it has a name, or else ""."""
-    code, confidence = _py3langid().classify(text)
-    return code if confidence >= CONFIDENCE and name_of(code) != code else ""
 
 
 @cache
