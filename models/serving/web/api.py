@@ -211,6 +211,7 @@ async def parse(asked: ParseRequest, request: Request) -> Response:
     return sentences_response(model.name, whole(answer))
 
 
+@router.head("/health", include_in_schema=False)
 @router.get("/health")
 async def health(request: Request) -> Health:
     """Tell that the server is up. This loads no model, and never waits in the queue."""

@@ -18,9 +18,10 @@ from ...pipeline.parser import Parser
 from ...spec.languages import find_profile, name_of
 from ...spec.loading import read_model
 from .batching import Batcher, Result, Work
-from .parsing import Answer, Input, Write, parse
+from .parsing import Answer, Input, Write, parse, width_of
 
 MAX_NAME = 100  # characters, of a model or language in a request
+FREE_WIDTH = 4  # a wider beam lowers the limit on length, since no turn ends within a sentence
 LOOK_EVERY = 0.5  # seconds between looks at whether a waiting client is still there
 log = logging.getLogger("arcwise")
 
@@ -111,9 +112,8 @@ class Model:
         self, given: Input, options: ParseOptions, write: Write, room: int, request: Request
     ) -> Answer:
         """Do as `parsing.parse` does, within the server's limit on a sentence's length."""
-        options = replace(
-            options, max_words=min(options.max_words or self.max_words, self.max_words)
-        )
+        limit = min(self.max_words, self.max_words * FREE_WIDTH // width_of(options)) or 1
+        options = replace(options, max_words=min(options.max_words or limit, limit))
         work = parse(await self.parser(), given, options, write, room)
         return await self.run(work, given.is_short(options), request)
 

@@ -42,7 +42,12 @@ class Input(NamedTuple):
 
     def is_short(self, options: ParseOptions) -> bool:
         """Tell whether parsing this in one go keeps nobody waiting."""
-        return self.size * max(options.beam, options.k_best or 1) <= SHORT
+        return self.size * width_of(options) <= SHORT
+
+
+def width_of(options: ParseOptions) -> int:
+    """Return how many derivations are followed for each sentence."""
+    return max(options.beam, options.k_best or 1)
 
 
 def text_input(text: str, kind: Format) -> Input:

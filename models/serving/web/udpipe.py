@@ -9,7 +9,7 @@ from typing import Any
 from urllib.parse import parse_qsl
 
 from fastapi import APIRouter, Request
-from python_multipart import create_form_parser
+from python_multipart.multipart import FormParser, parse_options_header
 from starlette.responses import JSONResponse, Response
 
 from ....data.sentences.sentence import FEATS, LEMMA, MISC, Sentence
@@ -23,6 +23,7 @@ from .parsing import Input, text_input, words_input
 
 FIELDS = ("data", "model", "tokenizer", "tagger", "parser", "input", "output")
 MAX_FIELDS = 100
+MULTIPART = "multipart/form-data"
 TOKENIZER_OPTIONS = ("normalized_spaces", "presegmented", "ranges")
 INPUTS = {"conllu": ("v2",), "horizontal": (), "vertical": (), "tokenizer": TOKENIZER_OPTIONS}
 OUTPUTS = {
@@ -86,7 +87,7 @@ def _fields(query: bytes, body: bytes, content_type: str) -> dict[str, str]:
     UTF-8, and replaces bad bytes without a word.
     """
     kind = content_type.partition(";")[0].strip().lower()
-    is_multipart = kind == "multipart/form-data"
+    is_multipart = kind == MULTIPART
     if body and not is_multipart and kind not in ("", "application/x-www-form-urlencoded"):
         raise ArcwiseError("send the fields as a form, URL-encoded or multipart; /parse takes JSON")
     try:
@@ -113,7 +114,7 @@ def _unquoted(form: bytes) -> list[tuple[str, bytes]]:
 
 
 def _parts(body: bytes, content_type: str) -> list[tuple[str, bytes]]:
-    pairs = []
+    pairs, ends = [], []
 
     def add(part: Any) -> None:
         value = part.file_object.getvalue() if hasattr(part, "file_object") else part.value
@@ -121,10 +122,13 @@ def _parts(body: bytes, content_type: str) -> list[tuple[str, bytes]]:
         if len(pairs) > MAX_FIELDS:
             raise ValueError
 
-    headers = {"Content-Type": content_type.encode("latin-1")}
-    reader = create_form_parser(headers, add, add, {"MAX_MEMORY_FILE_SIZE": MAX_BODY})
-    reader.write(body)
-    reader.finalize()
+    boundary = parse_options_header(content_type)[1].get(b"boundary")
+    in_memory = {"MAX_MEMORY_FILE_SIZE": MAX_BODY}
+    FormParser(MULTIPART, add, add, lambda: ends.append(True), boundary, config=in_memory).write(
+        body
+    )
+    if not ends:  # the last field would be lost
+        raise ValueError
     return pairs
 
 

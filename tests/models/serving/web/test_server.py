@@ -171,6 +171,7 @@ def test_a_long_document_gets_the_trees_of_python(server, en, monkeypatch):
         ({"words": [["a\tb"]]}, "tab"),
         ({"words": [["a"], []]}, "item 2"),
         ({"words": [["a"] * 301], "max_words": 999}, "limit of 300"),
+        ({"words": [["a"] * 41], "beam": 30}, "limit of 40"),
         ({"text": "a" * 50_001, "input_format": "lines"}, "input:1: the line"),
         ({"text": "1\ta\n", "input_format": "conllu"}, "input:1: expected 10"),
         *(({"text": "a", "model": name}, "unknown model") for name in ("en-large", "../en", "sv")),
@@ -246,6 +247,9 @@ def test_fields_come_in_the_query_in_a_form_or_as_a_file(server, en):
     ):
         assert ok(response)["result"] == conllu(en("Zoë left."))
         assert list(ok(response)) == ["model", "acknowledgements", "result"]
+    cut_off = b'--a\r\nContent-Disposition: form-data; name="parser"\r\n\r\n'
+    multipart = {"Content-Type": "multipart/form-data; boundary=a"}
+    assert "malformed" in server.post("/process?data", content=cut_off, headers=multipart).text
 
 
 def test_only_the_steps_that_are_asked_for_are_taken(server):
