@@ -1,22 +1,30 @@
 """Training and parsing speed: of `default` on the CPU, and of each neural preset on a CUDA device.
 
-Only the networks are timed, without a tokenizer or lemmas.
+Only the networks are timed, without a tokenizer or lemmas. `--hungarian` instead trains the best
+pipeline that we know of, which needs a GPU and ARCWISE_DATA.
 """
 
 import argparse
+import contextlib
 import csv
 import os
 import random
+import shutil
+import statistics
+import subprocess
 import tempfile
 import time
+from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
 import torch
-from common import HERE
+from common import HERE, WORK, arcwise, treebanks
 
 from arcwise.data import Sentence, read_conllu
 from arcwise.models import Config, Hardware, Parser, train
+from arcwise.models.fitting.schedule import scale_for
+from arcwise.models.spec.blueprint import Blueprint
 from arcwise.models.spec.config import preset_names
 from arcwise.parser import ArcwiseError
 
@@ -28,7 +36,7 @@ class Trial(NamedTuple):
 
     device: str
     preset: str
-    scale: int  # the setting `training.scale`, which makes updates larger
+    scale: int  # the setting `training.scale`, which makes updates larger; 0 is automatic
 
 
 def made_up(words: int) -> list[Sentence]:
@@ -47,21 +55,35 @@ def made_up(words: int) -> list[Sentence]:
     return sentences
 
 
-def speeds(
-    sentences: list[Sentence], trial: Trial, encoder: str | None, folder: Path
-) -> tuple[float, float]:
-    """Return the words a second in the second epoch, which explores, and in parsing."""
+@contextlib.contextmanager
+def gpu_load() -> Iterator[list[int]]:
+    """Collect the percentage of time in which the first GPU computes, five times a second."""
+    samples: list[int] = []
+    if not shutil.which("nvidia-smi"):
+        yield samples
+        return
+    command = "nvidia-smi -i 0 --query-gpu=utilization.gpu --format=csv,noheader,nounits -lms 200"
+    with subprocess.Popen(command.split(), stdout=subprocess.PIPE, text=True) as watcher:
+        try:
+            yield samples
+        finally:
+            watcher.terminate()
+            samples += map(int, filter(str.isdigit, watcher.communicate()[0].split()))
+
+
+def speeds(sentences: list[Sentence], trial: Trial, encoder: str | None, folder: Path) -> str:
+    """Give the speed and the GPU's load in the second epoch, which explores, and parsing speed."""
     config = Config.preset(trial.preset)
     settings = {"training.epochs": 2, "training.held_out": 0, "training.scale": trial.scale}
     if encoder and config.network.transformer:
         settings["network.transformer"] = encoder
-    hardware = Hardware("cpu")
-    if trial.device == "cuda":
-        hardware = Hardware("cuda", precision="16-mixed", workers=2)
-    model = folder / "-".join(map(str, trial))
-    train(
-        sentences, config.updated({**settings, "pipeline": False}), output=model, hardware=hardware
-    )
+    if not trial.scale:  # two epochs are too few to be given the scale of a whole run
+        whole_run, _ = Blueprint.build(config, sentences)
+        settings["training.scale"] = scale_for(whole_run, 1, on_gpu=True)
+    model, config = folder / "-".join(map(str, trial)), config.updated(settings)
+    with gpu_load() as samples:
+        hardware = Hardware(trial.device)
+        train(sentences, config.updated({"pipeline": False}), output=model, hardware=hardware)
     with open(f"{model}.log.csv") as file:
         training_seconds = float(list(csv.DictReader(file))[-1]["seconds"])
 
@@ -70,7 +92,21 @@ def speeds(
     started = time.perf_counter()
     list(parser.parse(sentences, confidence=False))
     words = sum(map(len, sentences))
-    return words / training_seconds, words / (time.perf_counter() - started)
+    parsing = words / (time.perf_counter() - started)
+    last_epoch = samples[-max(round(5 * training_seconds), 1) :] if trial.device == "cuda" else []
+    busy = f"{statistics.mean(last_epoch):.0f}%" if last_epoch else ""
+    return f"{config.training.scale:16}{words / training_seconds:12,.0f}{busy:>10}{parsing:12,.0f}"
+
+
+def hungarian(encoder: str) -> None:
+    """Train `large-tuned` on Hungarian-Szeged, and score it from raw text. It can be resumed."""
+    from raw_text import report
+
+    treebank, model = treebanks() / "hu_szeged", WORK / "hu-tuned.arcwise"
+    flags = "--preset", "large-tuned", "--pipeline", "--transformer", encoder, "--resume"
+    arcwise("train", treebank, *flags, "-o", model)
+    report(model, "hu_szeged")
+    print("Trankit over XLM-R large has an LAS of 87.8 (Nguyen et al. 2021).")
 
 
 def main() -> None:
@@ -81,27 +117,28 @@ def main() -> None:
         "--presets", nargs="+", choices=NEURAL_PRESETS, default=NEURAL_PRESETS
     )
     command_line.add_argument("--encoder", help="a folder or hub name, for those of the presets")
+    command_line.add_argument("--hungarian", action="store_true")
     options = command_line.parse_args()
+    if options.hungarian:
+        hungarian(options.encoder or "FacebookAI/xlm-roberta-large")
+        return
     sentences = list(read_conllu(options.treebank)) if options.treebank else made_up(options.words)
 
     names = {"cpu": f"CPU, {torch.get_num_threads()} threads"}
     trials = [Trial("cpu", "default", 1), Trial("cpu", "default", 8)]
     if torch.cuda.is_available():
         names["cuda"] = torch.cuda.get_device_name()
-        trials += [Trial("cuda", preset, 1) for preset in options.presets]
-        trials.append(Trial("cuda", "default", 8))
-    print(
-        f"{'words a second':32}{'preset':16}{'training.scale':>16}{'training':>12}{'parsing':>12}"
-    )
+        trials += [Trial("cuda", "default", 1), *(Trial("cuda", x, 0) for x in options.presets)]
+    columns = f"{'training.scale':>16}{'training':>12}{'GPU busy':>10}{'parsing':>12}"
+    print(f"{'words a second':32}{'preset':16}{columns}")
     with tempfile.TemporaryDirectory() as folder:
         os.environ["ARCWISE_CACHE"] = folder  # these vectors are of no use to a later run
         for trial in trials:
             try:
-                training, parsing = speeds(sentences, trial, options.encoder, Path(folder))
-                result = f"{training:12,.0f}{parsing:12,.0f}"
+                result = speeds(sentences, trial, options.encoder, Path(folder))
             except ArcwiseError as error:  # such as an encoder that cannot be downloaded
                 result = f"  failed: {error}"
-            print(f"{names[trial.device]:32}{trial.preset:16}{trial.scale:16}{result}", flush=True)
+            print(f"{names[trial.device]:32}{trial.preset:16}{result}", flush=True)
     if "cuda" not in names:
         print("There is no CUDA device, so only the CPU was timed.")
 

@@ -1,6 +1,6 @@
 """The training step on English: device reads, and speed beside an earlier commit's.
 
-python benchmarks/training.py reads host default scale --against COMMIT
+python benchmarks/training.py reads ceiling default scale --against COMMIT
 """
 
 import argparse
@@ -8,9 +8,16 @@ import csv
 import statistics
 import subprocess
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
-from common import ARCWISE, TRAINING, WORK, earlier, english, english_model
+from common import ARCWISE, TRAINING, WORK, compare, earlier, english, treebanks
+
+from arcwise.data import read_conllu, write_conllu
+from arcwise.models import Config
+from arcwise.models.decoding.states.batch import windows
+from arcwise.models.fitting.schedule import scale_for
+from arcwise.models.spec.blueprint import Blueprint
 
 NARROW = [f"--set=network.{name}=4" for name in ("embedding", "lstm", "hidden")]
 READS = ("item", "tolist", "numpy", "nonzero", "__bool__", "__int__", "__float__", "__array__")
@@ -22,8 +29,7 @@ def reads() -> None:
     import pytorch_lightning as pl
     from torch.overrides import TorchFunctionMode
 
-    from arcwise.data import read_conllu
-    from arcwise.models import Config, ParserModule, TreebankDataModule
+    from arcwise.models import ParserModule, TreebankDataModule
 
     class Counter(TorchFunctionMode, pl.Callback):
         count = 0
@@ -47,32 +53,76 @@ def reads() -> None:
     print(f"reads an update: {counter.count / (trainer.global_step - counter.start):.2f}")
 
 
-def side_by_side(name: str, commit: str, turns: int, *flags: str) -> None:
-    """Seconds for an epoch with exploration and dev scores, on one core, in turns."""
-    seconds: dict[str, list[float]] = {commit: [], "now": []}
-    for version in list(seconds) * turns:
-        command = [*ARCWISE, "train", english("train"), "--dev", english("dev"), "-q", *flags]
-        command += ["--epochs", "2", "--threads", "1", "-o", WORK / "timed.arcwise"]
-        subprocess.run(command, check=True, env=earlier(commit) if version == commit else None)
-        with (WORK / "timed.arcwise.log.csv").open() as file:
-            seconds[version].append(float(list(csv.DictReader(file))[-1]["seconds"]))
-    before, now = map(statistics.median, seconds.values())
-    print(f"{name}: {before / now:.2f} times as fast; seconds {seconds}", flush=True)
+def epoch_seconds(treebank: Path, flags: list[str], commit: str | None) -> float:
+    """Seconds for an epoch with exploration, with one thread in the process that trains."""
+    command = [*ARCWISE, "train", treebank, "-q", *flags, "--set=training.held_out=0"]
+    command += ["--epochs", "2", "--threads", "1", "-o", WORK / "timed.arcwise"]
+    subprocess.run(command, check=True, env=earlier(commit) if commit else None)
+    with (WORK / "timed.arcwise.log.csv").open() as file:
+        return float(list(csv.DictReader(file))[-1]["seconds"])
+
+
+def side_by_side(
+    name: str, words: int, commit: str, turns: int, flags: list[str], now: list[str]
+) -> None:
+    """Train on so many words at both commits, in turns. Only this one gets the flags `now`."""
+    sentences = next(windows(read_conllu(english("train")), len, words))
+    write_conllu(sentences, treebank := WORK / "timed.conllu")
+    runs = [
+        (epoch_seconds(treebank, flags, commit), epoch_seconds(treebank, flags + now, None))
+        for _ in range(turns)
+    ]
+    before, after = (words / statistics.median(each) for each in zip(*runs, strict=True))
+    print(f"{name}: {before:,.0f} words a second, and now {after:,.0f}: {after / before:.1f} times")
+
+
+def as_on_a_gpu(preset: str, treebank: Path) -> list[str]:
+    """The scale that a GPU would get, and one worker, which is all that two cores allow."""
+    blueprint, _ = Blueprint.build(Config.preset(preset), list(read_conllu(treebank)))
+    return [f"--set=training.scale={scale_for(blueprint, 1, on_gpu=True)}", "--workers=1"]
+
+
+def narrow_encoder() -> Path:
+    """XLM-R's tokenizer and layers, at a width of 4."""
+    from transformers import AutoConfig, AutoModel, AutoTokenizer
+
+    if not (folder := WORK / "narrow-encoder").exists():
+        name = Config.preset("large-tuned").network.transformer
+        sizes = {"hidden_size": 4, "intermediate_size": 4, "num_attention_heads": 1}
+        AutoModel.from_config(AutoConfig.from_pretrained(name, **sizes)).save_pretrained(folder)
+        AutoTokenizer.from_pretrained(name).save_pretrained(folder)
+    return folder
+
+
+def ceiling(commit: str, turns: int) -> None:
+    """At tiny widths the arithmetic takes little time, which leaves what a GPU's host must do."""
+    encoder = [f"--set=network.transformer={narrow_encoder()}", "--set=network.adapters=1"]
+    for preset, words, flags in (("default", 200_000, []), ("large-tuned", 40_000, encoder)):
+        flags = [f"--preset={preset}", *NARROW, *flags]
+        side_by_side(preset, words, commit, turns, flags, as_on_a_gpu(preset, english("train")))
+
+
+def scale() -> None:
+    """The accuracy of the updates that a GPU gets."""
+    for name in ("en_ewt", "hu_szeged"):
+        flag, _ = as_on_a_gpu("default", treebanks() / f"{name}-ud-train.conllu")
+        guides = "default", f"default,{flag.removeprefix('--set=')}"
+        for row in compare(f"scale-{name}", treebanks() / name, "--guides", *guides):
+            print(f"{name}, {row['guide']}: test LAS {row['LAS']:.2f}")
 
 
 if __name__ == "__main__":
     command_line = argparse.ArgumentParser(description=__doc__)
-    command_line.add_argument("parts", nargs="+", choices=("reads", "host", "default", "scale"))
-    command_line.add_argument("--against", default="222befd", metavar="COMMIT")
+    command_line.add_argument("parts", nargs="+", choices=("reads", "ceiling", "default", "scale"))
+    command_line.add_argument("--against", default="79ccb5a", metavar="COMMIT")
     command_line.add_argument("--turns", type=int, default=3)
     given = command_line.parse_args()
     for part in given.parts:
         if part == "reads":
             reads()
-        elif part == "host":
-            side_by_side("width 4", given.against, given.turns, *NARROW)
+        elif part == "ceiling":
+            ceiling(given.against, given.turns)
         elif part == "default":
-            side_by_side("default", given.against, given.turns, *TRAINING)
+            side_by_side("default", 200_000, given.against, given.turns, [*TRAINING], [])
         else:
-            for guide in ("default", "default,training.scale=8"):
-                print(f"{guide}: test LAS {english_model(guide)['LAS']:.2f}")
+            scale()

@@ -40,6 +40,11 @@ def positive(text: str) -> int:
     return int(text)
 
 
+def whole(text: str) -> int:
+    """Read a flag's value as a whole number, which may be 0."""
+    return 0 if text == "0" else positive(text)
+
+
 def cores(arguments: argparse.Namespace, most: int = 8) -> int:
     """Return how many cores to use: `--threads`, OMP_NUM_THREADS, or up to `most` of all."""
     if arguments.threads:

@@ -126,9 +126,10 @@ def _engine(arguments: argparse.Namespace, chosen: Options, several_jobs: bool) 
         log.info(f"{cluster.reused:,} of {len(cluster.files):,} parts were finished already")
         if not arguments.parts:
             cluster.remove_parts()
-    elif several_jobs and workers > 1 and arguments.device == "cpu":
+    elif several_jobs and workers > 1:
         os.environ["OMP_NUM_THREADS"] = os.environ["MKL_NUM_THREADS"] = "1"
-        with contextlib.closing(Workers(load, chosen, workers)) as pool:
+        pool = Workers(load, chosen, workers, may_fork=arguments.device == "cpu")
+        with contextlib.closing(pool):
             yield pool.parse
     else:
         if gc.get_freeze_count():  # an earlier run in this process has left its model behind

@@ -71,13 +71,7 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
     add("--num-nodes", type=options.positive, default=1, metavar="N")
     add("--precision", default="auto", metavar="P", help="32-true, bf16-mixed or 16-mixed")
     add("--accumulate", type=options.positive, metavar="N", help="split each batch in N")
-    add(
-        "--workers",
-        type=options.positive,
-        default=0,
-        metavar="N",
-        help="processes that make batches",
-    )
+    add("--workers", type=options.whole, metavar="N", help="processes that make batches")
     add("--logger", metavar="NAME[,KEY=VALUE]", help="tensorboard, csv, wandb, mlflow, ...")
     download.add_source(command)
     options.add_threads(command)

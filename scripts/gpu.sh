@@ -2,6 +2,7 @@
 # Checks and times training and parsing on a CUDA device. It has not been run on one yet.
 # The tests are those that otherwise run on a pretend GPU, and a few that need a real one.
 # Arguments go to benchmarks/devices.py, which downloads the presets' encoders: see its --help.
+# It prints how busy the GPU is. With --hungarian it trains large-tuned over XLM-R large instead.
 set -eu
 extras="[dev]"
 . "$(dirname "$0")/environment.sh"

@@ -1,7 +1,7 @@
 """How long a run is, how large its updates are, and its learning rate at each.
 
-A run's scale is how many times `training.batch_words` an update has. It grows with the number of
-devices, so that each has a whole batch to work on.
+A run's scale is how many times `training.batch_words` an update has. A GPU needs large updates to
+be busy, and several CPU processes each need a whole batch to work on.
 """
 
 import math
@@ -15,7 +15,7 @@ from ..spec.blueprint import Blueprint
 WARM_UP = 0.05  # of all updates
 FEWEST_EPOCHS = 3
 LARGEST_UPDATE = 4800  # words; accuracy was checked up to here
-FEWEST_UPDATES = 800  # that a run on several devices is left with
+FEWEST_UPDATES = 800  # that a run is left with
 SCALE_EXPONENT = 1 / 3  # the learning rate and the words read grow with the scale to this power
 
 Schedule = Callable[[int], float]  # from an update's number to its share of the peak learning rate
@@ -75,8 +75,9 @@ def planned_updates(blueprint: Blueprint, scale: int) -> float:
     return words / (scale * blueprint.config.training.batch_words)
 
 
-def scale_for(blueprint: Blueprint, ranks: int) -> int:
-    """Choose the scale for so many devices: a batch for each, as far as enough updates remain."""
-    most = min(ranks, LARGEST_UPDATE // blueprint.config.training.batch_words)
+def scale_for(blueprint: Blueprint, ranks: int, on_gpu: bool = False) -> int:
+    """Choose the largest scale that the devices can use, as far as enough updates remain."""
+    most = LARGEST_UPDATE // blueprint.config.training.batch_words
+    most = most if on_gpu else min(ranks, most)
     enough = (k for k in range(2, most + 1) if planned_updates(blueprint, k) >= FEWEST_UPDATES)
     return max(enough, default=1)

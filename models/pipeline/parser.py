@@ -145,7 +145,8 @@ class Parser:
         arrays = self.blueprint.arrays()
         for index, guide in enumerate(self.guides):
             arrays |= prefixed(str(index), guide.arrays())
-        write_file(path, "model", {"blueprint": self.blueprint.to_json()}, arrays)
+        described = self.blueprint.to_json() | {"config": self.config.without_folders().to_json()}
+        write_file(path, "model", {"blueprint": described}, arrays)
 
     def __repr__(self) -> str:
         size = sum(array.size for guide in self.guides for array in guide.arrays().values())

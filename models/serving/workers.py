@@ -29,14 +29,20 @@ class Workers:
     """Processes that parse jobs.
 
     Args:
-        load: Loads the parser: once on Linux, where the processes are forked, and else in each.
+        load: Loads the parser: once if the processes are forked, and else in each.
         work: What a process does with the result of `load`, a job and the options.
+        may_fork: Whether they are forked on Linux. A forked process cannot use its parent's GPU.
     """
 
     def __init__(
-        self, load: Load, options: Any, count: int, work: Work = parse_and_collect
+        self,
+        load: Load,
+        options: Any,
+        count: int,
+        work: Work = parse_and_collect,
+        may_fork: bool = True,
     ) -> None:
-        parser, forks = load(), sys.platform == "linux"  # a bad model fails here
+        parser, forks = load(), may_fork and sys.platform == "linux"  # a bad model fails here
         context: Any = multiprocessing.get_context("fork" if forks else "spawn")
         gc.freeze()  # or every collection would walk through all that was imported
         self.processes, self.idle = [], SimpleQueue[Any]()

@@ -117,7 +117,8 @@ class Blueprint:
         graphs, lifted = _training_graphs(config, sentences, single_root)
         missing = _count_missing(sentences, base)
         labels = _labels(config, graphs, single_root, base, "deprel" in missing)
-        config, features = _with_usable_tags(config, _feature_model(config), sentences)
+        features = base.features if base and base.features else _feature_model(config)
+        config, features = _with_usable_tags(config, features, sentences)
         vocabulary = Vocabulary.build(
             sentences,
             _attributes(config, features),

@@ -85,7 +85,7 @@ class TrainingConfig:
     patience: int = within(40, 1)
     held_out: float = within(0.05, 0, 0.9)
     batch_words: int = within(600, 1)
-    scale: int = within(0, 0, 64)  # 0 chooses it from the number of devices
+    scale: int = within(0, 0, 64)  # 0 chooses it from the devices
     accumulate: int = within(1, 1)
     learning_rate: float = within(1e-2, 0)
     transformer_learning_rate: float = within(1e-4, 0)
@@ -100,12 +100,13 @@ class TrainingConfig:
 
 @dataclass(frozen=True)
 class VariantsConfig:
-    """The section `[variants]`: tree augmentation, for small treebanks."""
+    """The section `[variants]`: tree augmentation."""
 
     share: float = within(0.9, 0, 1)
     crop: float = within(0.15, 0, 0.5)
     graft: float = within(0.15, 0, 0.5)
     move: float = within(5.0, 0)
+    fragments: float = within(0.0, 0)
 
 
 @dataclass(frozen=True)
@@ -315,6 +316,10 @@ class Config:
         """Return every setting as plain data, with a nested table for each section."""
         return dataclasses.asdict(self)
 
+    def without_folders(self) -> "Config":
+        """Return a copy that names files without their folders, as a saved model does."""
+        return _without_folders(self)
+
     def flat(self) -> dict[str, Any]:
         """Return every setting under its dotted key, such as "training.epochs"."""
         flat = {}
@@ -347,6 +352,21 @@ def _find_files(settings: Any, table: dict[str, Any], folder: Path) -> None:
             _find_files(current, value, folder)
         elif value and setting.metadata.get("path"):
             table[setting.name] = [*map(found, value)] if isinstance(value, list) else found(value)
+
+
+def _without_folders(settings: Any) -> Any:
+    def bare(name: str) -> str:
+        return Path(name).name if name and Path(name).exists() else name  # or it is a hub's name
+
+    changes = {}
+    for setting in dataclasses.fields(settings):
+        if dataclasses.is_dataclass(value := getattr(settings, setting.name)):
+            changes[setting.name] = _without_folders(value)
+        elif setting.metadata.get("path"):
+            changes[setting.name] = (
+                (*map(bare, value),) if isinstance(value, tuple) else bare(value)
+            )
+    return dataclasses.replace(settings, **changes)
 
 
 def preset_names() -> list[str]:

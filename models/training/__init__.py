@@ -138,7 +138,6 @@ def train(
             dev_sets,
             config,
             base=init,
-            num_workers=hardware.workers,
             teacher=teacher,
             unlabelled=unlabelled,
             encoding=encoding,

@@ -32,6 +32,7 @@ from ..pipeline.checks import tag_warning
 from ..pipeline.parser import WINDOW, Parser
 from ..spec.blueprint import UNLABELLED_WORDS, Blueprint
 from ..spec.config import Config, preset_names
+from .examples.fragments import FragmentBatches
 from .examples.frozen_encoder import FrozenEncoder
 from .examples.loaders import (
     ExploringLoader,
@@ -121,6 +122,7 @@ class TreebankDataModule(pl.LightningDataModule):
             test = gathered(test)
         self.test = None if test is None else list(as_sentences(test))
         self.num_workers, self.encoding = num_workers, encoding
+        self.pieces = 1  # into which each batch is cut, beyond what `training.accumulate` says
         self.frozen: FrozenEncoder | None = None
         self.base: Parser | None = None
         self.slowdown = 1.0  # what fine-tuning has divided the base's learning rate by
@@ -300,6 +302,12 @@ class TreebankDataModule(pl.LightningDataModule):
         self._start_teaching()
         return self.collator.collate([self.examples[k] for k in indices])
 
+    def words_in_batch(self) -> int:
+        """Return the most words that a rank works on at once."""
+        settings, (_, ranks) = self.blueprint.config.training, self._rank()
+        words_in_update = settings.batch_words * scale_of(self.blueprint)
+        return max(words_in_update // (ranks * settings.accumulate * self.pieces), 1)
+
     def train_dataloader(self) -> DataLoader[Any]:
         """Return this rank's training batches, which are drawn anew in each epoch.
 
@@ -315,8 +323,7 @@ class TreebankDataModule(pl.LightningDataModule):
             epochs = trainer.max_epochs or 0
             self._vary(epochs if epochs >= 0 else planned_epochs(self.blueprint))
         self.encode([*(each.sentence for each in self.examples), *self.dev])
-        words_in_update = config.training.batch_words * scale_of(self.blueprint)
-        words = max(words_in_update // (ranks * config.training.accumulate), 1)
+        words = self.words_in_batch()
         lengths = np.reshape([len(each.sentence) for each in self.examples], (-1, len(self.train)))
         options: dict[str, Any] = {
             "batch_size": None,
@@ -333,13 +340,16 @@ class TreebankDataModule(pl.LightningDataModule):
         quotas = list(map(Quota, map(len, self.treebanks.values()), counts))
         share = config.variants.share
         buckets = LengthBuckets(lengths, words, config.seed, rank, ranks, share, quotas)
-        if not self.teacher:
-            return ExploringLoader(IndexDataset(), sampler=buckets, **options)
-        loader = MixingLoader(IndexDataset(), sampler=buckets, **options)
+        kind = MixingLoader if self.teacher else ExploringLoader
+        loader, unlabelled = kind(IndexDataset(), sampler=buckets, **options), None
         if self.unlabelled:
-            loader.unlabelled = UnlabelledBatches(
-                self.unlabelled, self.collator, words, rank, ranks
+            unlabelled = UnlabelledBatches(self.unlabelled, self.collator, words, rank, ranks)
+            loader.further = [unlabelled]
+        if config.variants.fragments:
+            fragments = FragmentBatches(
+                self.treebanks, unlabelled, self.collator, self.encode, words, rank, ranks
             )
+            loader.further = [*loader.further, fragments]
         return loader
 
     def val_dataloader(self) -> DataLoader[Any]:

@@ -51,8 +51,9 @@ class Transformer(nn.Module):
         for name, weight in self.model.named_parameters():
             used = name not in description.unused and "pooler." not in name
             weight.requires_grad_(trained and (_is_adapter(name) if network.adapters else used))
-        if trained and config.training.recompute and self.model.supports_gradient_checkpointing:
-            _enable_checkpointing(self.model)
+        self.recomputes = False
+        if trained and config.training.recompute:
+            self.recompute()
         self.model.train()
 
         # A mix of layers has a projection in each member of an ensemble instead.
@@ -63,6 +64,23 @@ class Transformer(nn.Module):
         if not description.embedded:
             self.register_state_dict_post_hook(_drop_pretrained)
             self.register_load_state_dict_pre_hook(_keep_pretrained)
+
+    def recompute(self) -> bool:
+        """Have each layer computed again in the backward pass, in place of keeping its activations.
+
+        Returns:
+            False if that is so already, or if the architecture cannot do it.
+        """
+        model = self.model
+        if self.recomputes or not model.supports_gradient_checkpointing:
+            return False
+        # Recent releases of `transformers` have a new name for this.
+        enable = getattr(model, "activation_checkpointing_enable", None)
+        (enable or model.gradient_checkpointing_enable)({"use_reentrant": False})
+        model.config.use_cache = False  # it is for generating text, and would now cause a warning
+        model.disable_input_require_grads()  # only the reentrant kind needs that
+        self.recomputes = True
+        return True
 
     def layers(self, ids: Tensor, mask: Tensor | None = None) -> Tensor:
         """Encode subwords, (windows, subwords), as (windows, subwords, layers, width)."""
@@ -111,15 +129,6 @@ def load_transformer(
 
 def _is_adapter(weight: str) -> bool:
     return ".lora_" in weight
-
-
-def _enable_checkpointing(model: Any) -> None:
-    """Have each layer computed again in the backward pass, in place of keeping its activations."""
-    # Recent releases of `transformers` have a new name for this.
-    enable = getattr(model, "activation_checkpointing_enable", model.gradient_checkpointing_enable)
-    enable({"use_reentrant": False})
-    model.config.use_cache = False  # it is for generating text, and warns when checkpointing is on
-    model.disable_input_require_grads()  # only the reentrant kind needs that
 
 
 def _add_adapters(model: Any, rank: int, unused: Sequence[str]) -> None:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import torch
@@ -12,7 +12,6 @@ from ....data.sentences.sentence import Sentence
 from ...decoding.states.batch import by_length, windows
 from ...fitting.sampling import generator_for, roughly_by_length
 from ...neural.collation import TrainingBatch
-from ..teaching.unlabelled import UnlabelledBatches
 
 EXPLORED_AT_ONCE = 32_000  # words
 
@@ -90,7 +89,36 @@ class IndexDataset(Dataset[Any]):
         return index
 
 
-class ExploringLoader(DataLoader[Any]):
+class FurtherBatches(Protocol):
+    """Batches beside the treebank's. Each epoch has as many."""
+
+    def __len__(self) -> int: ...
+
+    def batches(self, epoch: int) -> Iterator[TrainingBatch]:
+        """Yield an epoch's batches."""
+        ...
+
+
+class MixingLoader(DataLoader[Any]):
+    """Spreads any `further` batches evenly among those of the treebank."""
+
+    further: Sequence[FurtherBatches] = ()
+
+    def __len__(self) -> int:
+        return super().__len__() + sum(map(len, self.further))
+
+    def __iter__(self) -> Any:
+        # As a generator, this draws nothing until Lightning has set the sampler's epoch.
+        own, epoch = super().__iter__(), getattr(self.sampler, "epoch", 0)
+        sources = [own, *(each.batches(epoch) for each in self.further)]
+        counts = [super().__len__(), *map(len, self.further)]
+        turns = [((k + 1) / count, n) for n, count in enumerate(counts) for k in range(count)]
+        for _, number in sorted(turns):
+            yield next(sources[number])
+        yield from own  # none are left, but its workers must learn that the epoch has ended
+
+
+class ExploringLoader(MixingLoader):
     """Lets the network explore: replace the oracle's states with those that it reaches itself.
 
     Attributes:
@@ -101,32 +129,12 @@ class ExploringLoader(DataLoader[Any]):
     explore: Callable[[list[TrainingBatch]], list[TrainingBatch]] | None = None
 
     def __iter__(self) -> Any:
-        # As a generator, this draws nothing until Lightning has set the sampler's epoch.
         batches = super().__iter__()
         if self.explore is None:
             yield from batches
         else:
             for window in windows(batches, lambda batch: batch.words, EXPLORED_AT_ONCE):
                 yield from self.explore(window)
-
-
-class MixingLoader(DataLoader[Any]):
-    """Spreads the batches of any `unlabelled` input evenly among those of a student's treebank."""
-
-    unlabelled: UnlabelledBatches | None = None
-
-    def __len__(self) -> int:
-        return super().__len__() + len(self.unlabelled or ())
-
-    def __iter__(self) -> Any:
-        labelled, sampler = super().__iter__(), self.sampler
-        assert isinstance(sampler, LengthBuckets)
-        unlabelled = self.unlabelled.batches(sampler.epoch) if self.unlabelled else iter(())
-        count, total = len(self.unlabelled or ()), len(self)
-        for turn in range(total):
-            is_unlabelled = (turn + 1) * count // total > turn * count // total
-            yield next(unlabelled if is_unlabelled else labelled)
-        yield from labelled  # none are left, but its workers must learn that the epoch has ended
 
 
 class Shard:

@@ -1,6 +1,7 @@
 """Where a run trains."""
 
 import os
+import sys
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -9,6 +10,7 @@ from ....data.formats.files import STANDARD_STREAM, PathLike, source_name
 from ....parser.errors import ArcwiseError
 
 OWN_DESCRIPTORS = ("/dev/fd/", "/proc/self/fd/")  # these paths mean other files to other processes
+MOST_WORKERS = 3  # for each device
 
 
 @dataclass(frozen=True)
@@ -19,10 +21,11 @@ class Hardware:
         accelerator: "cpu", "gpu" or another of Lightning's. "auto" is CUDA if there is any.
         devices: How many devices each node uses, which ones ("0,2"), or "auto" for all.
         num_nodes: How many machines train together.
-        precision: "32-true", "bf16-mixed" or "16-mixed". "auto" is the first, but mixed on a GPU
-            if `training.mixed_precision` is set.
+        precision: "32-true", "bf16-mixed" or "16-mixed". "auto" is the first on a CPU. On a GPU it
+            is mixed if `training.mixed_precision` is set, and else TensorFloat-32.
         threads: How many threads compute on a node. By default torch chooses.
-        workers: How many further processes make the batches for each device.
+        workers: How many further processes make the batches for each device. By default a GPU
+            gets up to three, and a CPU none.
 
     Examples:
         >>> parser = train("train.conllu", hardware=Hardware("gpu", devices=4, workers=2))
@@ -33,7 +36,16 @@ class Hardware:
     num_nodes: int = 1
     precision: Any = "auto"
     threads: int | None = None
-    workers: int = 0
+    workers: int | None = None
+
+    def workers_for(self, devices: int, on_gpu: bool) -> int:
+        """Return how many processes make the batches for each of a node's devices."""
+        if self.workers is not None or not on_gpu or sys.platform != "linux":
+            return (
+                self.workers or 0
+            )  # elsewhere they are spawned, which runs the user's script again
+        cores = self.threads or len(os.sched_getaffinity(0))
+        return min(max(cores // devices - 1, 0), MOST_WORKERS)
 
 
 def check_rereadable(paths: Iterable[PathLike], hardware: Hardware) -> None:

@@ -28,7 +28,7 @@ from .checkpoint_callback import CheckpointCallback, identity_of
 from .earlier_runs import RunFiles
 from .hardware import Hardware
 from .loggers import Curve, RateMonitor, curve_of, make_logger
-from .out_of_memory import advice_for_parser, advice_for_tokenizer, explained
+from .memory import MemoryFitter, advice_for_parser, advice_for_tokenizer, explained
 from .progress import EpochProgress
 from .signals import SignalHandler, check_tasks, under_slurm
 
@@ -66,18 +66,23 @@ def train_neural(
         if data.frozen:
             data.frozen.progress = progress
         saver = CheckpointCallback(files, identity_of(data))
-        callbacks: list[pl.Callback] = [SignalHandler()]
+        callbacks: list[pl.Callback] = [SignalHandler(), MemoryFitter(data)]
         if logger:
             callbacks.append(RateMonitor())
         if progress:
             callbacks.append(EpochProgress())
         trainer = _make_trainer(hardware, config.training, [*callbacks, saver], logger, scratch)
         torch.set_num_threads(max(torch.get_num_threads() // trainer.num_devices, 1))
+        on_gpu = trainer.strategy.root_device.type == "cuda"
+        data.num_workers = hardware.workers_for(trainer.num_devices, on_gpu)
+        if on_gpu and hardware.precision == "auto":
+            torch.set_float32_matmul_precision("high")  # TensorFloat-32, where the GPU has it
 
         if resume and not resumed:
             log.info(f"{files.model} has no checkpoint yet: starting from the first epoch")
         # A resumed run keeps the size of its updates, on however many devices it goes on.
-        scale = _resumed_scale(saver) if resumed else scale_for(data.blueprint, trainer.world_size)
+        scale = scale_for(data.blueprint, trainer.world_size, on_gpu)
+        scale = _resumed_scale(saver) if resumed else scale
         data.blueprint = _at_scale(data.blueprint, scale)
         trainer.fit_loop.max_epochs = planned_epochs(data.blueprint)
         with _lightning_errors_translated():
@@ -93,9 +98,10 @@ def train_neural(
 
 @contextlib.contextmanager
 def _quiet_lightning(threads: int | None) -> Iterator[None]:
-    """Silence Lightning and set torch's threads, and afterwards restore those and its seed."""
+    """Silence Lightning and set torch's threads, and afterwards restore all of torch's settings."""
     loggers = [logging.getLogger(name) for name in ("pytorch_lightning", "lightning_fabric")]
     levels, threads_before = [logger.level for logger in loggers], torch.get_num_threads()
+    products_before = torch.get_float32_matmul_precision()
     try:
         for logger in loggers:
             logger.setLevel(logging.ERROR)
@@ -105,6 +111,7 @@ def _quiet_lightning(threads: int | None) -> Iterator[None]:
             yield
     finally:
         torch.set_num_threads(threads_before)
+        torch.set_float32_matmul_precision(products_before)
         for logger, level in zip(loggers, levels, strict=True):
             logger.setLevel(level)
 
@@ -196,7 +203,9 @@ def _add_components(
     """Fit the components around the best epoch's networks, and save them together."""
     best = Parser.load(files.model)
     where = {"device": str(device), "checkpoint": files.tokenizer_checkpoint, "resume": resume}
-    whole = with_components(best, data.material(best.blueprint, **where))
+    # A saved model has the bare names of the files that its settings refer to.
+    blueprint = dataclasses.replace(best.blueprint, config=data.blueprint.config)
+    whole = with_components(best, data.material(blueprint, **where))
     if whole.blueprint.arrays():  # or no component has learned anything
         whole.save(files.model)
 

@@ -93,6 +93,7 @@ def check_same_shape(config: Config, base: Config, name: str) -> None:
         raise ArcwiseError(
             f"{name}: only the neural guide can be fine-tuned, and this is {base.guide}"
         )
+    config, base = config.without_folders(), base.without_folders()
     pairs = {
         key: (getattr(base, key), getattr(config, key))
         for key in ("system", "degree", "extract", "features")

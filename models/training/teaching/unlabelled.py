@@ -116,10 +116,10 @@ class UnlabelledBatches:
     def __len__(self) -> int:
         return self.count
 
-    def _examples(self, epoch: int) -> list[Example]:
+    def examples(self, epoch: int) -> list[Example]:
         """Return the examples of an epoch's slices, and forget those of earlier ones."""
         wanted = range(epoch, epoch + self.repeats)
-        if epoch - 1 not in self.taught:  # the first epoch, or that with which a run is resumed
+        if not self.taught.keys() & {epoch - 1, epoch}:  # a run begins, or is resumed
             self.taught = {}
             self.waiting = islice(enumerate(self.source.slices(self.slice_words)), epoch, None)
         self.taught = {k: each for k, each in self.taught.items() if k in wanted}
@@ -140,7 +140,7 @@ class UnlabelledBatches:
 
     def batches(self, epoch: int) -> Iterator[TrainingBatch]:
         """Yield an epoch's batches, each of sentences of similar length."""
-        examples = self._examples(epoch)
+        examples = self.examples(epoch)
         generator = generator_for(self.source.seed, epoch, self.rank)
         lengths = [len(each.sentence) for each in examples]
         for chosen in length_buckets(lengths, self.count, generator):

@@ -8,6 +8,7 @@ import inspect
 import re
 import textwrap
 import warnings
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -180,6 +181,39 @@ def test_a_preset_trains_validates_saves_resumes_and_parses(
     if config.pipeline:
         (parsed, *_) = Parser.load(path, device="cuda")("The dog barks.")
         assert parsed.heads.count(0) == 1
+
+
+def test_a_gpu_gets_large_updates_without_a_flag(steps, sample):
+    settings = {"training.epochs": 3, "training.batch_words": 20, "training.held_out": 0}
+    with mock.patch("arcwise.models.fitting.schedule.FEWEST_UPDATES", 10):
+        parser = train(sample, tiny(**settings), hardware=ON_GPU)
+    words = 3 * sum(map(len, sample))
+    assert parser.blueprint.training["scale"] == words // (20 * 10)
+    assert 10 <= len(steps) < 20
+    assert torch.get_float32_matmul_precision() == "highest"  # as it was before the run
+
+
+@pytest.mark.parametrize(
+    ("room", "recomputes", "pieces"), [(10_000, False, 1), (600, True, 1), (300, True, 2)]
+)
+def test_memory_is_saved_only_when_it_is_short(
+    gpu, shrunk, sample, monkeypatch, room, recomputes, pieces
+):
+    """A word takes one unit of room when it is recomputed, and otherwise four."""
+    forward, used = ParserModule.forward, set()
+
+    def within_room(module, batch):
+        recomputing = module.networks[0].members[0].embedder.transformer.recomputes
+        if batch.words * (1 if recomputing else 4) > room:
+            raise torch.OutOfMemoryError("CUDA out of memory")
+        if module.trainer.state.stage and module.trainer.optimizers:
+            used.add((recomputing, module.trainer.accumulate_grad_batches))
+        return forward(module, batch)
+
+    monkeypatch.setattr(ParserModule, "forward", within_room)
+    config = shrunk("large-tuned", epochs=1).updated({"training.batch_words": 400})
+    train(sample * 3, config.updated({"training.held_out": 0}), hardware=ON_GPU)
+    assert used == {(recomputes, pieces)}
 
 
 @pytest.mark.parametrize("teacher_preset", ["default", "large-tuned"])
