@@ -5,6 +5,8 @@ text that `scan` would take exactly as it stands is held like this. Whatever nee
 message is left to `scan`, so no rule of reading is here. A property test holds the two together.
 """
 
+import re
+
 import numpy as np
 
 from ...parser.errors import ArcwiseError
@@ -127,6 +129,10 @@ class ByteColumns(Columns):
 
     def spans(self, last: str) -> list[str]:
         return self._cut(self._stops(0) + 1, self._stops(self.names.index(last)))
+
+    def _may_mention(self, text: str) -> list[int]:
+        places = [found.start() for found in re.finditer(re.escape(text.encode()), self.data)]
+        return np.unique(np.searchsorted(self.line_ends[self.blank_lines], places)).tolist()
 
     def mentions(self, name: str, text: str) -> bool:
         starts, ends = self._bounds(name)

@@ -26,6 +26,14 @@ class Columns(ABC):
     def spans(self, last: str) -> list[str]:
         """Return each word's cells from FORM to the column `last`, with tabs between them."""
 
+    def comments(self, key: str) -> dict[int, str]:
+        """Return the values of a comment, by the numbers of the sentences that have it."""
+        values = ((k, self.sentence(k).comment(key)) for k in self._may_mention(key))
+        return {k: value for k, value in values if value}
+
+    def _may_mention(self, text: str) -> Sequence[int]:
+        return range(len(self.lengths))
+
     def mentions(self, name: str, text: str) -> bool:
         """Tell whether any cell of a column has this text in it."""
         return any(text in cell for cell in self.column(name))

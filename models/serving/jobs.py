@@ -125,12 +125,28 @@ def parse_job(parser: "Parser", job: Job, options: Options) -> Parsed:
         ArcwiseError: If a sentence is malformed or too long, unless `options.skip_bad` is set.
     """
     parser.check_options(options)
-    result, runner = Parsed(inputs=job.inputs), parser.runner
+    result, with_language = Parsed(inputs=job.inputs), parser.runner.names_language
     if clean := _clean_columns(parser, job, options):
         return _parse_columns(parser, clean, options, result)
+    for chunk, entries in zip(
+        job.chunks, parsed_entries(parser, job, options, result), strict=True
+    ):
+        output = io.BytesIO()
+        for entry in entries:
+            output.write(_written(entry, chunk, options, result, with_language).encode())
+        result.outputs.append(output.getvalue())
+    del result.warnings[MAX_WARNINGS:]
+    return result
+
+
+def parsed_entries(
+    parser: "Parser", job: Job, options: Options, result: Parsed
+) -> list[Iterator[Sentence | Unreadable]]:
+    """Return each chunk's trees and bad sentences, which must be read in turn."""
+    runner = parser.runner
     entries: list[Sequence[Sentence | Unreadable]]
     if job.chunks[0].format == "conllu":
-        entries = [_read_treebank(chunk, options, result) for chunk in job.chunks]
+        entries = [read_entries(chunk, options, result) for chunk in job.chunks]
     else:
         chunks = [_in_known_language(parser, chunk, options, result) for chunk in job.chunks]
         entries = [*runner.split(chunks, options.language, result.advise)]
@@ -146,13 +162,7 @@ def parse_job(parser: "Parser", job: Job, options: Options) -> Parsed:
     confidence = options.confidence or options.output_format != "conllu"
     by_user = job.chunks[0].format == "tokens"
     found = runner.run(documents, replace(options, confidence=confidence), result.advise, by_user)
-    for chunk, own in zip(job.chunks, entries, strict=True):
-        output = io.BytesIO()
-        for entry in _with_results(own, found, result):
-            output.write(_written(entry, chunk, options, result, runner.names_language).encode())
-        result.outputs.append(output.getvalue())
-    del result.warnings[MAX_WARNINGS:]
-    return result
+    return [_with_results(own, found, result) for own in entries]
 
 
 def _in_known_language(parser: "Parser", chunk: Chunk, options: Options, result: Parsed) -> Chunk:
@@ -199,7 +209,7 @@ def _clean_columns(parser: "Parser", job: Job, options: Options) -> ByteColumns 
     return columns if columns and columns.lengths.max() <= limit else None
 
 
-def _read_treebank(chunk: Chunk, options: Options, result: Parsed) -> list[Sentence | Unreadable]:
+def read_entries(chunk: Chunk, options: Options, result: Parsed) -> list[Sentence | Unreadable]:
     """Read a chunk's sentences, and with `skip_bad` the lines of those that are malformed."""
     entries, as_conll = [], options.output_format == "conllu"
     for entry in scan(chunk, result.warnings.append):
