@@ -44,12 +44,17 @@ nav:
   - Start:
       - Tutorial: tutorial.md
       - Choosing a model: choosing.md
+      - Recipes: recipes.md
   - Parse:
       - On the command line: parsing.md
       - In Python: python.md
+      - Other languages: languages.md
       - Tables and web pages: tables-and-pages.md
       - Raw text: text.md
       - Valid trees: valid-trees.md
+      - Enhanced dependencies: enhanced.md
+      - Searching trees: search.md
+      - A web page and API: serving.md
       - Formats and limits: formats.md
   - Train:
       - Training: training.md

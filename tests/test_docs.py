@@ -9,6 +9,8 @@ import re
 import runpy
 import shlex
 import shutil
+import subprocess
+import sys
 import warnings
 from importlib import import_module
 from pathlib import Path
@@ -90,3 +92,14 @@ def test_the_examples_in_docstrings_run(module, folder):
     with warnings.catch_warnings():
         failed, tried = doctest.testmod(import_module(module), extraglobs=names)
     assert tried and not failed
+
+
+@pytest.mark.skipif(not shutil.which("Rscript"), reason="R is not installed")
+def test_the_recipe_for_r_runs(tmp_path):
+    (code,) = re.findall(
+        r"^```r\n(.*?)^```", (PROJECT / "docs/recipes.md").read_text(), re.M | re.S
+    )
+    (tmp_path / "recipe.R").write_text(code + "cat(subjects$stars)")
+    path = {"PATH": os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])}
+    printed = subprocess.check_output(["Rscript", "recipe.R"], cwd=tmp_path, env=os.environ | path)
+    assert printed == b"5 1"
