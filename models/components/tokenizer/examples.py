@@ -44,6 +44,7 @@ class Corpus:
         profile: The profile whose language it is in.
         is_helper: Whether it only helps the network, and another treebank sets the conventions.
         unlabelled: Some plain text of the language.
+        elisions: Some of its words that have an apostrophe at one end.
     """
 
     paragraphs: Sequence[Paragraph]
@@ -51,6 +52,7 @@ class Corpus:
     profile: str
     is_helper: bool = False
     unlabelled: str = field(default="", repr=False)
+    elisions: Sequence[str] = ()
 
     @cached_property
     def folds(self) -> list[Sequence[Paragraph]]:
@@ -66,7 +68,7 @@ class Corpus:
     @cached_property
     def noise(self) -> TextNoise:
         """Draws noisy copies."""
-        return TextNoise(self.paragraphs, self.rules, self.unlabelled)
+        return TextNoise(self.paragraphs, self.rules, self.unlabelled, self.elisions)
 
     @cached_property
     def size(self) -> int:

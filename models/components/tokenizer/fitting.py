@@ -192,7 +192,9 @@ def _corpora(material: Material) -> list[Corpus]:
         base = Rules.from_arrays(material.base("tokenizer", name))
         paragraphs, language = paragraphs_of(sentences), blueprint.profiles[name].language
         rules = fit_rules(paragraphs, _orthography(material, sentences, language, base), base)
-        corpora.append(Corpus(paragraphs, rules, name, unlabelled=sample))
+        listed = LANGUAGES / _bare(language) / "elisions.txt"
+        elisions = listed.read_text("utf-8").split() if listed.is_file() else []
+        corpora.append(Corpus(paragraphs, rules, name, False, sample, elisions))
     by_language = {blueprint.profiles[each.profile].language: each for each in corpora[::-1]}
     for name, sentences in material.treebanks.items() if COMMON not in treebanks else ():
         if name not in treebanks:

@@ -8,7 +8,7 @@ cuts its like. Each bare fraction here is the chance of one such change.
 import random
 import re
 import string
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from functools import cache
 
@@ -43,7 +43,8 @@ CURRENCIES = "USD EUR GBP JPY CNY RMB CHF CAD AUD NZD INR HKD SGD SEK NOK ZAR BR
 CONVENTIONS = {
     "decimal": ((r"\d", "[.,]", r"\d"), False),
     "time": ((r"\d", ":", r"\d"), False),
-    "fraction": ((r"\d", "/", r"\d"), False),
+    "fraction": ((r"(?<![\d/])(?<!/\t)\d", "/", r"\d(?!\t?[\d/])"), False),
+    "reference": ((r"\d\d", "/", r"\d\d"), False),
     "alternatives": ((f"(?<![/.\\w]){LETTER}{{2,}}+", "/", f"{LETTER}{{2}}"), True),
     "measure": ((r"\d", f"(?:{'|'.join(UNITS)})\\b"), True),
 }
@@ -58,12 +59,18 @@ def _sentence_terminators() -> list[str]:
     return [char for char in map(chr, range(0x10000)) if character_class(char) == "stop"]
 
 
-def _elisions(text: str) -> list[str]:
-    """Find the words that mostly have an apostrophe at one end, as "'em" and "goin'" do."""
+def _elisions(text: str, words: Sequence[str]) -> list[list[str]]:
+    """Find the words that mostly have an apostrophe at one end, as "'em" and "goin'" do.
+
+    Returns:
+        For each, the forms that it stands for: itself, and any `words` that are clipped like it.
+    """
     counts = Counter(word.replace("’", "'") for word in _WORD_WITH_APOSTROPHES.findall(text))
-    return [
-        word for word, count in counts.items() if count > max(counts[word.strip("'")], MIN_COUNT)
-    ]
+    found = [x for x, count in counts.items() if count > max(counts[x.strip("'")], MIN_COUNT)]
+    clipped = defaultdict[str, list[str]](list)  # by their last three characters
+    for word in sorted(set(words)):
+        clipped[f"{word[-3:-1]}'"].append(f"{word[:-1]}'")
+    return [[x, *(clipped[x[-3:]] if x in clipped[x[-3:]] else ())] for x in found]
 
 
 def _is_stop(token: Token) -> bool:
@@ -80,9 +87,16 @@ class TextNoise:
     Args:
         rules: They give the abbreviations, and say how those are cut.
         unlabelled: Plain text of the language, for what the treebank has too little of.
+        elisions: Words with an apostrophe at one end, beside those that this text has.
     """
 
-    def __init__(self, paragraphs: Sequence[Paragraph], rules: Rules, unlabelled: str = "") -> None:
+    def __init__(
+        self,
+        paragraphs: Sequence[Paragraph],
+        rules: Rules,
+        unlabelled: str = "",
+        elisions: Sequence[str] = (),
+    ) -> None:
         self.rules, self.random = rules, random.Random()
         self.sentences = [sentence for paragraph in paragraphs for sentence in paragraph]
         self.is_tokenized = is_tokenized(self.sentences)
@@ -97,7 +111,7 @@ class TextNoise:
         contractions = (_CONTRACTION.fullmatch(each.form) for each in tokens if each.multiword)
         self.contractions = [each for each in contractions if each]
         self.clitics = list({each[1]: each for each in self.contractions}.values())  # each once
-        self.elisions = _elisions(unlabelled)
+        self.elisions = [*_elisions(unlabelled, self.words), *([each] for each in elisions)]
         self.speech_tags = _SPEECH_TAG.findall(text_of(tokens) + unlabelled)
 
         text, self.cuts = "".join([each.form + (each.gap or "\t") for each in tokens]), {}
@@ -177,6 +191,9 @@ class TextNoise:
             elif form in (",", ";") and following.isalpha() and self.chance(0.05):
                 gap = ""
             sentence[k] = token._replace(form=form, gap=gap)
+        if self.elisions and sentence[0].form.isalpha() and self.chance(0.01):
+            form = self.random.choice(self.random.choice(self.elisions)).replace("'", apostrophe)
+            sentence.insert(0, Token(re.sub(LETTER, lambda x: x[0].upper(), form, count=1)))
         spots = [
             k
             for k in range(1, len(sentence))
@@ -218,7 +235,10 @@ class TextNoise:
             emoji = self.random.choices(EMOJI, k=pick([1, 1, 1, 2, 3]))
             sentence[-1:] = [*(Token(each, gap) for each in stop), *_glued(*emoji)]
             sentence[-1] = sentence[-1]._replace(gap=last.gap, last=True)
-        elif draw < 0.32 and sentence[0].form.isalnum():
+        elif draw < 0.2 and sentence[-2].form.isalpha():  # an end that looks like an item's number
+            number = pick([str(self.random.randint(1, 12))] * 4 + [pick("abcd")])
+            sentence[-2] = sentence[-2]._replace(form=number, multiword=False)
+        elif draw < 0.35 and sentence[0].form.isalnum():
             opening, closing = pick(self.quotes[:-2])
             sentence[-1:] = _glued(pick(marks), closing)
             if self.chance(0.55) and (tag := self._speech_tag()):
@@ -300,11 +320,15 @@ class TextNoise:
             [
                 self._as_is_usual("decimal", number, pick(".,"), str(between(0, 999))),
                 self._as_is_usual("time", str(between(0, 23)), ":", f"{between(0, 59):02}"),
-                self._as_is_usual("fraction", number, "/", str(between(2, pick([9, 16, 10**7])))),
+                self._as_is_usual("fraction", pick("111235"), "/", pick("23448")),
+                self._as_is_usual(
+                    "reference", f"{between(10, 2030)}", "/", f"{between(10, 10**7)}"
+                ),
                 *[self._as_is_usual("measure", number, pick(UNITS))] * 3,
                 _glued(pick("$€£¥"), number, *pick([[], [], ["m"], ["k"], ["bn"], ["mn"]])),
                 self._as_is_usual("measure", pick(CURRENCIES), number),
                 [Token(pick([self._letters(1, 4), self._name()]) + number)],
+                [Token(self._letters(1, 2) + str(between(1, 9)) + self._letters(0, 2))],
             ]
         )
 
@@ -319,7 +343,7 @@ class TextNoise:
         ]
         apostrophe = pick("'’")
         if self.elisions:
-            choices.append([Token(pick(self.elisions).replace("'", apostrophe))])
+            choices.append([Token(pick(pick(self.elisions)).replace("'", apostrophe))])
         if self.contractions:
             forms = pick(self.contractions)[0], pick(pick([self.contractions, self.clitics]))[1]
             first, second = (re.sub("['’]", apostrophe, form) for form in forms)
@@ -390,6 +414,7 @@ class TextNoise:
         if not heading and "{" not in pattern[:2]:  # inside a line, these would be dashes
             bullet = self.random.choice("•⁃▪")
             pattern = pattern and bullet + self.random.choice(["{}.", " {}."])
+        stop |= not heading and pattern == "{}."  # or no sentence could end in a number
         names = self.random.choice([range(1, 9), range(1, 9), range(7, 15), "abcdefgh"])
         tokens = self._line([], stop=False) if heading and self.chance(0.4) else []
         capital = not heading or self.chance(0.5)

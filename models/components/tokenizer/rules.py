@@ -5,6 +5,7 @@ the treebank's conventions win: English keeps "D'Amato" whole, and Italian cuts 
 """
 
 import re
+from bisect import bisect
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -51,7 +52,7 @@ _AFTER_STOP = re.compile(
     rf"(?P<closers>[{re.escape(CLOSERS)}]*)(?P<gap>\s?)[{re.escape(OPENERS)}]*"
     rf"(?P<word>{LETTER}+\.?|.?)"
 )
-_NUMBER = re.compile(r"\d|(?!I$)[IVXL]+\.?|[B-HJ-Z]\.?")  # "A" and "I" are often words
+_NUMBER = re.compile(r"[\d§]|(?!I$)[IVXL]+\.?|[B-HJ-Z]\.?")  # "A" and "I" are often words
 LONGEST_ABBREVIATION = 24  # characters
 
 _BRACKETED_NOTE = r"\[(?:\d{1,3}(?:[,–-] ?\d{1,3})*|[a-z]|[a-z]{1,8} (?:\d{1,3}|[a-z]{1,8}))\]"
@@ -66,6 +67,10 @@ _BEFORE_NOTE_NUMBER = re.compile(rf"(?:{LETTER}{{3}}|[)\]%”\"])\Z")
 _CLOSING_MARKS = re.compile(r"[.!?…。！？؟।]((?:[\"'“”‘’«»)\]]+(?=[\s,;]))|[”」』）》]+)\s?(.?)")
 SLIPS = 0.03  # of its sentence ends, in which a treebank may differ from `_end_at_marks`
 _WIDE_STOP = re.compile(r"[。！？]+(?=\s?\w)")
+
+# The number or letter of an item, before a capital. Alone, it may as well end a sentence.
+_ITEM = re.compile(r"\.(?:(?<=(?<!\S)[a-z\d]\.)|(?<=(?<!\S)\d\d\.))(?= (?![a-z])[^\W\d_])")
+LONGEST_ITEM = 300  # characters
 
 LONGEST_HEADLINE = 160  # characters
 _WORD_ON_NEW_LINE = re.compile(rf"\n(?<=\w\n)[{re.escape(OPENERS)}]?({LETTER}+)")
@@ -140,6 +145,7 @@ class Rules:
         cuts_stops: Whether every abbreviation does.
         ends_at_marks: Whether a sentence takes in the marks that close on its stop.
         wraps_in_words: Whether the script has no spaces, so that a line may end anywhere.
+        counts_items: Whether the items of a list are found within a line, by their numbers.
     """
 
     orthography: Orthography = field(default_factory=Orthography)
@@ -148,6 +154,7 @@ class Rules:
     cuts_stops: bool = False
     ends_at_marks: bool = False
     wraps_in_words: bool = False
+    counts_items: bool = False
 
     def packed(self) -> np.ndarray:
         """Give the array that a model file keeps."""
@@ -164,6 +171,7 @@ class Rules:
                 "cuts_stops": self.cuts_stops,
                 "ends_at_marks": self.ends_at_marks,
                 "wraps_in_words": self.wraps_in_words,
+                "counts_items": self.counts_items,
             }
         )
 
@@ -199,6 +207,8 @@ class Rules:
         if "headline" not in self.disabled:
             _join_headlines(boundaries)
             self._end_headlines(boundaries)
+        if self.counts_items:
+            _start_items(boundaries)
 
     @classmethod
     def checked_against(cls, orthography: Orthography, gold: Boundaries) -> "Rules":
@@ -233,6 +243,7 @@ class Rules:
             cuts_stops=cut_others > 0,
             ends_at_marks=bool((gold.sentence_ends != true_ends).sum() < SLIPS * true_ends.sum()),
             wraps_in_words=unspaced,
+            counts_items=True,
         )
 
     def _corrections(self, boundaries: Boundaries) -> Iterator[Correction]:
@@ -298,7 +309,8 @@ class Rules:
             return False
         if len(word) == 2 and word.endswith("."):  # an initial, though "A" opens sentences
             return None if after["gap"] == "\n" else False
-        if self.orthography.opens_sentences(word.removesuffix(".")):
+        is_code = word.isupper() and "(" in after[0]  # as in "et al. (US 2011/0123456)"
+        if self.orthography.opens_sentences(word.removesuffix(".")) and not is_code:
             return True
         if word.islower() or (word.isdigit() and after["gap"] == " "):
             return False
@@ -369,6 +381,30 @@ def _end_at_marks(boundaries: Boundaries) -> None:
         if boundaries.sentence_ends[marks].any():
             boundaries.sentence_ends[marks], boundaries.token_ends[last] = False, True
             boundaries.sentence_ends[last] = not (found[2].islower() or found[2] in (",", ";"))
+
+
+def _start_items(boundaries: Boundaries) -> None:
+    """Start a sentence at each item of a list that begins with one: "1. Wash it 2. Dry it"."""
+    text, ends = boundaries.text, boundaries.sentence_ends
+    stops = [found.start() for found in _ITEM.finditer(text)]
+    items = [
+        (stop - len(name := text[max(stop - 2, 0) : stop].split()[-1]), name) for stop in stops
+    ]
+
+    def opens(k: int) -> bool:
+        return not items[k][0] or bool(ends[boundaries.before(items[k][0])])
+
+    listed = set[int]()
+    for k, (start, name) in enumerate(items):
+        if k not in listed and not (name in ("1", "a") and opens(k)):
+            continue
+        wanted = str(int(name) + 1) if name.isdecimal() else chr(ord(name) + 1)
+        near = range(k + 1, bisect(items, (start + LONGEST_ITEM, "")))
+        if following := [j for j in near if items[j][1] == wanted]:
+            listed.add(j := max(following, key=opens))  # the first, unless another plainly opens
+            last = boundaries.before(items[j][0])
+            ends[last] = boundaries.token_ends[last] = True
+            ends[stops[k]] = ends[stops[j]] = False
 
 
 def _join_headlines(boundaries: Boundaries) -> None:
