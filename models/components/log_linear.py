@@ -10,7 +10,7 @@ import numpy as np
 ROUNDS = 60
 LEARNING_RATE = 0.3
 PENALTY = 0.15  # on the squared weights
-NEGLIGIBLE = 0.03  # smaller weights are dropped
+NEGLIGIBLE = 0.07  # smaller weights are dropped
 MAX_SCORE = 50  # keeps `exp` finite
 
 
@@ -63,4 +63,5 @@ def fit_weights(
         squares += gradient**2
         weights -= LEARNING_RATE * gradient / np.sqrt(squares)
     fitted = {**prior, **dict(zip(numbers, weights.round(2).tolist(), strict=True))}
-    return {name: weight for name, weight in fitted.items() if abs(weight) >= NEGLIGIBLE}
+    # In order, the names take less room in a file.
+    return {name: weight for name, weight in sorted(fitted.items()) if abs(weight) >= NEGLIGIBLE}
