@@ -326,7 +326,8 @@ class TextNoise:
                 ),
                 *[self._as_is_usual("measure", number, pick(UNITS))] * 3,
                 _glued(pick("$€£¥"), number, *pick([[], [], ["m"], ["k"], ["bn"], ["mn"]])),
-                self._as_is_usual("measure", pick(CURRENCIES), number),
+                *[self._as_is_usual("measure", pick(CURRENCIES), number)] * 2,
+                pick([[Token("§"), Token(number)], [Token(pick("2345") + pick("abcdd"))]]),
                 [Token(pick([self._letters(1, 4), self._name()]) + number)],
                 [Token(self._letters(1, 2) + str(between(1, 9)) + self._letters(0, 2))],
             ]
