@@ -30,9 +30,8 @@ def large(name: str) -> None:
 
 
 def tuned() -> None:
-    """The preset `large-tuned`. A CPU has the memory to keep activations, which changes nothing."""
-    flags = "--set", "training.recompute=false"
-    report(pipeline("hu_szeged", "large-tuned", treebanks() / "hu_szeged", *flags), "hu_szeged")
+    """The preset `large-tuned`."""
+    report(pipeline("hu_szeged", "large-tuned", treebanks() / "hu_szeged"), "hu_szeged")
 
 
 def several() -> None:

@@ -92,7 +92,7 @@ def test_checkpoints_of_every_released_format_still_resume(cli, tmp_path, folder
     assert "epoch 22/22" in log and "epoch 21/22" not in log
 
 
-@pytest.mark.parametrize("version", ["2", "3"])
+@pytest.mark.parametrize("version", ["2", "3", "4"])
 def test_a_pipeline_of_each_format_still_splits_and_lemmatises_as_it_did(version):
     expected = json.loads((FILES / version / "expected.json").read_text())["text"]
     parsed = Parser.load(FILES / version / "pipeline.arcwise").parse(

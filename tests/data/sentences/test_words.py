@@ -128,3 +128,40 @@ def test_tokenlists_and_paths_work_wherever_sentences_do(tmp_path, sample):
     ]
     with pytest.raises(ArcwiseError, match="item 2"):
         train([sample[0], None])
+
+
+def test_assigning_to_a_word_changes_its_sentence():
+    sentence = Sentence.from_words("Kim saw dogs".split(), heads=[2, 0, 2], labels=["a", "b", "c"])
+    kim, saw, dogs = sentence
+    assert saw.children == [kim, dogs]
+    dogs.deprel, dogs.lemma, dogs.upos, dogs.head = "obj", "dog", "NOUN", kim
+    dogs.features = {"Number": "Plur", "Case": "Acc"}
+    assert sentence.to_conllu().splitlines()[2].split("\t")[2:8] == [
+        *("dog", "NOUN", "_", "Case=Acc|Number=Plur", "1", "obj")
+    ]
+    assert (saw.children, kim.children, dogs.features["Number"]) == ([kim], [dogs], "Plur")
+    with pytest.raises(ArcwiseError, match="tab or line break"):
+        dogs.lemma = "a\tb"
+    with pytest.raises(ArcwiseError, match="another word of its sentence"):
+        dogs.head = dogs
+
+
+def test_offsets_and_confidences_are_read_back_also_inside_a_multiword_token(cli, tmp_path):
+    text = "Maria's dog didn't bark."
+    cli("parse", "--offsets", "--confidence", "-o", path := tmp_path / "x.conllu", stdin=text)
+    (parsed,), (read,) = ENGLISH(text), read_conllu(path)
+    for sentence in (parsed, read):
+        assert [(word.start, word.end) for word in sentence[:2]] == [(0, 7), (0, 7)]
+        assert [text[slice(*word.span)] for word in sentence] == sentence.forms
+    assert read.confidences == pytest.approx(parsed.confidences, abs=1e-3)
+
+
+def test_noun_chunks_leave_out_prepositions_and_what_follows_the_noun():
+    sentence = Sentence.from_words(
+        "My old dog slept in the shed of Ann Lee".split(),
+        upos="PRON ADJ NOUN VERB ADP DET NOUN ADP PROPN PROPN".split(),
+        heads=[3, 3, 4, 0, 7, 7, 4, 9, 7, 9],
+        labels="nmod:poss amod nsubj root case det obl case nmod flat".split(),
+    )
+    chunks = [(each.text, each.root.form) for each in sentence.noun_chunks]
+    assert chunks == [("My old dog", "dog"), ("the shed", "shed"), ("Ann Lee", "Ann")]

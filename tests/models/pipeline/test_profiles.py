@@ -3,6 +3,7 @@
 import dataclasses
 import hashlib
 import pickle
+import shutil
 import warnings
 from statistics import mode
 
@@ -156,3 +157,18 @@ def test_a_model_records_its_data_and_libraries(model):
     assert facts["train_data"] == [f"sample-train.conllu={checksum}"]
     assert f"arcwise={arcwise.__version__}" in facts["versions"]
     assert str(SAMPLE_TRAIN.parent).encode() not in model.read_bytes()
+
+
+def test_a_model_names_its_files_without_their_folders_and_needs_them_no_more(sample, tmp_path):
+    (folder := tmp_path / "private").mkdir()
+    (folder / "my.features").write_text("form(s0)\nupos(b0)\n")
+    (folder / "short.txt").write_text("Xyz. prefix\n")
+    settings = {"splitter.abbreviations": [str(folder / "short.txt")], "training.epochs": 1}
+    pipeline = train(sample, CONFIG.updated(settings), output=tmp_path / "a")
+    config = tiny("incremental", features=str(folder / "my.features"))
+    features = train(sample, config, output=tmp_path / "b").blueprint.features
+    shutil.rmtree(folder)
+    assert not any(b"private" in (tmp_path / name).read_bytes() for name in "ab")
+    assert pipeline.config.splitter.abbreviations == ("short.txt",)
+    assert "Xyz." in pipeline("We saw Xyz. Smith")[0].forms
+    assert train(sample, init=tmp_path / "b").blueprint.features == features

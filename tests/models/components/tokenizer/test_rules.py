@@ -80,6 +80,21 @@ def test_a_sentence_ends_after_its_closing_marks(expected):
     assert corrected(text, Rules(ends_at_marks=True)) == expected
 
 
+@pytest.mark.parametrize(
+    "expected",
+    [
+        "1|. Wasch es¶ 2|. Trockne es¶ 3|. Ende",
+        "a|. Eins¶ b|. Zwei",
+        "1|. Lies Seite 2|.¶ Schreib es auf|.¶ 2|. Geh heim",
+        "Es stand 1|.¶ Dann stand es 2|.¶ Ende",
+        "1|.¶ Zähle bis 3|.¶ Dann geh",
+    ],
+)
+def test_items_are_found_by_counting_and_other_numbers_end_sentences(expected):
+    text = expected.replace("|", "").replace("¶", "")
+    assert corrected(text, Rules(SPELLING, counts_items=True)) == expected
+
+
 def test_an_unclear_case_is_left_to_the_network():
     assert corrected("Eis usw. Berg") == "Eis usw|.¶ Berg"
     assert corrected("Eis usw. Berg", stops_end_sentences=False) == "Eis usw. Berg"
