@@ -88,7 +88,9 @@ def test_the_example_programs_learn(program, monkeypatch, capsys, tmp_path):
 @pytest.mark.parametrize("module", WITH_EXAMPLES)
 def test_the_examples_in_docstrings_run(module, folder):
     names = {"Trainer": lambda max_epochs: quiet_trainer(max_epochs=1)}
-    names |= {"TreebankDataModule": arcwise.models.TreebankDataModule}
+    names |= {
+        name: getattr(arcwise.models, name) for name in ("TreebankDataModule", "ParserModule")
+    }
     with warnings.catch_warnings():
         failed, tried = doctest.testmod(import_module(module), extraglobs=names)
     assert tried and not failed

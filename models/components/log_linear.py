@@ -10,7 +10,7 @@ import numpy as np
 ROUNDS = 60
 LEARNING_RATE = 0.3
 PENALTY = 0.15  # on the squared weights
-NEGLIGIBLE = 0.07  # smaller weights are dropped
+NEGLIGIBLE = 0.03
 MAX_SCORE = 50  # keeps `exp` finite
 
 
@@ -27,13 +27,16 @@ def score(weights: Mapping[str, float], features: Sequence[str]) -> float:
 
 
 def fit_weights(
-    examples: Iterable[Sequence[Candidate]], prior: Mapping[str, float] | None = None
+    examples: Iterable[Sequence[Candidate]],
+    prior: Mapping[str, float] | None = None,
+    negligible: float = NEGLIGIBLE,
 ) -> dict[str, float]:
     """Maximise the likelihood of the right candidates, by AdaGrad on all examples at once.
 
     Args:
         examples: The candidates of each, of which at least one is right.
         prior: Weights to start from. The penalty is on moving away from them.
+        negligible: Smaller weights are dropped.
 
     Returns:
         The weight of each feature that has any to speak of.
@@ -64,4 +67,4 @@ def fit_weights(
         weights -= LEARNING_RATE * gradient / np.sqrt(squares)
     fitted = {**prior, **dict(zip(numbers, weights.round(2).tolist(), strict=True))}
     # In order, the names take less room in a file.
-    return {name: weight for name, weight in sorted(fitted.items()) if abs(weight) >= NEGLIGIBLE}
+    return {name: weight for name, weight in sorted(fitted.items()) if abs(weight) >= negligible}

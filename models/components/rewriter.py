@@ -91,6 +91,7 @@ class Rewriter(NamedTuple):
 
     MIN_WORDS_FOR_END = (8, 3, 1)  # words that must show an edit that removes 0, 1, or more letters
     MIN_WORDS_FOR_START = 3
+    NEGLIGIBLE = 0.07  # dropping smaller weights saves a quarter of the room, and costs no lemmas
 
     def __call__(self, word: str, upos: str = "", feats: str = "") -> str:
         """Rewrite a word in lower case by the best edit, or leave it as it is if none fits."""
@@ -196,7 +197,8 @@ class Rewriter(NamedTuple):
         ]
         starts, ends = _starts(edits, cls.MIN_WORDS_FOR_START), _ends(edits, cls.MIN_WORDS_FOR_END)
         rewriter = cls(starts, ends, _loose_ends(edits), dict(known), {}, True)
-        return rewriter._replace(weights=fit_weights(rewriter._candidates(spelt)))
+        weights = fit_weights(rewriter._candidates(spelt), negligible=cls.NEGLIGIBLE)
+        return rewriter._replace(weights=weights)
 
     def _candidates(self, examples: Sequence[Rewrite]) -> Iterator[list[Candidate]]:
         """Yield the edits of each example that offers a choice, and has a right one."""

@@ -40,7 +40,7 @@ def _case(token: str) -> str:
 class Splitter(Rewriter):
     """A rewriter whose results are words with tabs between them."""
 
-    MIN_WORDS_FOR_END, MIN_WORDS_FOR_START = (3, 1, 1), 1
+    MIN_WORDS_FOR_END, MIN_WORDS_FOR_START, NEGLIGIBLE = (3, 1, 1), 1, 0.03
 
     def _features(self, edit: Edit, upos: str, feats: str, own: str | None = None) -> list[str]:
         start, end = f"{edit.old_start}>{edit.new_start}", f"{edit.old_end}>{edit.new_end}"

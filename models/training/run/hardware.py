@@ -28,7 +28,7 @@ class Hardware:
             gets up to three, and a CPU none.
 
     Examples:
-        >>> parser = train("train.conllu", hardware=Hardware("gpu", devices=4, workers=2))
+        >>> hardware = Hardware("gpu", devices=4)  # for train(..., hardware=hardware)
     """
 
     accelerator: str = "auto"

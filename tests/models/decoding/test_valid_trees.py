@@ -252,7 +252,7 @@ def test_lowered_arcs_are_constrained_under_their_real_heads(treebank):
 
     guide.scorer = favouring_marks
     rules = {"labels": {"adverb": {"siblings": ["adverb"]}}}
-    guide.blueprint = replace(guide.blueprint, constraints=rules)
+    parser = Parser(replace(parser.blueprint, constraints=rules), [guide])
     parsed = list(parser.parse(treebank[:200]))
     assert any(nonprojective([NONE, *each.heads]) for each in parsed)
     assert all(is_valid(each, rules) for each in parsed)

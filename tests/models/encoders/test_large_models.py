@@ -246,7 +246,8 @@ def test_what_cannot_be_converted_runs_in_torch_and_says_so(
     load(short_of_memory, "cannot export")  # this is not remembered,
     load(unsupported, "no such operator")  # but this is,
     parser = load(pytest.fail, "no such operator")
-    monkeypatch.setattr("importlib.metadata.Distribution.version", "99")  # until an upgrade
+    # until the libraries are of other versions.
+    monkeypatch.setattr("arcwise.models.onnx.transformer.CONVERTERS", ("numpy",))
     load(short_of_memory, "cannot export")
     assert trees(parser.parse(sample)) == trees(Parser.load(large, precision="fp32").parse(sample))
     assert not list(empty_cache.glob("*/*/unfinished-*"))
@@ -267,7 +268,7 @@ def test_a_damaged_conversion_is_made_again(large, sample, tmp_path, monkeypatch
 
 def test_adapters_are_trained_stored_alone_and_merged_into_int8(sample, tiny_encoder, tmp_path):
     config = settings(tiny_encoder, "large-tuned", **{"training.transformer_learning_rate": 0.01})
-    parser = train(sample, config, output=tmp_path / "m")
+    parser = train(sample, config.updated({"training.recompute": True}), output=tmp_path / "m")
     own = [name for name in parser.guides[0].arrays() if ".transformer.model." in name]
     assert len(own) == 3 * 6 * 2 and all(".lora_" in name for name in own)
 

@@ -15,7 +15,7 @@ from helpers import SAMPLE_TRAIN, SYSTEMS, random_sentence, tiny, trees
 from arcwise.data.sentences.columns import SentenceColumns
 from arcwise.models import Parser, ParserModule, TreebankDataModule
 from arcwise.models.decoding.search.loop import decode
-from arcwise.models.decoding.states.batch import Batch
+from arcwise.models.decoding.states.batch import Batch, Window
 from arcwise.models.neural.torch_guide import NeuralGuide
 from arcwise.models.onnx.lstm import both_ways_agree
 from arcwise.models.onnx.onnx_guide import OnnxGuide, make_guide
@@ -77,7 +77,9 @@ def test_in_int8_a_sentence_has_the_same_bits_in_any_batch(sentences, seed, tmp_
     alone = [slots(Batch([each], network.blueprint)) for each in sentences]
     assert np.array_equal(np.concatenate(alone), slots(batch))
     for sentence, own in zip(sentences, alone, strict=True):
-        scorer = guide.single_sentence_scorer(SentenceColumns([sentence]))
+        scorer = guide.single_sentence_scorer(
+            Window(SentenceColumns([sentence]), network.blueprint)
+        )
         scorer = getattr(scorer, "members", [scorer])[-1]
         by_address = [rows for _, rows in (scorer.first, *scorer.others)]
         assert np.array_equal(np.hstack(by_address)[:-1], own)

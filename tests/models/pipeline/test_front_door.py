@@ -106,7 +106,7 @@ def test_a_folder_and_a_wrong_name(tmp_path):
     with pytest.raises(ArcwiseError, match="a.arcwise, b.arcwise"):
         arcwise.load(tmp_path)
     with pytest.raises(ArcwiseError, match="hf://OWNER/NAME, or one of the bundled en"):
-        arcwise.load("english")
+        arcwise.load("my-model")
 
 
 class StandInHub(BaseHTTPRequestHandler):

@@ -81,7 +81,7 @@ def test_a_parser_that_is_fixed_to_a_language_stays_so(both, sample, tmp_path):
         assert parser.languages == ["sv"]
         assert trees(parser(words)) == trees(both(words, language="sv_theirs"))
         assert trees(parser(words[:1])) == trees(both(words[:1], language="sv"))
-    with pytest.raises(ArcwiseError, match="sw"):
+    with pytest.raises(ArcwiseError, match="no Swahili"):
         both(words, language="sw")
 
 

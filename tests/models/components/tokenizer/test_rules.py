@@ -142,7 +142,8 @@ def test_the_treebank_overrules_the_rules():
     rules = rules_of("L'|Italia e Hr|. Berg e Hr|. Berg e J. K. Berg e #tag usw.", "Dann|.")
     assert rules.disabled == {"apostrophe_name", "hr."} and not rules.cuts_last_stop
     assert corrected("D'Amato #x1 usw. Dann", rules) == "D|'|Amato #x1 usw.¶ Dann"
-    assert rules_of("O'Neill e Hr. Berg usw|.", "Dann|.") == Rules(SPELLING, ends_at_marks=True)
+    unchanged = Rules(SPELLING, ends_at_marks=True, counts_items=True)
+    assert rules_of("O'Neill e Hr. Berg usw|.", "Dann|.") == unchanged
 
 
 def test_where_stops_are_cut_off_an_abbreviation_still_ends_no_sentence():

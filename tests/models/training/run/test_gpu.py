@@ -129,7 +129,7 @@ def test_the_device_allows_what_cuda_allows_and_counts_it(gpu):
 @pytest.mark.parametrize(
     ("owner", "method", "preset"),
     [
-        (BiLstmNetwork, "tokens", "default"),
+        (BiLstmNetwork, "scorer_of", "default"),
         (LayerScorer, "labels_after", "default"),
         (IncrementalScorer, "labels_now", "incremental"),
     ],
