@@ -400,8 +400,10 @@ def _with_unlabelled_words(blueprint: Blueprint, unlabelled: Unlabelled) -> Blue
     vocabulary = Vocabulary.build(sample, [*known.values], min_count, known.stemmer, known)
     facts = blueprint.training
     if "lower" in known.values:
-        added = [len(known.values["lower"]), len(vocabulary.values["lower"])]
-        facts = facts | {UNLABELLED_WORDS: added}
+        start, _ = facts.get(
+            UNLABELLED_WORDS, (len(known.values["lower"]), 0)
+        )  # a base may have some
+        facts = facts | {UNLABELLED_WORDS: [start, len(vocabulary.values["lower"])]}
     blueprint = replace(blueprint, vocabulary=vocabulary, training=facts)
     teacher = unlabelled.teacher.parser
     message = tag_warning(teacher.blueprint, SentenceColumns(sample))

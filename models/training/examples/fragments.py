@@ -5,8 +5,10 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from ....data.augmentation.fragments import FragmentCutter
+from ....data.formats.conll import warn
 from ....data.sentences.sentence import Sentence
-from ....parser.errors import ArcwiseError
+from ....parser.errors import TrainingWarning
+from ...decoding.states.batch import windows
 from ...fitting.sampling import generator_for, length_buckets
 from ...neural.collation import Collator, TrainingBatch
 from ..teaching.unlabelled import UnlabelledBatches
@@ -42,24 +44,21 @@ class FragmentBatches:
         return self.count
 
     def batches(self, epoch: int) -> Iterator[TrainingBatch]:
-        """Yield an epoch's batches.
-
-        Raises:
-            ArcwiseError: If the trees have nothing to cut out.
-        """
+        """Yield an epoch's batches. Where nothing can be cut, whole sentences stand in."""
         blueprint, examples = self.collator.blueprint, []
         generator = generator_for(blueprint.config.seed, epoch, self.rank)
-        for name, trees in self.treebanks.items():
-            words = round(self.share * sum(map(len, trees))) + 1
+        for name, treebank in self.treebanks.items():
+            trees, words = treebank, round(self.share * sum(map(len, treebank))) + 1
             if self.unlabelled and len(self.treebanks) == 1:
                 trees = [*trees, *(each.sentence for each in self.unlabelled.examples(epoch))]
-            if cut := self.cutters[name].cut(trees, words, random.Random(generator.random())):
-                self.encode(cut)
-                examples += (own := self.collator.examples(cut, [*map(blueprint.graphs, cut)]))
-                if len(self.treebanks) > 1:
-                    self.collator.mark_treebank(own, name)
-        if not examples:
-            raise ArcwiseError("variants.fragments needs trees with the labels and UPOS of UD")
+            if not (cut := self.cutters[name].cut(trees, words, random.Random(generator.random()))):
+                if not epoch:
+                    warn("variants.fragments needs the labels and UPOS of UD", TrainingWarning)
+                cut = next(windows(sorted(treebank, key=len), len, words))
+            self.encode(cut)
+            examples += (own := self.collator.examples(cut, [*map(blueprint.graphs, cut)]))
+            if len(self.treebanks) > 1:
+                self.collator.mark_treebank(own, name)
         lengths = [len(each.sentence) for each in examples]
         for chosen in length_buckets(lengths, self.count, generator):
             yield self.collator.collate([examples[number] for number in chosen])

@@ -49,6 +49,8 @@ def fine_tuning_config(config: Config, base: Blueprint, sentences: Sequence[Sent
     if _share_of_new_labels(base, sentences) <= OTHER_SCHEME:
         defaults = _gentle_settings(base, sum(map(len, sentences)))
         changes = {key: value for key, value in defaults.items() if config.inherits(key)}
+    if config.inherits("variants.fragments"):  # a few sentences have too little to cut
+        changes["variants.fragments"] = 0.0
     for key in ABSORBED_FILES:
         wanted = [
             path for path in current[key] if path not in original[key] or os.path.exists(path)

@@ -8,7 +8,7 @@ from helpers import is_tree, real, tiny
 from arcwise.data import Sentence, read_conllu
 from arcwise.data.augmentation.fragments import FragmentCutter
 from arcwise.models import TreebankDataModule, train
-from arcwise.parser import ArcwiseError
+from arcwise.parser import TrainingWarning
 
 PAST, COMMAND = "Mood=Ind|Tense=Past|VerbForm=Fin", "Mood=Imp|VerbForm=Fin"
 
@@ -82,7 +82,7 @@ def test_an_epoch_has_as_many_words_of_fragments_as_the_setting_says(sample):
     assert words(2) == pytest.approx(3 * words(0), abs=12)
 
 
-def test_a_treebank_of_another_scheme_is_refused():
+def test_a_treebank_of_another_scheme_trains_with_a_warning():
     other = Sentence.from_words(["a", "b"], upos=["N", "V"], heads=[2, 0], labels=["SBJ", "ROOT"])
-    with pytest.raises(ArcwiseError, match="labels and UPOS of UD"):
+    with pytest.warns(TrainingWarning, match="labels and UPOS of UD"):
         train([other] * 3, tiny(**{"variants.fragments": 1, "training.epochs": 1}))

@@ -154,9 +154,7 @@ def test_colour_codes_are_spacing(english):
     ],
     ids=lambda text: text[:20],
 )
-def test_lemmas(english, text, lemmas, request):
-    if request.node.callspec.params["english"] == "en-fast" and text == "He's written a book.":
-        request.applymarker(pytest.mark.xfail(reason="it sees a passive here", strict=True))
+def test_lemmas(english, text, lemmas):
     (sentence,) = english.parse(text)
     assert " ".join(word.lemma for word in sentence) == lemmas
 
@@ -227,3 +225,65 @@ def test_another_language_gets_a_warning_and_odd_english_none(english, text, war
     heard = []
     list(english.parse(text, on_warning=heard.append))
     assert len(heard) == warnings
+
+
+@pytest.mark.parametrize(
+    "cut",
+    [
+        "She took 20~ mg of the drug~ .",
+        "The phone has 128~ GB and a large battery~ .",
+        "It costs USD~ 250 or EUR~ 230~ .",
+        "Avoid aspirin~ ;~ ibuprofen~ ;~ naproxen~ ;~ warfarin~ .",
+        "We teach python3~ /~ java~ /~ perl5~ /~ ruby at work~ .",
+        "You should~ n't~ 've gone~ .",
+        "I~ 'd~ 've called you~ .",
+        "They were singin' and dancin' with 'em~ .",
+        "It is denied under Fed. R. Civ. P. 12~ (~ b~ )~ . | Costs are reserved~ .",
+        "It is obvious over Harlan et al. (~ US 2011/0123456~ ) in view of Ito~ .",
+        "Thanks a lot~ ! 😊 | See you soon~ .",
+        "I got the job 🎉 | We should celebrate~ .",
+        "a~ . The oven must be hot | b~ . The tin must be greased",
+        "The score was 4~ . | Nobody cheered~ .",
+        "“~ Was I laughing~ ?~ ” he said~ .",
+        "“~ Shall I ring~ ?~ ” Mabel asked~ .",
+        "Add 1~ /~ 4 cup and 1~ /~ 2 Banana~ .",
+    ],
+    ids=lambda cut: cut[:20],
+)
+def test_specialist_text_and_dialogue(english, cut):
+    """`~` marks a cut where the text has no space, and `|` ends a sentence."""
+    sentences = english(cut.replace("~ ", "").replace(" |", ""))
+    assert " | ".join(" ".join(each.forms) for each in sentences) == cut.replace("~", "")
+
+
+TOO_HARD_FOR_EN_FAST = (
+    "Dog food.",
+    "What does this switch control?",
+    "We owe the landlord a month of rent.",
+)
+
+
+@pytest.mark.parametrize(
+    ("text", "arcs"),
+    [
+        ("Dogs bark.", "nsubj Dogs; root bark"),
+        pytest.param("Money talks.", "nsubj Money", marks=pytest.mark.xfail(reason="a compound")),
+        ("Water boils.", "nsubj Water; root boils"),
+        ("Time flies like an arrow.", "nsubj Time; root flies"),
+        ("Rain delays trains.", "nsubj Rain; root delays; obj trains"),
+        ("Dog food.", "compound Dog; root food"),
+        ("Does exercise help?", "aux Does; nsubj exercise; root help"),
+        ("How much does a stamp cost?", "nsubj stamp; root cost"),
+        ("What does this switch control?", "obj What; nsubj switch; root control"),
+        ("We owe the landlord a month of rent.", "iobj landlord; obj month"),
+    ],
+)
+def test_short_clauses_questions_and_recipients(english, text, arcs, request):
+    if request.node.callspec.params["english"] == "en-fast" and text in TOO_HARD_FOR_EN_FAST:
+        request.applymarker(pytest.mark.xfail(reason="it is too small", strict=True))
+    (sentence,) = english(text)
+    assert {f"{word.label} {word.form}" for word in sentence} >= set(arcs.split("; "))
+
+
+def test_a_clipped_auxiliary_has_its_lemma(english):
+    assert english("I shan't go.")[0].lemmas[:3] == ["I", "shall", "not"]
