@@ -17,7 +17,9 @@ KINDS = {"clause": 30, "noun phrase": 30, "command": 20, "question": 12, "double
 LONGEST = 9  # words, without the final mark
 
 # The chance that a dependent is kept, by its label or else its universal label. Others are dropped.
-KEPT = dict.fromkeys(("nsubj", "obj", "iobj", "expl", "aux", "cop", "compound:prt"), 1.0)
+KEPT: dict[str, float] = dict.fromkeys(
+    ("nsubj", "obj", "iobj", "expl", "aux", "cop", "compound:prt"), 1.0
+)
 KEPT |= dict.fromkeys(("case", "det", "clf", "nummod", "nmod:poss", "fixed", "flat"), 1.0)
 KEPT |= {"compound": 0.5, "amod": 0.4, "obl": 0.25, "advmod": 0.25, "nmod": 0.2}
 ARTICLE_KEPT = 0.5  # notes, recipes and headlines leave them out

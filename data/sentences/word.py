@@ -108,12 +108,13 @@ class Word:
 
         It may be set to a word of the same sentence or its ID, or to None or 0 for ROOT.
         """
-        number = int(self._head) if self._head.isdecimal() and len(self._head) < 10 else 0
+        cell = self._head
+        number = int(cell) if cell.isdecimal() and len(cell) < 10 else 0
         return Word(self.sentence, number) if 0 < number <= len(self.sentence) else None
 
     @head.setter
     def head(self, head: "Word | int | None") -> None:
-        self._head = self._id_of_head(head)
+        self._head = str(self._id_of_head(head))
 
     def _id_of_head(self, head: "Word | int | None") -> int:
         number = head.id if isinstance(head, Word) and head.sentence is self.sentence else head

@@ -180,7 +180,9 @@ class Rewriter(NamedTuple):
             base: The rewriter of a model that is being fine-tuned. It is kept, and only told of
                 the new results, unless it knows fewer words or does badly on these.
         """
-        spelt = [Rewrite(*map(as_letters, each[:2]), *each[2:]) for each in examples]
+        spelt = [
+            Rewrite(as_letters(x.word), as_letters(x.result), x.upos, x.feats) for x in examples
+        ]
         pairs = dict.fromkeys(each[:2] for each in spelt if len(each.word) <= MAX_LENGTH)
         known = Counter(main_word(result) for _, result in pairs)
         if base and len(base.known) > len(known):

@@ -153,12 +153,12 @@ def placed_hits(results: Iterable[Searched], request: Request) -> Iterator[Hit]:
         for number, found in zip(result.inputs, result.found, strict=True):
             if number != current:
                 current, document, in_file, first = number, found.file, 0, 0
-            by_place = {place: rest for place, *rest in found.hits}
+            by_place = {hit[0]: hit for hit in found.hits}
             for place in sorted(by_place.keys() | found.documents.keys()):
                 if place in found.documents:
                     document, first = found.documents[place], in_file + place
                 if place in by_place:
-                    sentence, ids, labels = by_place[place]
+                    _, sentence, ids, labels = by_place[place]
                     name = str(in_file + place + 1)
                     sentence.extras = [(k, x.replace(UNNUMBERED, name)) for k, x in sentence.extras]
                     for match in matches_of(request, sentence, ids, labels):

@@ -5,6 +5,7 @@ import os
 import random
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -154,9 +155,8 @@ class TreebankDataModule(pl.LightningDataModule):
         else:
             config = _as_config(config, Config())
         if teacher is not None:
-            self.teacher = Teacher(
-                teacher, lambda each: fitting_profile(each, self.treebanks, config)
-            )
+            narrow = partial(fitting_profile, treebanks=self.treebanks, config=config)
+            self.teacher = Teacher(teacher, narrow)
             config = self.teacher.student_config(config)
         if unlabelled is not None:
             self._open_unlabelled(unlabelled, config)

@@ -86,7 +86,8 @@ def _known_shares(words: Sequence[str]) -> list[float]:
         known = set(map(lowered, other))
         for start in range(0, len(own), PASSAGE):
             distinct = list({word for word in own[start : start + PASSAGE] if word == word.lower()})
-            np.add.at(seen, (_lengths(distinct), [int(word in known) for word in distinct]), 1)
+            is_known = np.array([word in known for word in distinct], int)
+            np.add.at(seen, (_lengths(distinct), is_known), 1)
     return ((seen[:, 1] + 1) / (seen.sum(1) + 2)).round(3).tolist()
 
 
@@ -151,9 +152,8 @@ class Identifier:
             if words:
                 numbers, of_words = dict(zip(words, count())), np.stack(self._of_words(words), 1)
                 for row in rows:
-                    scores[row], strangeness[row] = of_words[[*map(numbers.get, samples[row])]].sum(
-                        0
-                    )
+                    own = [numbers[word] for word in samples[row]]
+                    scores[row], strangeness[row] = of_words[own].sum(0)
         sizes = np.array([len(each) for each in samples])
         return Evidence(scores - scores.max(1, keepdims=True), strangeness, sizes)
 

@@ -159,7 +159,7 @@ def _cuts_atoms(corpus: Corpus) -> bool:
     """Tell whether tokens often end inside a run of letters or digits."""
     tokens = sum(np.count_nonzero(true[:, TOKEN_END]) for _, true in corpus.texts)
     at_atoms = sum(np.count_nonzero(true[x.atom_ends, TOKEN_END]) for x, true in corpus.texts)
-    return 1 - at_atoms / tokens > CUT_ATOMS
+    return bool(1 - at_atoms / tokens > CUT_ATOMS)
 
 
 def _gains_from_encoder(corpus: Corpus, base: Arrays) -> bool:

@@ -13,7 +13,8 @@ from ....parser.errors import ArcwiseError
 # Where torchrun, Lightning, Slurm, MPI and LSF tell a process its number, or that of its node.
 RANKS = ("LOCAL_RANK", "NODE_RANK", "SLURM_PROCID", "OMPI_COMM_WORLD_RANK", "PMI_RANK")
 RANKS += ("JSM_NAMESPACE_RANK",)
-Arguments, Result = ParamSpec("Arguments"), TypeVar("Result")
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
 
 
 @contextlib.contextmanager

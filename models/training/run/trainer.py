@@ -212,7 +212,7 @@ def _add_components(
 
 def _patient_group() -> Any:
     """Join all ranks in a group in which they can wait for longer than torch's 30 minutes."""
-    group = torch.distributed.new_group(timeout=LONGEST_WAIT)
+    group: Any = torch.distributed.new_group(timeout=LONGEST_WAIT)
     torch.distributed.barrier(group)  # NCCL connects on first use, and that has the usual limit
     return group
 
