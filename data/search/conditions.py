@@ -99,7 +99,7 @@ def word_order(nodes: Sequence[str]) -> Term:
 
     def values(_: Graph, *columns: np.ndarray) -> np.ndarray:
         orders = map(tuple, np.argsort(np.stack(columns, 1), kind="stable").tolist())
-        return mapped(lambda order: " << ".join(nodes[k] for k in order), orders, object)
+        return mapped(lambda order: " << ".join(nodes[int(k)] for k in order), orders, object)
 
     return _term(nodes, values)
 
