@@ -12,8 +12,8 @@ uv pip install -q --python "$venv" --resolution lowest-direct -r pyproject.toml 
     --extra baselines --extra transformers --extra parquet --extra server --extra dask \
     --extra spacy --extra tensorboard
 uv pip install -q --python "$venv" --no-deps .
-uv pip install -q --python "$venv" pytest httpx udapi
-uv pip list -q --python "$venv" --format freeze
+uv pip freeze -q --python "$venv" --exclude arcwise | tee "$venv/lowest.txt"
+uv pip install -q --python "$venv" -c "$venv/lowest.txt" pytest httpx udapi pandas
 exec python -m pytest -q "$@" tests/models/encoders/test_large_models.py \
     tests/models/pipeline/test_front_door.py tests/data/formats/markup tests/cli/test_search.py \
     tests/cli/test_columns.py tests/models/serving/web/test_server.py -k "not browser"

@@ -17,7 +17,7 @@ MAX_SENTENCE = 20_000_000  # characters
 _BLANK_LINE = re.compile(r"\n[^\S\n]*\n")
 # A word line that the word 1 follows: a sentence ends there, though the blank line is missing.
 _RESTART = re.compile(r"\n[0-9]+\t[^\n]*\n(?=(?:#[^\n]*\n)*1(?:-[0-9]+)?\t)")
-_OPENING = re.compile(r'(?:\s*"?#.*\n)*+\s*')  # the comments before the first word
+_OPENING = re.compile(r'(?>(?:\s*"?#.*\n)*)\s*')  # the comments before the first word
 
 Format = Literal["conllu", "text", "lines", "tokens"]
 

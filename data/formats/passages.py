@@ -18,11 +18,11 @@ JOINERS = r"\u00ad\u200c\u200d\ufe0f"  # spacing too, where no word comes before
 TERMINAL_CODE = r"\x1b(?:\[[0-9;:?]{0,64}[A-Za-z]|\][^\x07\x1b\r\n]{0,2000}(?:\x07|\x1b\\)|\(B)"
 # A grapheme cluster, for `regex`. Alone, `\X` would count back through a run of flags at each one.
 CLUSTER = r"\p{Regional_Indicator}{2}(?=\p{Regional_Indicator})|\X"
-_BLANKS = f"(?:{TERMINAL_CODE}|[{SPACING}{JOINERS}])*+"
+_BLANKS = f"(?>(?:{TERMINAL_CODE}|[{SPACING}{JOINERS}])*)"
 _BREAK = r"(?:\r\n?+|\n)"
-_EMPTY_LINE = rf"(?:{TERMINAL_CODE}|(?![\r\n])[{SPACING}])*+{_BREAK}"
+_EMPTY_LINE = rf"(?>(?:{TERMINAL_CODE}|(?![\r\n])[{SPACING}])*){_BREAK}"
 # The lookbehinds let the search skip quickly to the next line end.
-_PARAGRAPH_END = re.compile(rf"[\r\n\u2029](?:(?<=\u2029)|(?:(?<=\r)\n)?+{_EMPTY_LINE}){_BLANKS}")
+_PARAGRAPH_END = re.compile(rf"[\r\n\u2029](?:(?<=\u2029)|(?>(?<=\r)\n|){_EMPTY_LINE}){_BLANKS}")
 _GAP = re.compile(_BLANKS)
 # Where to cut a paragraph that is too long, from the surest sentence end to any space.
 _CUTS = [

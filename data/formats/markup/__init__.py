@@ -21,7 +21,8 @@ MARKUP = {  # with the most characters that a file may have
     "subtitles": 50_000_000,
     "mail": 200_000_000,
 }
-_PROLOGUE = r"\s*+(?:(?:<\?.*?>|<!--.*?-->)\s*+)*+"
+# Before Python 3.11.5, `*+` after a group matches wrongly. So this is an atomic group.
+_PROLOGUE = r"\s*+(?>(?:(?:<\?.*?>|<!--.*?-->)\s*+)*)"
 _STARTS = {
     "html": rf"(?is){_PROLOGUE}<(?:!doctype\s+html|html)\b",
     "xml": rf"(?s){_PROLOGUE}<(?:!DOCTYPE\s+|\w+:)?(?:TEI|teiCorpus)\b",

@@ -32,7 +32,9 @@ ABBREVIATION_THRESHOLD = 0.3
 
 LETTER = r"[^\W\d_]"
 _WORD = re.compile(f"{LETTER}+")
-_DOTTED_WORD = re.compile(rf"(?<![\w.'’/-])((?:{LETTER}++\.(?={LETTER}))*+{LETTER}++)(\.(?!\.))?")
+_DOTTED_WORD = re.compile(
+    rf"(?<![\w.'’/-])((?>(?:{LETTER}++\.(?={LETTER}))*){LETTER}++)(\.(?!\.))?"
+)
 _WORD_IN_CONTEXT = re.compile(rf"({LETTER}++)(?=([,.!?]?)[\"”’')]*\s+[\"“‘(]*({LETTER}+))")
 _COMPOUND = re.compile(rf"(?<!{LETTER}){LETTER}++-{LETTER}+")
 _LINE_END_HYPHEN = re.compile(rf"[-\u2010\u00ad][ \t]*+(?:\r\n?|\n)[ \t]*+(?=({LETTER}+))")
