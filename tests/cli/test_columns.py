@@ -6,7 +6,7 @@ import re
 
 import pandas as pd
 import pytest
-from helpers import tiny
+from helpers import SAMPLE_TRAIN, tiny
 
 from arcwise.data import Sentence, read_conllu
 from arcwise.models import train
@@ -153,3 +153,11 @@ def test_workers_and_a_cluster_know_the_languages(cli, two_languages, monkeypatc
         **local,
     ) as cluster:
         assert outputs("--scheduler", cluster.scheduler_address) == expected
+
+
+def test_processes_that_are_started_afresh_for_a_device_give_the_same(cli, model, monkeypatch):
+    """Those for a GPU cannot be forked, and `auto` may be one."""
+    monkeypatch.setattr("arcwise.data.formats.chunks.CHUNK", 3000)
+    monkeypatch.setattr("arcwise.models.serving.jobs.SMALL", 3000)
+    flags = "parse", SAMPLE_TRAIN, "-m", model
+    assert cli(*flags, "--device", "auto", "--threads", 2).out == cli(*flags, "--threads", 1).out
