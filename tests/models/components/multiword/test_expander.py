@@ -1,7 +1,6 @@
 import unicodedata
 
 import pytest
-from helpers import PROJECT
 
 from arcwise.data import Sentence
 from arcwise.data.text.spacing import at_spaces
@@ -10,7 +9,7 @@ from arcwise.models.components.component import Context
 from arcwise.models.components.multiword import Multiword
 from arcwise.models.components.multiword.expander import Expander, fit_expander
 from arcwise.models.components.syllables import as_letters, as_syllables
-from arcwise.models.spec.loading import read_model
+from arcwise.models.spec.packing import packed, unpacked
 
 
 def treebank(text):
@@ -52,7 +51,8 @@ def test_a_token_that_is_not_marked_is_split_only_if_that_is_certain():
 
 
 def test_a_released_expander_splits_only_what_is_marked():
-    arrays = read_model(PROJECT / "models/en-fast.arcwise")[0].components["multiword"]
+    dictionary, splitter, _ = unpacked(fit_expander(treebank("do+n't ca+n't")))
+    arrays = {"tables": packed([dictionary, splitter[:5]])}  # as formats 2 and 3 have it
     assert words_of(arrays, "don't can't", ["can't"]) == "don't ca+n't"
 
 
