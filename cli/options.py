@@ -31,6 +31,7 @@ SETTINGS_OF_FLAG = {
     "lexicon": ["lemmas.lexicons"],
     "abbreviations": ["splitter.abbreviations"],
 }
+MAX_DEFAULT_WORKERS = 4  # processes that parse or search; each adds its own working memory
 
 
 def positive(text: str) -> int:

@@ -23,7 +23,6 @@ from .model_flags import MODEL_HELP, add_model_flags, find_model, load_options
 from .program import log
 from .progress import Report, progress_bar
 
-MAX_DEFAULT_WORKERS = 4  # each adds its own working memory
 Engine = Callable[[Iterable[Job]], Iterator[Parsed]]  # parses jobs, and keeps their order
 
 
@@ -111,7 +110,7 @@ def _engine(arguments: argparse.Namespace, chosen: Options, several_jobs: bool) 
     """Choose where jobs are parsed: on a cluster, in worker processes, or in this process."""
     gc.set_threshold(100_000)  # reading words makes many objects, and few cycles
     load = partial(Parser.load, arguments.model, **load_options(arguments))
-    workers = options.cores(arguments, MAX_DEFAULT_WORKERS)
+    workers = options.cores(arguments, options.MAX_DEFAULT_WORKERS)
     if arguments.scheduler:
         from ..models.serving.cluster import Cluster
 

@@ -32,7 +32,6 @@ from .program import log
 from .progress import Report, progress_bar
 
 FORMATS = ("text", *TABLE_FORMATS, "html", "conllu")
-MAX_DEFAULT_WORKERS = 4
 
 
 def add_arguments(command: argparse.ArgumentParser) -> None:
@@ -147,7 +146,7 @@ def _searched(
     """Yield the result of each job, from worker processes if there are enough jobs and cores."""
     gc.set_threshold(100_000)  # reading words makes many objects, and few cycles
     model = LateModel(arguments.model, load_options(arguments))
-    if several_jobs and (workers := options.cores(arguments, MAX_DEFAULT_WORKERS)) > 1:
+    if several_jobs and (workers := options.cores(arguments, options.MAX_DEFAULT_WORKERS)) > 1:
         from ..models.serving.workers import Workers
 
         os.environ["OMP_NUM_THREADS"] = os.environ["MKL_NUM_THREADS"] = "1"

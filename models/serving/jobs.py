@@ -247,9 +247,14 @@ def _name_sentences(sentences: list[Sentence], chunk: Chunk, file: int, options:
         document = document_name(chunk, options) if opens_document and number == 1 else None
         name_sentence(sentence, prefix + name, document)
         if document and options.output_format == "conllu":
-            for column, cell in chunk.kept.items():
-                if value := on_one_line(cell):
-                    sentence.set_comment(f"meta::{on_one_line(column)}", value)
+            write_kept_cells(sentence, chunk)
+
+
+def write_kept_cells(sentence: Sentence, chunk: Chunk) -> None:
+    """Give a sentence a comment for each cell that was kept from its row of a table."""
+    for column, cell in chunk.kept.items():
+        if value := on_one_line(cell):
+            sentence.set_comment(f"meta::{on_one_line(column)}", value)
 
 
 def _warn_of_deps(words: Columns, options: Options, result: Parsed) -> None:

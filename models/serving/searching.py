@@ -10,7 +10,6 @@ import numpy as np
 
 from ...data.formats.byte_columns import ByteColumns
 from ...data.formats.conll import Unreadable
-from ...data.formats.rows import on_one_line
 from ...data.search.concordance import Hit
 from ...data.search.graph import Graph, Limits
 from ...data.search.matches import hits_by_sentence, matches_of, tally
@@ -19,7 +18,7 @@ from ...data.sentences.columns import Columns, SentenceColumns
 from ...data.sentences.k_best import UNNUMBERED
 from ...data.sentences.sentence import DEPS, HEAD, Sentence
 from ...parser.errors import ArcwiseError
-from .jobs import Job, Options, Parsed, parsed_entries, read_entries
+from .jobs import Job, Options, Parsed, parsed_entries, read_entries, write_kept_cells
 
 if TYPE_CHECKING:
     from ..pipeline.parser import Parser
@@ -104,9 +103,7 @@ def _graphs(model: LateModel, job: Job, query: Query, result: Parsed) -> Iterato
         for chunk, entries in zip(job.chunks, by_chunk, strict=True):
             sentences = _readable(entries, result)
             for sentence in sentences[1:]:  # a request may ask any sentence for its row's cells
-                for column, cell in chunk.kept.items():
-                    if value := on_one_line(cell):
-                        sentence.set_comment(f"meta::{on_one_line(column)}", value)
+                write_kept_cells(sentence, chunk)
             yield graph_of(SentenceColumns(sentences))
         return
     for chunk in job.chunks:
