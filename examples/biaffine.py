@@ -114,14 +114,18 @@ class BiaffineParser(ParserModule):
             batch = by_length[start : start + SENTENCES_AT_ONCE]
             nodes = self.encode(self.networks[0].inputs(batch))
             arcs = self.arcs.all_pairs(nodes).float().cpu().numpy()
-            for sentence, vectors, scores in zip(batch, nodes, arcs, strict=True):
+            cells = []  # each word's sentence, its position and that of its head
+            for row, sentence in enumerate(batch):
                 size = len(sentence) + 1
-                heads = best_tree(scores[:size, :size], self.blueprint.single_root)
-                allowed = self.seen[[int(head == 0) for head in heads]]
-                labels = self.labels(vectors[1:size], vectors[heads])
-                best = labels.masked_fill(~allowed, -torch.inf).argmax(1).tolist()
+                heads = best_tree(arcs[row, :size, :size], self.blueprint.single_root)
                 sentence.set_column(HEAD, [str(head) for head in heads])
-                sentence.set_column(DEPREL, [self.blueprint.labels[label] for label in best])
+                cells += [(row, word, head) for word, head in enumerate(heads, 1)]
+            rows, words, heads = torch.tensor(cells, device=self.device).T
+            labels = self.labels(nodes[rows, words], nodes[rows, heads])
+            allowed = self.seen[(heads == 0).long()]
+            best = iter(labels.masked_fill(~allowed, -torch.inf).argmax(1).tolist())
+            for sentence in batch:
+                sentence.set_column(DEPREL, [self.blueprint.labels[next(best)] for _ in sentence])
         return parsed
 
     def on_validation_epoch_start(self) -> None:
