@@ -32,10 +32,12 @@ def summed_rows(table: Tensor, rows: Tensor, kept: Tensor) -> Tensor:
     Returns:
         The sums, (items, width).
     """
-    weights = kept.to(table.dtype)
-    if table.is_cpu:  # a bag never holds the single rows, which a CPU would pay for
-        return nn.functional.embedding_bag(rows, table, mode="sum", per_sample_weights=weights)
-    return (nn.functional.embedding(rows, table) * weights[..., None]).sum(1)
+    if table.is_cpu and not torch.compiler.is_compiling():
+        # A CPU pays for each row, so it reads only those that count. A GPU would have to be asked
+        # how many these are, and a compiled graph cannot know it.
+        counts = kept.sum(1)
+        return nn.functional.embedding_bag(rows[kept], table, counts.cumsum(0) - counts, mode="sum")
+    return (nn.functional.embedding(rows, table) * kept[..., None]).sum(1)
 
 
 class Dropout(nn.Module):
