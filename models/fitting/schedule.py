@@ -62,6 +62,14 @@ def rate_factor(blueprint: Blueprint) -> float:
     return scale_of(blueprint) ** SCALE_EXPONENT
 
 
+def exploration_interval(blueprint: Blueprint) -> int:
+    """Return of how many batches one is explored.
+
+    A device waits while the host explores, and with large updates that is most of the host's work.
+    """
+    return max(scale_of(blueprint) // 2, 1)
+
+
 def planned_epochs(blueprint: Blueprint, scale: int | None = None) -> int:
     """Return the number of epochs. Larger updates are fewer, which more epochs partly offset."""
     settings, scale = blueprint.config.training, scale or scale_of(blueprint)

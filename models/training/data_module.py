@@ -36,6 +36,7 @@ from ..spec.config import Config, preset_names
 from .examples.fragments import FragmentBatches
 from .examples.frozen_encoder import FrozenEncoder
 from .examples.loaders import (
+    EXPLORED_AT_ONCE,
     ExploringLoader,
     IndexDataset,
     LengthBuckets,
@@ -333,6 +334,8 @@ class TreebankDataModule(pl.LightningDataModule):
             "persistent_workers": self.num_workers > 0,
             "pin_memory": bool(trainer and trainer.strategy.root_device.type == "cuda"),
         }
+        if self.num_workers:  # together, they have the batches ready that are explored next
+            options["prefetch_factor"] = max(EXPLORED_AT_ONCE // (words * self.num_workers) + 1, 2)
         if overfits:  # Lightning wants the same batches in every epoch
             batches: Any = list(LengthBuckets(lengths, words, config.seed))
             return DataLoader(batches, **options)

@@ -17,7 +17,13 @@ from ..decoding.guide import Guide
 from ..encoders.description import EncoderDescription, with_encoder_folder
 from ..encoders.subwords import WordEncoder
 from ..fitting.checkpoints import blueprint_of, read_checkpoint, reorder_optimizer
-from ..fitting.schedule import parser_schedule, planned_epochs, rate_factor, with_schedule
+from ..fitting.schedule import (
+    exploration_interval,
+    parser_schedule,
+    planned_epochs,
+    rate_factor,
+    with_schedule,
+)
 from ..neural.collation import TrainingBatch
 from ..neural.devices import check_bf16
 from ..neural.modules import Dropout, full_precision
@@ -199,6 +205,7 @@ class ParserModule(pl.LightningModule):
         # In the first epoch, a network's own choices are too poor to learn from.
         if isinstance(loader := self.trainer.train_dataloader, ExploringLoader):
             loader.explore = self.explore if self.explores and self.current_epoch else None
+            loader.interval = exploration_interval(self.blueprint)
 
     def explore(self, batches: list[TrainingBatch]) -> list[TrainingBatch]:
         """Replace the oracle's states with those that the network's own choices lead to.

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from itertools import islice
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -124,17 +125,21 @@ class ExploringLoader(MixingLoader):
     Attributes:
         explore: Does that for many batches at once, which is far quicker than one by one. While
             it is None, batches come as they are.
+        interval: One batch in so many is explored, and the others keep the oracle's states.
     """
 
     explore: Callable[[list[TrainingBatch]], list[TrainingBatch]] | None = None
+    interval = 1
 
     def __iter__(self) -> Any:
         batches = super().__iter__()
-        if self.explore is None:
-            yield from batches
-        else:
-            for window in windows(batches, lambda batch: batch.words, EXPLORED_AT_ONCE):
-                yield from self.explore(window)
+        if self.explore is not None:
+            chosen = islice(batches, math.ceil(len(self) / self.interval))
+            for window in windows(chosen, lambda batch: batch.words, EXPLORED_AT_ONCE):
+                for explored in self.explore(window):
+                    yield explored
+                    yield from islice(batches, self.interval - 1)
+        yield from batches
 
 
 class Shard:

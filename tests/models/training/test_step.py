@@ -95,3 +95,28 @@ def test_workers_make_the_same_batches(sample):
         weights.append(module.networks[0].embedder.table)
         assert data.train_dataloader().num_workers == workers
     assert torch.equal(*weights)
+
+
+@pytest.mark.parametrize(("scale", "interval"), [(1, 1), (3, 1), (4, 2), (8, 4)])
+def test_large_updates_explore_a_share_of_the_batches_and_lose_none(
+    sample, monkeypatch, scale, interval
+):
+    class Watched(ParserModule):
+        explored, steps = [], []
+
+        def explore(self, batches):
+            self.explored += (found := super().explore(batches))
+            return found
+
+        def on_before_batch_transfer(self, batch, dataloader_idx):
+            if self.current_epoch:
+                self.steps.append((batch.words, any(batch is each for each in self.explored)))
+            return batch
+
+    monkeypatch.setattr("arcwise.models.training.examples.loaders.EXPLORED_AT_ONCE", 100)
+    settings = {"training.scale": scale, "training.batch_words": 48 // scale}
+    data = TreebankDataModule(sample, None, tiny(**settings, **{"training.held_out": 0}))
+    quiet_trainer(max_epochs=2, limit_val_batches=0).fit(Watched(data), data)
+    words, explored = zip(*Watched.steps, strict=True)
+    assert sum(words) == sum(map(len, sample)) and len(words) > 4
+    assert list(explored) == [k % interval == 0 for k in range(len(words))]
