@@ -28,6 +28,7 @@ from arcwise.models import Config, ParserModule, TreebankDataModule
 from arcwise.models.fitting.schedule import planned_epochs
 from arcwise.models.neural.modules import Dropout
 from arcwise.models.spec.config import value_of
+from arcwise.models.training.examples.treebanks import is_worth_keeping
 
 # With these, the batches hold the treebank's own trees: no arc is lifted, and nothing explores.
 PLAIN_TREES = {"system": "swap", "pseudo_projective": "baseline", "training.exploration": 0}
@@ -86,6 +87,7 @@ class BiaffineParser(ParserModule):
         arcs = {(word.head is None, word.deprel) for sentence in data.train for word in sentence}
         seen = [[(on_root, label) in arcs for label in labels] for on_root in (False, True)]
         self.seen = nn.Buffer(torch.tensor(seen))
+        self.best_las, self.held_out_words = nn.Buffer(torch.zeros(())), data.held_out_words
 
     def encode(self, inputs: Any) -> Tensor:
         """Return the vectors of ROOT and of the words: (sentences, nodes, width)."""
@@ -135,14 +137,19 @@ class BiaffineParser(ParserModule):
         self.dev += batch.sentences
 
     def on_validation_epoch_end(self) -> None:
-        self.log("dev_LAS", Evaluation(self.dev, self.parse(self.dev)).score(), prog_bar=True)
+        las = Evaluation(self.dev, self.parse(self.dev)).score()
+        best = max(las, self.best_las.item())
+        self.best_las.fill_(best)
+        self.log("dev_LAS", las, prog_bar=True)
+        is_kept = is_worth_keeping(las, best, self.held_out_words)
+        self.log("kept_epoch", float(self.current_epoch if is_kept else -1))
 
 
-def train(data: TreebankDataModule, folder: Path) -> tuple[BiaffineParser, float]:
-    """Train, or go on from a checkpoint in `folder`. Return the best epoch's parser and dev LAS."""
+def train(data: TreebankDataModule, folder: Path) -> BiaffineParser:
+    """Train, or go on from a checkpoint in `folder`. Return the parser of the best epoch."""
     settings, parser = data.blueprint.config.training, BiaffineParser(data)
     best = ModelCheckpoint(
-        folder, "best", monitor="dev_LAS", mode="max", enable_version_counter=False
+        folder, "best", monitor="kept_epoch", mode="max", enable_version_counter=False
     )
     last = ModelCheckpoint(folder, "last", enable_version_counter=False)
     trainer = pl.Trainer(
@@ -155,7 +162,7 @@ def train(data: TreebankDataModule, folder: Path) -> tuple[BiaffineParser, float
     checkpoint = folder / "last.ckpt"
     trainer.fit(parser, data, ckpt_path=checkpoint if checkpoint.exists() else None)
     parser.load_state_dict(torch.load(best.best_model_path, "cpu")["state_dict"])
-    return parser.eval(), float(best.best_model_score)
+    return parser.eval()
 
 
 def main() -> None:
@@ -174,8 +181,8 @@ def main() -> None:
     pl.seed_everything(config.seed, verbose=False)
     data = TreebankDataModule(given.train, given.dev, config)
     with tempfile.TemporaryDirectory() as scratch:
-        parser, dev_las = train(data, given.checkpoints or Path(scratch))
-    parsed = parser.parse(test)
+        parser = train(data, given.checkpoints or Path(scratch))
+    dev_las, parsed = Evaluation(data.dev, parser.parse(data.dev)).score(), parser.parse(test)
     if given.output:
         write_conllu(parsed, given.output)
     print(f"\ndev LAS {dev_las:.2f}, test LAS {Evaluation(test, parsed).score():.2f}")

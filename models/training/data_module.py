@@ -124,6 +124,7 @@ class TreebankDataModule(pl.LightningDataModule):
             test = gathered(test)
         self.test = None if test is None else list(as_sentences(test))
         self.num_workers, self.encoding = num_workers, encoding
+        self.held_out_words = 0  # of `dev`, if that was taken from the training sentences
         self.pieces = 1  # into which each batch is cut, beyond what `training.accumulate` says
         self.frozen: FrozenEncoder | None = None
         self.base: Parser | None = None
@@ -211,6 +212,7 @@ class TreebankDataModule(pl.LightningDataModule):
         else:
             self.treebanks, self.dev_sets = hold_out(self.treebanks, config.training.held_out)
             self.train, self.dev = joined(self.treebanks), joined(self.dev_sets)
+            self.held_out_words = sum(map(len, self.dev))
         blueprint, graphs = build_blueprint(config, self.treebanks, base)
         blueprint = with_record(blueprint, self.whole, given_dev)
         if message := tag_warning(blueprint, SentenceColumns(self.dev)):

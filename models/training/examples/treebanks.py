@@ -106,6 +106,21 @@ def hold_out(treebanks: Treebanks, share: float) -> tuple[Treebanks, Treebanks]:
     return train, dev
 
 
+def is_worth_keeping(las: float, best: float, held_out_words: int) -> bool:
+    """Tell whether the latest epoch's model should replace that of an earlier one.
+
+    With a dev file, it must be the best so far. Held-out sentences are few, and their best score is
+    mostly luck. So they reject a later epoch only if it is worse by two standard errors.
+
+    Args:
+        las: The latest epoch's dev LAS, in percent.
+        best: The highest of all epochs.
+        held_out_words: How many words were held out, or 0 if there is a dev file.
+    """
+    standard_error = (best * (100 - best) / held_out_words) ** 0.5 if held_out_words else 0
+    return las >= best - 2 * standard_error
+
+
 def smoothed_counts(treebanks: Treebanks, smoothing: float) -> list[int]:
     """Return how many sentences of each treebank an epoch has.
 

@@ -20,6 +20,7 @@ from ...neural.torch_guide import NeuralGuide
 from ...pipeline.parser import Parser
 from ...spec.blueprint import log
 from ..data_module import TreebankDataModule
+from ..examples.treebanks import is_worth_keeping
 from .earlier_runs import RunFiles
 
 COLUMNS = ("epoch", "loss", "dev_LAS", "dev_UAS", "seconds")  # of every log
@@ -34,13 +35,14 @@ class CheckpointCallback(pl.Callback):
 
     Args:
         identity: What `identity_of` returns for this run.
+        held_out_words: The size of the dev sentences, if they were held out.
 
     Attributes:
         history: The rows of the log.
     """
 
-    def __init__(self, files: RunFiles, identity: dict[str, Any]) -> None:
-        self.files, self.identity = files, identity
+    def __init__(self, files: RunFiles, identity: dict[str, Any], held_out_words: int = 0) -> None:
+        self.files, self.identity, self.held_out_words = files, identity, held_out_words
         self.history: list[dict[str, Any]] = []
         self.resumed = self.has_written = False
 
@@ -93,13 +95,15 @@ class CheckpointCallback(pl.Callback):
         seconds = round(time.perf_counter() - self.started, 2)
         self.history.append({"epoch": len(self.history) + 1, **metrics, "seconds": seconds})
         if trainer.is_global_zero:
+            scores = [row.get("dev_LAS", 0) for row in self.history]
+            is_kept = is_worth_keeping(scores[-1], max(scores), self.held_out_words)
             keeping = self.files.keeping_earlier_run(self.resumed)
             with contextlib.nullcontext() if self.has_written else keeping:
-                if is_best := not self.epochs_since_best():
+                if is_kept:
                     self._save_model(pl_module)
             self.has_written = True
             self._write_log()
-            log.info(_report(self.history[-1], trainer.max_epochs, is_best))
+            log.info(_report(self.history[-1], trainer.max_epochs, is_kept))
         self._stop_if_stale(trainer, pl_module)
         trainer.save_checkpoint(self.files.checkpoint, weights_only=False)
 

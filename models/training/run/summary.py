@@ -29,7 +29,8 @@ def log_summary(facts: Mapping[str, Any], files: RunFiles | None, seconds: float
     clauses = [f"trained on {facts['sentences']:,} sentences in {duration(seconds)}"]
     if "dev_LAS" in facts:
         when = f", after epoch {facts['epoch']}" if "epoch" in facts else ""
-        clauses.append(f"the best dev LAS was {facts['dev_LAS']:.2f}{when}")
+        kind = "best dev" if facts.get("dev_data") else "held-out"
+        clauses.append(f"the {kind} LAS was {facts['dev_LAS']:.2f}{when}")
     if files and files.model.is_file():
         clauses.append(f"the model has {files.model.stat().st_size / 1e6:.1f} MB")
     log.info("; ".join(clauses))

@@ -65,7 +65,7 @@ def train_neural(
         config = data.blueprint.config  # with what the treebank, a base or a teacher decided
         if data.frozen:
             data.frozen.progress = progress
-        saver = CheckpointCallback(files, identity_of(data))
+        saver = CheckpointCallback(files, identity_of(data), data.held_out_words)
         callbacks: list[pl.Callback] = [SignalHandler(), MemoryFitter(data)]
         if logger:
             callbacks.append(RateMonitor())

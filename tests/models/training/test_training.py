@@ -6,10 +6,10 @@ import time
 
 import numpy as np
 import pytest
-from helpers import ARCWISE, SAMPLE_TEST, SAMPLE_TRAIN, TINY, TINY_FLAGS
+from helpers import ARCWISE, SAMPLE_TEST, SAMPLE_TRAIN, TINY, TINY_FLAGS, tiny
 
 from arcwise.data import Evaluation, read_conllu
-from arcwise.models import Config, Hardware, Parser, train
+from arcwise.models import Config, Hardware, Parser, ParserModule, train
 from arcwise.models.spec.loading import read_model
 from arcwise.models.training.examples.loaders import LengthBuckets
 from arcwise.models.training.run.checkpoint_callback import CheckpointCallback
@@ -69,6 +69,27 @@ def test_without_a_dev_file_a_share_is_held_out(cli, tmp_path):
     )
     assert read_model(tmp_path / "m")[0].training["sentences"] == 30
     assert all(row["dev_LAS"] for row in history(tmp_path / "m"))
+
+
+@pytest.mark.parametrize(
+    ("has_dev_file", "scores", "kept"),
+    [
+        (True, [50, 80, 79, 78], 2),
+        (False, [50, 80, 79, 78], 4),  # so few words cannot tell 78 from 80
+        (False, [50, 80, 79, 60], 3),
+        (False, [80, 76, 60, 56], 2),  # small steps down do not add up to a large one
+    ],
+)
+def test_held_out_sentences_reject_only_an_epoch_that_is_clearly_worse(
+    sample, monkeypatch, has_dev_file, scores, kept
+):
+    def log_scores(module, split):
+        module.log("dev_LAS", float(scores[module.current_epoch]))
+
+    monkeypatch.setattr(ParserModule, "_log_scores", log_scores)
+    config = tiny(**{"training.epochs": 4, "training.held_out": 0.25})
+    parser = train(sample, config, dev=SAMPLE_TEST if has_dev_file else None)
+    assert parser.blueprint.training["epoch"] == kept
 
 
 def test_a_resumed_run_equals_an_uninterrupted_one(cli, tmp_path, monkeypatch):
