@@ -107,10 +107,10 @@ def transition_loss(scores: Tensor, correct: Tensor) -> Tensor:
         correct: Which transitions are correct, (states, transitions). If it holds a teacher's
             probabilities instead, the loss is the cross-entropy with those.
     """
-    scores = widened(scores)
+    log_probs = widened(scores).log_softmax(1)
     if correct.is_floating_point():
-        return -(scores.log_softmax(1).masked_fill(correct == 0, 0) * correct).sum()
-    return (scores.logsumexp(1) - scores.masked_fill(~correct, -torch.inf).logsumexp(1)).sum()
+        return -(log_probs.masked_fill(correct == 0, 0) * correct).sum()
+    return -log_probs.masked_fill(~correct, -torch.inf).logsumexp(1).sum()
 
 
 def class_loss(scores: Tensor, classes: Tensor) -> Tensor:
