@@ -9,12 +9,14 @@ import contextlib
 import csv
 import os
 import random
+import re
 import shutil
 import statistics
 import subprocess
 import tempfile
 import time
 from collections.abc import Iterator
+from datetime import datetime
 from pathlib import Path
 from typing import NamedTuple
 
@@ -29,6 +31,7 @@ from arcwise.models.spec.config import preset_names
 from arcwise.parser import ArcwiseError
 
 NEURAL_PRESETS = [name for name in preset_names() if Config.preset(name).guide == "neural"]
+TIMED_EPOCHS = {"cpu": 1, "cuda": 5}  # after the first, which starts libraries and does not explore
 
 
 class Trial(NamedTuple):
@@ -56,36 +59,44 @@ def made_up(words: int) -> list[Sentence]:
 
 
 @contextlib.contextmanager
-def gpu_load() -> Iterator[list[int]]:
-    """Collect the percentage of time in which the first GPU computes, five times a second."""
-    samples: list[int] = []
-    if not shutil.which("nvidia-smi"):
+def gpu_load(device: str) -> Iterator[dict[float, int]]:
+    """Collect by time, five times a second, the percentage of time in which the GPU computes."""
+    samples: dict[float, int] = {}
+    if device != "cuda" or not shutil.which("nvidia-smi"):
         yield samples
         return
-    command = "nvidia-smi -i 0 --query-gpu=utilization.gpu --format=csv,noheader,nounits -lms 200"
-    with subprocess.Popen(command.split(), stdout=subprocess.PIPE, text=True) as watcher:
-        try:
-            yield samples
-        finally:
-            watcher.terminate()
-            samples += map(int, filter(str.isdigit, watcher.communicate()[0].split()))
+    # nvidia-smi numbers all of a machine's GPUs, and torch only those that it may use.
+    gpu = f"--id=GPU-{torch.cuda.get_device_properties(0).uuid}"
+    query = "--query-gpu=timestamp,utilization.gpu", "--format=csv,noheader,nounits", "-lms", "200"
+    with tempfile.TemporaryFile("w+") as output:
+        with subprocess.Popen(["nvidia-smi", gpu, *query], stdout=output) as watcher:
+            try:
+                yield samples
+            finally:
+                watcher.terminate()
+        output.seek(0)
+        for stamp, busy in re.findall(r"^([\d/]+ [\d:.]+), (\d+)$", output.read(), re.MULTILINE):
+            samples[datetime.strptime(stamp, "%Y/%m/%d %H:%M:%S.%f").timestamp()] = int(busy)
 
 
 def speeds(sentences: list[Sentence], trial: Trial, encoder: str | None, folder: Path) -> str:
-    """Give the speed and the GPU's load in the second epoch, which explores, and parsing speed."""
+    """Give the speed and the GPU's load in the epochs that explore, and the speed of parsing."""
     config = Config.preset(trial.preset)
-    settings = {"training.epochs": 2, "training.held_out": 0, "training.scale": trial.scale}
+    settings = {"training.held_out": 0, "training.scale": trial.scale}
+    settings["training.epochs"] = 1 + TIMED_EPOCHS[trial.device]
     if encoder and config.network.transformer:
         settings["network.transformer"] = encoder
-    if not trial.scale:  # two epochs are too few to be given the scale of a whole run
+    if not trial.scale:  # these epochs are too few to be given the scale of a whole run
         whole_run, _ = Blueprint.build(config, sentences)
         settings["training.scale"] = scale_for(whole_run, 1, on_gpu=True)
     model, config = folder / "-".join(map(str, trial)), config.updated(settings)
-    with gpu_load() as samples:
+    with gpu_load(trial.device) as samples:
         hardware = Hardware(trial.device)
         train(sentences, config.updated({"pipeline": False}), output=model, hardware=hardware)
-    with open(f"{model}.log.csv") as file:
-        training_seconds = float(list(csv.DictReader(file))[-1]["seconds"])
+    with (log := Path(f"{model}.log.csv")).open() as file:
+        _, *seconds = (float(row["seconds"]) for row in csv.DictReader(file))
+    ended = log.stat().st_mtime
+    loads = [load for moment, load in samples.items() if ended - sum(seconds) <= moment <= ended]
 
     parser = Parser.load(model, device=trial.device)
     list(parser.parse(sentences[:100]))  # libraries start up
@@ -93,9 +104,9 @@ def speeds(sentences: list[Sentence], trial: Trial, encoder: str | None, folder:
     list(parser.parse(sentences, confidence=False))
     words = sum(map(len, sentences))
     parsing = words / (time.perf_counter() - started)
-    last_epoch = samples[-max(round(5 * training_seconds), 1) :] if trial.device == "cuda" else []
-    busy = f"{statistics.mean(last_epoch):.0f}%" if last_epoch else ""
-    return f"{config.training.scale:16}{words / training_seconds:12,.0f}{busy:>10}{parsing:12,.0f}"
+    training = words / statistics.mean(seconds)
+    busy = f"{statistics.mean(loads):.0f}%" if loads else ""
+    return f"{config.training.scale:16}{training:12,.0f}{busy:>10}{parsing:12,.0f}"
 
 
 def hungarian(encoder: str) -> None:
