@@ -7,11 +7,13 @@ import argparse
 import csv
 import statistics
 import subprocess
+import sys
+import tempfile
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from common import ARCWISE, TRAINING, WORK, compare, earlier, english, treebanks
+from common import ARCWISE, HERE, TRAINING, WORK, compare, earlier, english, treebanks
 
 from arcwise.data import read_conllu, write_conllu
 from arcwise.models import Config
@@ -20,6 +22,7 @@ from arcwise.models.fitting.schedule import scale_for
 from arcwise.models.spec.blueprint import Blueprint
 
 NARROW = [f"--set=network.{name}=4" for name in ("embedding", "lstm", "hidden")]
+WITHOUT_ARITHMETIC = [sys.executable, HERE / "without_arithmetic.py"]
 READS = ("item", "tolist", "numpy", "nonzero", "__bool__", "__int__", "__float__", "__array__")
 
 
@@ -53,26 +56,33 @@ def reads() -> None:
     print(f"reads an update: {counter.count / (trainer.global_step - counter.start):.2f}")
 
 
-def epoch_seconds(treebank: Path, flags: list[str], commit: str | None) -> float:
-    """Seconds for an epoch with exploration, with one thread in the process that trains."""
-    command = [*ARCWISE, "train", treebank, "-q", *flags, "--set=training.held_out=0"]
-    command += ["--epochs", "2", "--threads", "1", "-o", WORK / "timed.arcwise"]
-    subprocess.run(command, check=True, env=earlier(commit) if commit else None)
-    with (WORK / "timed.arcwise.log.csv").open() as file:
-        return float(list(csv.DictReader(file))[-1]["seconds"])
+def epoch_seconds(command: list[Any], commit: str | None) -> list[float]:
+    """The seconds of three epochs that explore, with one thread in the process that trains."""
+    flags = ["-q", "--set=training.held_out=0", "--epochs=4", "--threads=1"]
+    with tempfile.TemporaryDirectory() as folder:
+        model, environment = Path(folder, "timed.arcwise"), earlier(commit) if commit else None
+        subprocess.run([*command, *flags, "-o", model], check=True, env=environment)
+        with open(f"{model}.log.csv") as file:
+            return [float(row["seconds"]) for row in csv.DictReader(file)][1:]
 
 
 def side_by_side(
-    name: str, words: int, commit: str, turns: int, flags: list[str], now: list[str]
+    name: str,
+    words: int,
+    commit: str,
+    turns: int,
+    flags: list[str],
+    now: list[str],
+    program: list[Any] = ARCWISE,
 ) -> None:
     """Train on so many words at both commits, in turns. Only this one gets the flags `now`."""
     sentences = next(windows(read_conllu(english("train")), len, words))
     write_conllu(sentences, treebank := WORK / "timed.conllu")
-    runs = [
-        (epoch_seconds(treebank, flags, commit), epoch_seconds(treebank, flags + now, None))
-        for _ in range(turns)
-    ]
-    before, after = (words / statistics.median(each) for each in zip(*runs, strict=True))
+    command, earlier_epochs, epochs = [*program, "train", treebank, *flags], [], []
+    for _ in range(turns):
+        earlier_epochs += epoch_seconds(command, commit)
+        epochs += epoch_seconds(command + now, None)
+    before, after = (words / statistics.median(each) for each in (earlier_epochs, epochs))
     print(f"{name}: {before:,.0f} words a second, and now {after:,.0f}: {after / before:.1f} times")
 
 
@@ -95,20 +105,29 @@ def narrow_encoder() -> Path:
 
 
 def ceiling(commit: str, turns: int) -> None:
-    """At tiny widths the arithmetic takes little time, which leaves what a GPU's host must do."""
+    """Estimate what a GPU's host must do, by training at tiny widths.
+
+    Large batches take much arithmetic even so, which the second row of `default` leaves out.
+    """
     encoder = [f"--set=network.transformer={narrow_encoder()}", "--set=network.adapters=1"]
-    for preset, words, flags in (("default", 200_000, []), ("large-tuned", 40_000, encoder)):
-        flags = [f"--preset={preset}", *NARROW, *flags]
-        side_by_side(preset, words, commit, turns, flags, as_on_a_gpu(preset, english("train")))
+    for name, preset, words, flags, program in (
+        ("default", "default", 200_000, [], ARCWISE),
+        ("default, without a step's arithmetic", "default", 200_000, [], WITHOUT_ARITHMETIC),
+        ("large-tuned", "large-tuned", 40_000, encoder, ARCWISE),
+    ):
+        flags, now = [f"--preset={preset}", *NARROW, *flags], as_on_a_gpu(preset, english("train"))
+        side_by_side(name, words, commit, turns, flags, now, program)
 
 
-def scale() -> None:
+def scale(seeds: int) -> None:
     """The accuracy of the updates that a GPU gets."""
     for name in ("en_ewt", "hu_szeged"):
         flag, _ = as_on_a_gpu("default", treebanks() / f"{name}-ud-train.conllu")
         guides = "default", f"default,{flag.removeprefix('--set=')}"
-        for row in compare(f"scale-{name}", treebanks() / name, "--guides", *guides):
-            print(f"{name}, {row['guide']}: test LAS {row['LAS']:.2f}")
+        for row in compare(
+            f"scale-{name}", treebanks() / name, "--guides", *guides, "--seeds", seeds
+        ):
+            print(f"{name}, {row['guide']}, seed {row['seed']}: test LAS {row['LAS']:.2f}")
 
 
 if __name__ == "__main__":
@@ -116,6 +135,7 @@ if __name__ == "__main__":
     command_line.add_argument("parts", nargs="+", choices=("reads", "ceiling", "default", "scale"))
     command_line.add_argument("--against", default="79ccb5a", metavar="COMMIT")
     command_line.add_argument("--turns", type=int, default=3)
+    command_line.add_argument("--seeds", type=int, default=2)
     given = command_line.parse_args()
     for part in given.parts:
         if part == "reads":
@@ -125,4 +145,4 @@ if __name__ == "__main__":
         elif part == "default":
             side_by_side("default", 200_000, given.against, given.turns, [*TRAINING], [])
         else:
-            scale()
+            scale(given.seeds)
