@@ -16,7 +16,7 @@ from pathlib import Path
 
 from common import HERE, WORK, compare, treebanks
 
-RATES = (0.01, 0.004, 0.002)  # from that of `default` down to that of Dozat and Manning (2017)
+RATES = (0.02, 0.01, 0.004)  # around that of `default`
 TINY = ("training.epochs=2", "network.lstm=16", "network.embedding=16", "network.layers=1")
 
 
